@@ -1,0 +1,37 @@
+"""The package's exceptions, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """The data or the options cannot be used. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """A valid job could not be finished."""
+
+
+class Cancelled(RunError):
+    """The job was cancelled."""
+
+
+class AnalysisWarning(UserWarning):
+    """The result stands, but is less robust or less certain than usual."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A "did you mean" clause, or nothing."""
+    folded = {option.casefold(): option for option in known}
+    matches = difflib.get_close_matches(name.casefold(), folded, n=1)
+    return f" (did you mean {folded[matches[0]]!r}?)" if matches else ""
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, with text in quotes."""
+    shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,36 @@
+"""Logarithm and power from IEEE operations alone: system libraries differ in their last bits."""
+
+import math
+
+from .compiler import step
+from .vector import Vec, exponent_field, fma, from_exponent_field, full, mantissa, maximum, minimum, select
+
+_FIELD_OF_ONE = 2.0**52 + 1023
+_ATANH = tuple(2 / math.log(2) / k for k in range(19, 0, -2))
+_EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(12, -1, -1))
+_ROOT_TWO = math.sqrt(2)
+
+
+@step
+def log2(value: Vec) -> Vec:
+    """Of positive float64 lanes, to about 1e-16."""
+    fraction, exponent = mantissa(value), exponent_field(value) - _FIELD_OF_ONE
+    high = fraction > _ROOT_TWO
+    fraction = select(high, fraction * 0.5, fraction)
+    ratio = (fraction - 1.0) / (fraction + 1.0)
+    series = full(value, 0.0)
+    for coefficient in _ATANH:
+        series = fma(series, ratio * ratio, coefficient)
+    return fma(series, ratio, select(high, exponent + 1.0, exponent))
+
+
+@step
+def exp2(value: Vec) -> Vec:
+    """Of float64 lanes, saturating at 2**±1000."""
+    value = minimum(maximum(value, -1000.0), 1000.0)
+    field = value + _FIELD_OF_ONE  # Rounds to a whole number.
+    fraction = value - (field - _FIELD_OF_ONE)
+    series = full(value, 0.0)
+    for coefficient in _EXP:
+        series = fma(series, fraction, coefficient)
+    return series * from_exponent_field(field)

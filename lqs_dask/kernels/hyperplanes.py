@@ -1,0 +1,113 @@
+"""Regression trials: a float32 screen, and the float64 evaluation that alone decides the answer.
+
+Why the screen is sound
+-----------------------
+A trial matters only if its objective is at most the best so far, or if it raises a diagnostic
+maximum: ``|r_i - centre| > u_i * objective``. The screen drops a trial only when it has proved
+neither. Both precisions start from the same float64 coefficients b. Let e = 2**-24, and let A bound
+``sum_j |x_ij b_j|`` over all rows.
+
+1. A float32 residual takes m + 2 roundings of terms bounded by ``|y_i| + A <= |r_i| + 2A``. With
+   g = 2(m + 4)e it is within ``g |r_i| + 2gA`` of the float64 one. The spare factor of two covers
+   float64's own error and the rounding of the bounds themselves.
+2. ``r -> r ± (g |r| + 2gA)`` is increasing, so the *sorted* residuals obey the same bound. About the
+   median M it splits into ``shift = 2gA + g |M|``, common to all rows, and ``g |r - M|``.
+3. Moving every value by at most `shift` moves a window's objective and centre by at most `shift`.
+   The other part, and the h roundings of a sum, change its cost by at most ``k * size``, with
+   k = 4g + 4(h + 4)e (4g for LQS, which sums nothing). So the objective lies between `least` and
+   `most` below.
+4. The float64 centre is the centre of a window that ties for the least cost. Those
+   windows are among the ones whose lower bound does not exceed `most`. Their centres are off by at
+   most `shift` plus 2k times the window's mean distance to M, which is at most
+   ``|centre - M| + objective``.
+
+Underflow adds less than the 1e-15 in `shift`. Trials that could overflow are never dropped, and every
+test is written so that NaN keeps the trial.
+"""
+
+import numpy as np
+
+from .compiler import routine, step
+from .lanes import LQS, SURELY_WORSE, Best, Goal, Work, accumulate, offer, take_fits, weighted_reach
+from .proposals import Batch
+from .sorting import sort_lanes
+from .vector import FINE_LANES, TILE, Vec, bits, fma, full, get, get_tile, lane, maximum, put, select, spread
+from .windows import centre_range, cost_about_zero, cost_of, median_of, objective_of, score_windows, tied_centre
+
+ROUNDING = 2.0**-24
+
+
+@step
+def _sort_residuals(work: Work, goal: Goal, batch: Batch, position: int) -> Vec:
+    """Leave the residuals in `values` and sorted in `ordered`. Return the bound A."""
+    take_fits(work, batch, position)
+    first, response = np.int64(goal.adjust), len(work.data) - 1
+    for row in range(0, work.padded, TILE):
+        residuals = accumulate(work, spread(work.data, response, row), row, 0, first, response)
+        put(work.values, row, residuals if goal.adjust else abs(residuals))
+    sort_lanes(work.values, work.ordered, work.padded)
+    return weighted_reach(work, full(work.fit, 0.0), 0, first, response)
+
+
+@step
+def screen_hyperplanes(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> int:
+    """The lanes, as bits, whose trials are proved not to matter."""
+    reach = _sort_residuals(work, goal, batch, position)
+    g = 2 * (len(work.data) + 4) * ROUNDING
+    k = 4 * g + (0.0 if goal.criterion == LQS else 4 * (goal.h + 4) * ROUNDING)
+    shift = fma(reach, 2 * g, 1e-15)
+    if goal.adjust:
+        median = median_of(work)
+        shift = fma(abs(median), g, shift)
+        lowest, highest = score_windows(work, goal, k)
+        most = (objective_of(goal, highest) + shift) * (1 + g)
+        first, last = centre_range(work, goal, cost_of(goal, most + shift))
+        centre, slack = (first + last) * 0.5, (last - first) * 0.5
+        slack = slack + shift + (abs(centre - median) + slack + most) * (2 * k) + abs(centre) * (2 * g)
+    else:
+        lowest = cost_about_zero(work, goal) * (1 - k)
+        centre = slack = full(shift, 0.0)
+    least = (objective_of(goal, lowest) * (1 - g) - shift) * (1 - 2 * g)
+
+    excess = full(get_tile(work.values, 0), -np.inf)
+    for row in range(0, work.padded, TILE):  # Padding gives NaN, which `maximum` passes over.
+        distance = abs(get_tile(work.values, row) - centre)
+        excess = maximum(excess, fma(spread(best.coarse_maxima, 0, row), -least, distance))
+
+    finite = reach + work.reach[len(work.data) - 1] < (2.0**62 / work.n if k < 0.05 else 0.0)
+    worse = least > max(best.objective[0], goal.zero) * SURELY_WORSE
+    return bits(finite & worse) & bits(excess < -(slack + shift) * (1 + g))
+
+
+@step
+def _rows_on_plane(work: Work, goal: Goal, centre: Vec) -> Vec:
+    """Among exact fits the one through the most rows wins: its objective is minus their number."""
+    count = full(centre, 0.0)
+    for row in range(work.n):
+        count = select(abs(get(work.values, row) - centre) <= 16 * goal.zero, count + 1.0, count)
+    return count
+
+
+@routine
+def confirm_hyperplanes(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> None:
+    """Evaluate a register of trials, and update the winner and the diagnostic maxima."""
+    reach = _sort_residuals(work, goal, batch, position)
+    if goal.adjust:
+        cost, _ = score_windows(work, goal, 0.0)
+        centre = tied_centre(work, goal, cost)
+    else:
+        cost, centre = cost_about_zero(work, goal), full(reach, 0.0)
+    objective = select(reach < 1e300, objective_of(goal, cost), np.inf)
+    if bits(objective <= goal.zero):
+        objective = select(objective <= goal.zero, -_rows_on_plane(work, goal, centre), objective)
+    if bits(objective <= max(best.objective[0], 0.0) * SURELY_WORSE):
+        for k in range(FINE_LANES):
+            offer(best, lane(objective, k), batch, position + k)
+
+    reciprocal = select(objective > 0.0, 1.0 / objective, 0.0)
+    for row in range(work.n):
+        ratio, largest = abs(get(work.values, row) - centre) * reciprocal, best.maxima[0, row]
+        if bits(ratio > largest):
+            for k in range(FINE_LANES):
+                largest = lane(ratio, k) if lane(ratio, k) > largest else largest
+            best.maxima[0, row] = best.coarse_maxima[0, row] = largest

@@ -1,0 +1,63 @@
+"""Subsets by rank: lexicographic order, and seeded draws that depend only on (seed, rank)."""
+
+import numpy as np
+
+from .compiler import step
+from .vector import Array
+
+
+def completions(n: int, size: int) -> Array:
+    """The table ``[k, s] = C(k + s, k)`` for k <= size and s <= n - size. None exceeds C(n, size)."""
+    table = np.ones((size + 1, n - size + 1), np.int64)
+    for k in range(1, size + 1):
+        np.cumsum(table[k - 1], out=table[k])
+    return table
+
+
+@step
+def unrank(table: Array, rank: int, rows: Array) -> None:
+    """Write the subset of that rank into `rows`."""
+    size, slack = table.shape[0] - 1, table.shape[1] - 1
+    remaining = table[size, slack] - rank  # This subset and all after it.
+    for position in range(size):
+        k = size - position
+        low, high = 0, slack
+        while low < high:
+            middle = (low + high) >> 1
+            if table[k, middle] >= remaining:
+                high = middle
+            else:
+                low = middle + 1
+        rows[position] = position + slack - low
+        if low:
+            remaining -= table[k, low - 1]
+
+
+@step
+def advance(rows: Array, n: int, position: int) -> int:
+    """Step to the first subset that differs at or before `position`. Return where it differs."""
+    size = len(rows)
+    while position > 0 and rows[position] >= n - size + position:
+        position -= 1
+    row = rows[position]
+    for later in range(position, size):
+        row += 1
+        rows[later] = row
+    return position
+
+
+@step
+def _mix(state: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@step
+def random_below(seed: int, rank: int, attempt: int, bound: int) -> int:
+    """Number `attempt` of draw `rank`: uniform on ``range(bound)``, for a bound under 2**32."""
+    golden = np.uint64(0x9E3779B97F4A7C15)
+    stream = _mix(_mix(np.uint64(seed) + golden) + np.uint64(rank) * golden)
+    word = _mix(stream + np.uint64(attempt + 1) * golden)
+    return int(np.int64(((word >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32)))

@@ -1,0 +1,393 @@
+"""The vector plumbing: a Numba type backed by LLVM vectors, and its primitives.
+
+A ``Vector`` holds one value per lane. It may be a *tile* of several such rows, which gives a loop
+that many independent accumulators in registers. Arithmetic broadcasts scalars over lanes and single
+rows over tiles. Every operation is IEEE and acts on each lane alone, so no result depends on the
+width of the processor. Nothing here checks bounds: arrays come padded from ``aligned``.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+from .compiler import target_features
+
+Array = NDArray[Any]
+Vec = Any
+
+_FEATURES = target_features().split(",")
+REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
+FINE_LANES = REGISTER_BYTES // 8
+COARSE_LANES = REGISTER_BYTES // 4
+TILE = 4 if REGISTER_BYTES == 32 else 8  # AVX2 has 16 registers; AVX-512 and ARM have 32.
+WIDE = 8  # Lanes of `load` and `store` on every processor, so that sums across lanes have one order.
+
+_I32 = ir.IntType(32)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def lane_rows(rows: int, dtype: DTypeLike) -> Array:
+    """Storage for `get` and `put`: that many rows of one register each."""
+    return aligned(rows * REGISTER_BYTES // np.dtype(dtype).itemsize, dtype)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int, rows: int = 1) -> None:
+        self.dtype, self.lanes, self.rows = dtype, lanes, rows
+        super().__init__(f"Vector({dtype}, {lanes}, {rows})")
+
+    @property
+    def register(self) -> Any:
+        element = {types.float32: ir.FloatType(), types.float64: ir.DoubleType()}.get(self.dtype)
+        return ir.VectorType(element or ir.IntType(1), self.lanes)
+
+    @property
+    def integers(self) -> Any:
+        return ir.VectorType(ir.IntType(self.dtype.bitwidth), self.lanes)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, ir.ArrayType(kind.register, kind.rows))
+
+
+def _native(array: Any, rows: int = 1) -> Vector:
+    return Vector(array.dtype, REGISTER_BYTES * 8 // array.dtype.bitwidth, rows)
+
+
+def _splat(builder: Any, register: Any, scalar: Any) -> Any:
+    first = builder.insert_element(register(ir.Undefined), scalar, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, register.count)(None))
+
+
+def _registers(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> list[Any]:
+    """A scalar, a row or a tile as one LLVM vector for each row of `like`."""
+    if isinstance(kind, Vector):
+        return [builder.extract_value(value, row % kind.rows) for row in range(like.rows)]
+    return [_splat(builder, like.register, context.cast(builder, value, kind, like.dtype))] * like.rows
+
+
+def _pack(builder: Any, registers: Sequence[Any]) -> Any:
+    return cgutils.pack_array(builder, registers)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = values[0].type
+        suffix = f"v{kind.count}f{32 if kind.element == ir.FloatType() else 64}"
+        signature = ir.FunctionType(kind, [kind] * len(values))
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), values)
+
+    return emit
+
+
+def _common(kinds: Sequence[Any]) -> Vector | None:
+    vectors = [kind for kind in kinds if isinstance(kind, Vector)]
+    return max(vectors, key=lambda kind: (kind.dtype != types.boolean, kind.rows), default=None)
+
+
+def _lanewise(function: Any, arity: int, emit: Callable[..., Any], mask: bool = False) -> Any:
+    """Teach Numba `function` on vectors, where `emit` builds it for one register."""
+
+    def result(*kinds: Any) -> Vector | None:
+        like = _common(kinds)
+        return Vector(types.boolean, like.lanes, like.rows) if like and mask else like
+
+    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
+    type_callable(function)(lambda context: typers[arity])
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        like = _common(signature.args)
+        assert like is not None
+        operands = [
+            _registers(context, builder, value, kind, like) for value, kind in zip(values, signature.args, strict=True)
+        ]
+        return _pack(builder, [emit(builder, *row) for row in zip(*operands, strict=True)])
+
+    for scalars in range(2**arity - 1):
+        lower_builtin(function, *(types.Number if scalars >> k & 1 else Vector for k in range(arity)))(lower)
+    return function
+
+
+def _primitive(name: str, arity: int, emit: Callable[..., Any]) -> Any:
+    def function(*values: Any) -> Any:
+        raise TypeError(f"{name} exists only in compiled code")
+
+    function.__name__ = function.__qualname__ = name
+    return _lanewise(function, arity, emit)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _pick(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
+
+
+def _on_bits(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation on the bit pattern of float64 lanes."""
+
+    def lower(builder: Any, value: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), value.type.count)
+        bits = emit(builder, builder.bitcast(value, integers), lambda c: integers([c] * integers.count))
+        return builder.bitcast(bits, value.type)
+
+    return lower
+
+
+for _operator, _method in [
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+    (operator.and_, "and_"),
+    (operator.or_, "or_"),
+]:
+    _lanewise(_operator, 2, getattr(ir.IRBuilder, _method))
+for _operator, _symbol in [(operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.eq, "==")]:
+    _lanewise(_operator, 2, _comparison(_symbol), mask=True)
+_lanewise(operator.neg, 1, ir.IRBuilder.fneg)
+_lanewise(abs, 1, _llvm("fabs"))
+
+fma = _primitive("fma", 3, _llvm("fma"))
+sqrt = _primitive("sqrt", 1, _llvm("sqrt"))
+select = _primitive("select", 3, ir.IRBuilder.select)
+# Both return their first argument when either is NaN.
+minimum = _primitive("minimum", 2, _pick("<"))
+maximum = _primitive("maximum", 2, _pick(">"))
+# For positive float64: the value scaled into [1, 2); 2**52 plus its biased exponent; and the reverse.
+mantissa = _primitive("mantissa", 1, _on_bits(lambda b, v, c: b.or_(b.and_(v, c(2**52 - 1)), c(1023 << 52))))
+exponent_field = _primitive("exponent_field", 1, _on_bits(lambda b, v, c: b.or_(b.lshr(v, c(52)), c(1075 << 52))))
+from_exponent_field = _primitive("from_exponent_field", 1, _on_bits(lambda b, v, c: b.shl(v, c(52))))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, scale: int = 1) -> Any:
+    """The address of ``array[i * scale]`` or ``array[i, j]``, the first arguments of a primitive."""
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, values[0])
+    index = [context.cast(builder, values[k], signature.args[k], types.intp) for k in range(1, kind.ndim + 1)]
+    if kind.ndim == 1:
+        return builder.gep(array.data, [builder.mul(index[0], index[0].type(scale))], inbounds=True)
+    offset = builder.add(builder.mul(index[0], builder.extract_value(array.shape, 1)), index[1])
+    return builder.gep(array.data, [offset], inbounds=True)
+
+
+def _slot(builder: Any, address: Any, kind: Vector, row: int) -> Any:
+    return builder.bitcast(builder.gep(address, [_I32(row * kind.lanes)]), kind.register.as_pointer())
+
+
+def _reader(kind: Vector) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, kind.lanes)
+        rows = [builder.load(_slot(builder, address, kind, row), align=4) for row in range(kind.rows)]
+        return _pack(builder, rows)
+
+    return lower
+
+
+def _write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    kind = signature.args[-1]
+    address = _address(context, builder, signature, values, kind.lanes)
+    for row, register in enumerate(_registers(context, builder, values[-1], kind, kind)):
+        builder.store(register, _slot(builder, address, kind, row), align=4)
+
+
+@intrinsic
+def get(context: Any, array: Any, row: Any) -> Any:
+    """One row of a `lane_rows` array."""
+    return _native(array)(array, row), _reader(_native(array))
+
+
+@intrinsic
+def get_tile(context: Any, array: Any, row: Any) -> Any:
+    """TILE rows of a `lane_rows` array."""
+    return _native(array, TILE)(array, row), _reader(_native(array, TILE))
+
+
+@intrinsic
+def put(context: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write a row or a tile of a `lane_rows` array."""
+    return types.none(array, row, value), _write
+
+
+@intrinsic
+def load(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """``matrix[i, j : j + WIDE]``."""
+    kind = Vector(matrix.dtype, WIDE)
+    return kind(matrix, i, j), _reader(kind)
+
+
+@intrinsic
+def load_run(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """``matrix[i, j : j + 4 * WIDE]`` as a tile."""
+    kind = Vector(matrix.dtype, WIDE, 4)
+    return kind(matrix, i, j), _reader(kind)
+
+
+@intrinsic
+def store(context: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
+    """The reverse of `load` and `load_run`."""
+    return types.none(matrix, i, j, value), _write
+
+
+@intrinsic
+def load_as(context: Any, matrix: Any, i: Any, j: Any, like: Any) -> Any:
+    """A register's worth of the float64 ``matrix[i, j:]``, in the precision of the array `like`."""
+    kind = _native(like)
+    source = Vector(types.float64, kind.lanes)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = builder.extract_value(_reader(source)(context, builder, signature, values), 0)
+        return _pack(builder, [value if kind == source else builder.fptrunc(value, kind.register)])
+
+    return kind(matrix, i, j, like), lower
+
+
+@intrinsic
+def spread(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """A tile whose row k has ``matrix[i, j + k]`` in every lane."""
+    kind = _native(matrix, TILE)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        scalars = [builder.load(builder.gep(address, [_I32(row)])) for row in range(TILE)]
+        return _pack(builder, [_splat(builder, kind.register, scalar) for scalar in scalars])
+
+    return kind(matrix, i, j), lower
+
+
+@intrinsic
+def full(context: Any, like: Any, value: Any) -> Any:
+    """A scalar or a row, broadcast to the shape of a vector or of one row of an array."""
+    kind = like if isinstance(like, Vector) else _native(like)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _pack(builder, _registers(context, builder, values[1], signature.args[1], kind))
+
+    return kind(like, value), lower
+
+
+@intrinsic
+def wide(context: Any, value: Any) -> Any:
+    """A float64 scalar in WIDE lanes."""
+    kind = Vector(types.float64, WIDE)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _pack(builder, _registers(context, builder, values[0], signature.args[0], kind))
+
+    return kind(value), lower
+
+
+@intrinsic
+def lane(context: Any, vector: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(builder.extract_value(values[0], 0), values[1])
+
+    return vector.dtype(vector, types.intp), lower
+
+
+@intrinsic
+def bits(context: Any, mask: Any) -> Any:
+    """An integer whose bit k tells whether lane k is true in every row of the mask."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        every, *others = _registers(context, builder, values[0], mask, mask)
+        for other in others:
+            every = builder.and_(every, other)
+        return builder.zext(builder.bitcast(every, ir.IntType(mask.lanes)), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+def _halve(builder: Any, values: list[Any]) -> Any:
+    while len(values) > 1:
+        half = len(values) // 2
+        values = [builder.fadd(a, b) for a, b in zip(values[:half], values[half:], strict=True)]
+    return values[0]
+
+
+@intrinsic
+def sum_rows(context: Any, tile: Any) -> Any:
+    """The sum of a tile's rows."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _pack(builder, [_halve(builder, _registers(context, builder, values[0], tile, tile))])
+
+    return Vector(tile.dtype, tile.lanes)(tile), lower
+
+
+@intrinsic
+def total(context: Any, vector: Any) -> Any:
+    """The sum of all rows and lanes, in a fixed order."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row = _halve(builder, _registers(context, builder, values[0], vector, vector))
+        return _halve(builder, [builder.extract_element(row, _I32(k)) for k in range(vector.lanes)])
+
+    return vector.dtype(vector), lower
+
+
+def network(pairs: Sequence[tuple[int, int]], clamped: bool) -> Any:
+    """A comparator network that runs in registers.
+
+    The result is called as ``(source, target, lower, upper, stride, limit)``. Its first half of
+    rows starts at `lower` and its second at `upper`, both `stride` apart. If `clamped`, rows past
+    `limit` stand for row `limit`, which holds infinity.
+    """
+    size = max(map(max, pairs)) + 1
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = _native(signature.args[0])
+        stride, limit = values[4:]
+
+        def slot(array: int, k: int) -> Any:
+            half, offset = divmod(k, size // 2)
+            row = builder.add(values[2 + half], builder.mul(stride, stride.type(offset)))
+            if clamped:
+                row = builder.select(builder.icmp_signed("<", row, limit), row, limit)
+            data = context.make_array(signature.args[array])(context, builder, values[array]).data
+            return builder.gep(builder.bitcast(data, kind.register.as_pointer()), [row])
+
+        rows = [builder.load(slot(0, k), align=4) for k in range(size)]
+        for a, b in pairs:
+            rows[a], rows[b] = _exchange(builder, kind, rows[a], rows[b])
+        for k in range(size):
+            builder.store(rows[k], slot(1, k), align=4)
+
+    @intrinsic
+    def apply(context: Any, source: Any, target: Any, low: Any, high: Any, stride: Any, limit: Any) -> Any:
+        return types.none(source, target, *[types.intp] * 4), lower
+
+    return apply
+
+
+def _exchange(builder: Any, kind: Vector, a: Any, b: Any) -> tuple[Any, Any]:
+    if REGISTER_BYTES < 64:
+        return _pick("<")(builder, a, b), _pick(">")(builder, b, a)
+    # AVX-512 has a three-way xor that runs on more ports than max does. The minimum is named
+    # outright because LLVM would otherwise turn the pair into a comparison and two blends.
+    name = f"llvm.x86.avx512.min.p{'s' if kind.dtype == types.float32 else 'd'}.512"
+    signature = ir.FunctionType(kind.register, [kind.register, kind.register, _I32])
+    least = builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [b, a, _I32(4)])
+    x, y, z = (builder.bitcast(value, kind.integers) for value in (a, b, least))
+    return least, builder.bitcast(builder.xor(builder.xor(x, z), y), kind.register)

@@ -1,0 +1,130 @@
+"""The three criteria on sorted residuals, in either precision.
+
+A window is h consecutive sorted values. Its *cost* is its width (LQS), its sum of squares about its
+mean (LTS) or its sum of distances to its median (LTA). Its *size* bounds the terms the cost was
+summed from, and so its rounding error.
+"""
+
+import numpy as np
+
+from .compiler import step
+from .lanes import LQS, LTS, Goal, Work
+from .vector import Vec, bits, fma, full, get, maximum, minimum, put, select, sqrt
+
+TIED = 1 + 2.0**-32
+
+
+@step
+def objective_of(goal: Goal, cost: Vec) -> Vec:
+    cost = maximum(cost, 0.0)
+    if goal.criterion == LQS:
+        return cost * 0.5
+    return sqrt(cost * (1.0 / goal.h)) if goal.criterion == LTS else cost * (1.0 / goal.h)
+
+
+@step
+def cost_of(goal: Goal, objective: Vec) -> Vec:
+    if goal.criterion == LQS:
+        return objective * 2.0
+    return objective * objective * goal.h if goal.criterion == LTS else objective * goal.h
+
+
+@step
+def median_of(work: Work) -> Vec:
+    return get(work.ordered, (work.n - 1) >> 1)
+
+
+@step
+def cost_about_zero(work: Work, goal: Goal) -> Vec:
+    """The cost with no intercept to choose, from sorted absolute residuals."""
+    if goal.criterion == LQS:
+        return get(work.ordered, goal.h - 1) * 2.0
+    cost = full(work.ordered, 0.0)
+    for k in range(goal.h):
+        value = get(work.ordered, k)
+        cost = cost + (value * value if goal.criterion == LTS else value)
+    return cost
+
+
+@step
+def _sum_outward(work: Work) -> None:
+    """Entry k sums the distances to the median, and their squares, between the median and edge k.
+
+    Every window holds the median, so its sums never pass through an outlier beyond it.
+    """
+    middle, median = (work.n - 1) >> 1, median_of(work)
+    left = right = left_squares = right_squares = full(median, 0.0)
+    for offset in range(work.n - middle):  # With even n the last step repeats row 0, into a spare entry.
+        above, below = middle + offset, middle - offset
+        up, down = get(work.ordered, above) - median, median - get(work.ordered, max(below, 0))
+        right, right_squares = right + up, right_squares + up * up
+        left, left_squares = left + down, left_squares + down * down
+        put(work.sums, above + 1, right)
+        put(work.squares, above + 1, right_squares)
+        if below >= 0:
+            put(work.sums, below, left)
+            put(work.squares, below, left_squares)
+
+
+@step
+def _window(work: Work, criterion: int, h: int, k: int, median: Vec) -> tuple[Vec, Vec, Vec]:
+    """The cost, size and centre of the window that starts at sorted row k."""
+    ordered, sums = work.ordered, work.sums
+    if criterion == LQS:
+        low, high = get(ordered, k), get(ordered, k + h - 1)
+        return high - low, high - low, (low + high) * 0.5
+    if criterion == LTS:
+        size, excess = get(work.squares, k) + get(work.squares, k + h), get(sums, k + h) - get(sums, k)
+        shift = excess * (1.0 / h)
+        return fma(-shift, excess, size), size, median + shift
+    half = h >> 1
+    size = get(sums, k) + get(sums, k + h)
+    centre = (get(ordered, k + half) + get(ordered, k + h - 1 - half)) * 0.5
+    return size - (get(sums, k + half) + get(sums, k + h - half)), size, centre
+
+
+@step
+def score_windows(work: Work, goal: Goal, error: float) -> tuple[Vec, Vec]:
+    """Bound the least cost from both sides, where a cost is good to `error` times its size.
+
+    Each window's lower bound and centre are left in the work.
+    """
+    if goal.criterion != LQS:
+        _sum_outward(work)
+    median = median_of(work)
+    lowest = highest = full(median, np.inf)
+    for k in range(work.n - goal.h + 1):
+        cost, size, centre = _window(work, goal.criterion, goal.h, k, median)
+        low = fma(size, -error, cost)
+        lowest, highest = minimum(lowest, low), minimum(highest, fma(size, error, cost))
+        put(work.costs, k, low)
+        put(work.centres, k, centre)
+    return lowest, highest
+
+
+@step
+def centre_range(work: Work, goal: Goal, limit: Vec) -> tuple[Vec, Vec]:
+    """The centres of the first and the last window that cost at most `limit`. Centres only rise."""
+    first = last = full(limit, np.nan)
+    final = work.n - goal.h
+    for k in range(final + 1):
+        first = select(get(work.costs, final - k) <= limit, get(work.centres, final - k), first)
+        last = select(get(work.costs, k) <= limit, get(work.centres, k), last)
+    return first, last
+
+
+@step
+def tied_centre(work: Work, goal: Goal, cost: Vec) -> Vec:
+    """The low median of the centres that tie for the least cost. A mean of two would cost more."""
+    limit = maximum(cost, 0.0) * TIED
+    centre, last = centre_range(work, goal, limit)
+    if bits(centre < last):
+        ties = seen = full(cost, 0.0)
+        for k in range(work.n - goal.h + 1):
+            ties = select(get(work.costs, k) <= limit, ties + 1.0, ties)
+        varied = centre < last
+        for k in range(work.n - goal.h + 1):
+            tied = get(work.costs, k) <= limit
+            centre = select(varied & tied & (seen + seen < ties), get(work.centres, k), centre)
+            seen = select(tied, seen + 1.0, seen)
+    return centre
