@@ -1,0 +1,47 @@
+"""The checked numbers that one analysis runs on."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def dummy_name(column: str, level: str) -> str:
+    return f"{column}={level}"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Complete, finite rows, with categories already coded."""
+
+    names: tuple[str, ...]
+    columns: Array  # [column, row]
+    rows: Array  # Numbers in the input, from 1.
+    response: str | None = None
+    y: Array | None = None
+    labels: Array | None = None
+    dropped: tuple[int, ...] = ()
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+    @property
+    def dummies(self) -> set[str]:
+        return {dummy_name(column, level) for column, levels in self.categories.items() for level in levels}
+
+    def digest(self) -> str:
+        """A hash of the content, whatever file it came from."""
+        labels = None if self.labels is None else self.labels.tolist()
+        digest = hashlib.sha256(json.dumps([self.names, self.response, self.dropped, labels]).encode())
+        for array in (self.columns, self.rows, self.y):
+            if array is not None:
+                digest.update(np.ascontiguousarray(array, "<f8").ravel().data)
+        return digest.hexdigest()

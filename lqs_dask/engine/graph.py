@@ -1,0 +1,80 @@
+"""The task graph: one task holds the search, one scans each range, and a tree merges them."""
+
+import functools
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from .partial import Partial, Range, Search, merge
+
+_FAN_IN = 8
+_SLICE_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Dask tasks, with the keys whose results are reported as they arrive."""
+
+    tasks: dict[Any, Any]
+    leaves: list[Any]
+    root: Any
+
+
+class WorkersLost(Exception):
+    """Workers died under a graph. What it has not reported should be planned again."""
+
+
+class Executor(Protocol):
+    """Local threads or a cluster."""
+
+    @property
+    def local(self) -> bool: ...
+
+    def slots(self) -> int: ...
+
+    def run(self, graph: Graph, on_leaf: Callable[[Any], None], check: Callable[[], None]) -> Any:
+        """Compute the root. Call `check` often; it raises to stop the run."""
+
+
+def carry_on() -> None:
+    """The check that never stops a run."""
+
+
+def scan_range(search: Search, start: int, stop: int, check: Callable[[], None]) -> Partial:
+    """Scan in slices, so that even a very long range can be stopped."""
+    length = max(1, int(_SLICE_SECONDS / search.seconds_per_rank))
+    partial = Partial()
+    for first in range(start, stop, length):
+        check()
+        partial = merge(partial, search.scan(first, min(first + length, stop)))
+    return partial
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def reduction(
+    shared: Any, leaf: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], combine: Callable[..., Any]
+) -> Graph:
+    """``leaf(shared, *arguments[k])`` for each k, combined in a tree.
+
+    `shared` is the result of a task and not scattered data, so it outlives any worker. Keys are
+    unique to the graph, because a scheduler keeps the old task behind a key that is used again.
+    """
+    token = uuid.uuid4().hex
+    source = f"lqs-problem-{token}"
+    tasks: dict[Any, Any] = {source: (functools.partial(_same, shared),)}
+    leaves = [(f"lqs-scan-{token}", k) for k in range(len(arguments))]
+    tasks.update({key: (leaf, source, *given) for key, given in zip(leaves, arguments, strict=True)})
+    level: list[Any] = leaves
+    while len(level) > 1:
+        groups = [level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN)]
+        level = [(f"lqs-merge-{token}", len(tasks) + k) for k in range(len(groups))]
+        tasks.update({key: (combine, *group) for key, group in zip(level, groups, strict=True)})
+    return Graph(tasks, leaves, level[0])
+
+
+def search_graph(search: Search, ranges: Sequence[Range], check: Callable[[], None]) -> Graph:
+    return reduction(search, functools.partial(scan_range, check=check), ranges, merge)

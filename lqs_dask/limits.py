@@ -1,0 +1,23 @@
+"""Limits on the size of an analysis. Each is checked before the memory is asked for."""
+
+from .errors import InputError
+
+MAX_ROWS = 50_000_000
+MAX_ROWS_FOR_TRIALS = 5_000_000  # `all` and `random` hold a register of residuals for every row.
+MAX_COLUMNS = 500
+MAX_COLUMNS_COVMB2 = 5_000
+MAX_CELLS = 500_000_000
+MAX_LEVELS = 200
+MAX_TEXT_BYTES = 2_000_000_000
+
+
+def check_size(rows: int, columns: int, method: str = "") -> None:
+    most = MAX_COLUMNS_COVMB2 if method == "covmb2" else MAX_COLUMNS
+    if rows > MAX_ROWS:
+        raise InputError(f"too many rows: {rows:,}, and the limit is {MAX_ROWS:,}")
+    if columns > most:
+        raise InputError(f"too many columns: {columns:,} (dummies count), and the limit is {most:,}")
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"too much data: {rows:,} rows of {columns:,} columns is past the limit of {MAX_CELLS:,} values"
+        )

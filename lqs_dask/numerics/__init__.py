@@ -1,0 +1,1 @@
+"""Single-node numerical steps that regression and covariance share."""

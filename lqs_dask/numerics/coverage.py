@@ -1,0 +1,33 @@
+"""The coverage h and the breakdown value that follows from it."""
+
+from ..errors import InputError, counted
+
+
+def default_coverage(n: int, p: int) -> int:
+    return (n + p + 1) // 2
+
+
+def check_rows(n: int, p: int, noun: str, dropped: int) -> None:
+    if n <= p + 1:
+        after = f" after dropping {dropped:,} with missing values" if dropped else ""
+        raise InputError(f"too few rows: {n}{after}; at least {p + 2} are needed for {counted(p, noun)}")
+
+
+def coverage(n: int, p: int, h: int | None) -> int:
+    lowest = max(n // 2, p) + 1
+    if h is not None and not lowest <= h <= n:
+        raise InputError(f"h = {h} is out of range: with {n} rows it must be from {lowest} to {n}")
+    return default_coverage(n, p) if h is None else h
+
+
+def breakdown(n: int, p: int, h: int) -> float:
+    return (h - p + 1) / n if h < default_coverage(n, p) else (n - h + 1) / n
+
+
+def coverage_warnings(n: int, p: int, h: int, noun: str) -> list[str]:
+    warnings = []
+    if n <= 2 * p:
+        warnings.append(f"only {n} rows for {counted(p, noun)}: a robust estimate needs more than twice as many")
+    if breakdown(n, p, h) < 0.25:
+        warnings.append(f"with h = {h} the breakdown value is only {breakdown(n, p, h):.1%}")
+    return warnings

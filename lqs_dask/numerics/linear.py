@@ -1,0 +1,133 @@
+"""Linear algebra on ``[column, row]`` data that a few enormous rows do not upset."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..dataset import Array
+
+_DEPENDENT = 1e-9
+_HUGE = 1e4
+
+
+@functools.cache
+def _blas() -> Any:
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+class _OneBlasThread:
+    """Threaded BLAS sums in another order on another machine, and would compete with our threads."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limit: Any = None
+
+    @contextlib.contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            self._limit = self._limit or _blas().limit(limits=1)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+                    self._limit = None
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def combine(coefficients: Array, columns: Array) -> Array:
+    """``coefficients @ columns``, summed in one order on every processor."""
+    total = np.zeros(columns.shape[1])
+    for coefficient, column in zip(coefficients, columns, strict=True):
+        total += coefficient * column
+    return total
+
+
+def _row_sizes(columns: Array) -> Array:
+    return np.maximum(columns.max(axis=0, initial=1.0), -columns.min(axis=0, initial=0.0))
+
+
+def first_dependence(columns: Array, zero: float = 0.0) -> Array | None:
+    """Weights that combine the columns to zero, ending in the first dependent column; or None.
+
+    Rows are first brought to one size, or a single huge row would make all columns look alike.
+    """
+    m, n = columns.shape
+    level = columns / _row_sizes(columns)
+    norms = np.sqrt(np.einsum("ij,ij->i", level, level))
+    factor = scipy.linalg.qr(level.T, mode="raw", overwrite_a=True, check_finite=False)[1]
+    diagonal = np.abs(np.append(np.diag(factor), np.zeros(max(m - n, 0))))
+    dependent = np.flatnonzero(diagonal <= max(_DEPENDENT, 4 * zero) * norms)
+    if not len(dependent):
+        return None
+    k = dependent[0]
+    weights = np.zeros(m)
+    weights[k] = 1.0
+    if k:
+        weights[:k] = -scipy.linalg.solve_triangular(factor[:k, :k], factor[:k, k])
+        weights[:k][np.abs(weights[:k]) * norms[:k] <= max(1e-10, 4 * zero) * norms[k]] = 0.0
+    return weights
+
+
+def independent(columns: Array, zero: float = 0.0) -> Array:
+    """The columns that do not depend on earlier ones."""
+    kept = np.arange(len(columns))
+    while len(kept) and (weights := first_dependence(columns[kept], zero)) is not None:
+        kept = np.delete(kept, np.flatnonzero(weights)[-1])
+    return kept
+
+
+def _order(columns: Array) -> Array | slice:
+    """Huge rows first. With column pivoting that keeps QR accurate for the rest (Cox and Higham 1998)."""
+    sizes = _row_sizes(columns)
+    return np.argsort(-sizes, kind="stable") if sizes.max() > _HUGE else slice(None)
+
+
+def _inverse_factor(factor: Array, pivots: Array) -> Array:
+    inverse = np.empty_like(factor)
+    inverse[pivots] = scipy.linalg.solve_triangular(factor, np.eye(len(factor)), check_finite=False)
+    return inverse
+
+
+def whitener(columns: Array) -> tuple[Array, float]:
+    """W with ``W @ W.T = inv(columns @ columns.T)``, and the log determinant of that Gram matrix."""
+    _, factor, pivots = scipy.linalg.qr(columns[:, _order(columns)].T, mode="raw", pivoting=True, check_finite=False)
+    return _inverse_factor(factor, pivots), 2 * float(np.log(np.abs(np.diag(factor))).sum())
+
+
+def squared_norms(transform: Array, columns: Array) -> Array:
+    whitened = transform.T @ columns
+    return np.einsum("ij,ij->j", whitened, whitened)
+
+
+def leverages(columns: Array) -> Array:
+    return squared_norms(whitener(columns)[0], columns)
+
+
+def solve(columns: Array, y: Array) -> tuple[Array, Array]:
+    """Least squares on independent columns: the coefficients, and the `whitener`."""
+    order = _order(columns)
+    projected, factor, pivots = scipy.linalg.qr_multiply(columns[:, order].T, y[order], pivoting=True)
+    coefficients = np.empty(len(columns))
+    coefficients[pivots] = scipy.linalg.solve_triangular(factor, projected, check_finite=False)
+    return coefficients, _inverse_factor(factor, pivots)
+
+
+def solve_any(columns: Array, y: Array) -> Array:
+    """Least squares with a coefficient of 0 for each dependent column."""
+    kept, coefficients = independent(columns), np.zeros(len(columns))
+    if len(kept):
+        coefficients[kept] = solve(columns[kept], y)[0]
+    return coefficients

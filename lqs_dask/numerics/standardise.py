@@ -1,0 +1,75 @@
+"""Robust standardisation, after which every tolerance is relative to the data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dataset import Array
+from ..errors import InputError
+
+_FARTHEST = 1e100  # Squares and products of standardised values stay finite.
+
+
+@dataclass(frozen=True)
+class Standardised:
+    columns: Array
+    centres: Array
+    scales: Array
+    zero: float  # Standardised values this small cannot be told from rounding error.
+
+
+def low_median(values: Array) -> float:
+    middle = (len(values) - 1) // 2
+    return float(np.partition(values, middle)[middle])
+
+
+def _deviations(values: Array, centre: float) -> tuple[Array, float]:
+    """Deviations from the centre, and the rounding error the input left in them.
+
+    1700000010.1 is stored with an error of 1e-7, which centring would lay bare. If every value near
+    the centre is a short decimal to within that error, the decimals are what was meant.
+    """
+    deviations = values - centre
+    if abs(centre) < 1e-280:
+        return deviations, 0.0
+    error = math.ulp(centre)
+    grid = 10.0 ** math.ceil(math.log10(32 * error))
+    near = np.abs(deviations) < abs(centre)
+    decimals = np.rint(deviations[near] / grid) * grid
+    if (np.abs(decimals - deviations[near]) <= 3 * error).all():
+        deviations[near] = decimals
+        return deviations, 0.0
+    whole = abs(centre) < 2**52 and bool((deviations == np.rint(deviations)).all())
+    return deviations, 0.0 if whole else error
+
+
+def _scale(deviations: Array) -> float:
+    """A power of two, so that dividing is exact, near the MAD or else the least nonzero deviation."""
+    sizes = np.abs(deviations)
+    spread = low_median(sizes) or float(sizes.min(where=sizes > 0, initial=np.inf))
+    return math.ldexp(1.0, math.frexp(spread)[1] - 1) if spread < math.inf else 1.0
+
+
+def standardise(columns: Sequence[Array], names: Sequence[str], rows: Array, centre: bool) -> Standardised:
+    result = np.empty((len(columns), len(rows)))
+    centres, scales, rounding = np.zeros(len(columns)), np.ones(len(columns)), 0.0
+    for k, values in enumerate(columns):
+        centres[k] = low_median(values) if centre else 0.0
+        with np.errstate(over="ignore"):
+            deviations, error = _deviations(values, float(centres[k]))
+            scales[k] = _scale(deviations)
+            np.divide(deviations, scales[k], out=result[k])
+        rounding = max(rounding, error / float(scales[k]))
+        worst = int(np.abs(result[k]).argmax())
+        if abs(result[k, worst]) > _FARTHEST:
+            raise InputError(
+                f"column {names[k]!r}, row {rows[worst]}: {values[worst]:g} is over {_FARTHEST:g} times the "
+                "spread of the other values; if it stands for a missing value, leave it empty"
+            )
+    return Standardised(result, centres, scales, min(1e-12 + 4 * rounding, 1e-6))
+
+
+def with_ones(columns: Array) -> Array:
+    return np.concatenate([np.ones((1, columns.shape[1])), columns])

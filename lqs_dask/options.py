@@ -1,0 +1,151 @@
+"""The one set of options behind the command line, Python and job files."""
+
+import dataclasses
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import InputError, suggestion
+
+SUBSET_FITS = ("lqs", "lms", "lts", "lta")
+FIT_METHODS = SUBSET_FITS
+COVARIANCE_METHODS = ("mve",)
+SEARCHES = ("auto", "all", "random")
+FIT, COVARIANCE, BOTH = ("fit",), ("covariance",), ("fit", "covariance")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How one option is checked and described."""
+
+    kind: type
+    help: str
+    analyses: tuple[str, ...] = BOTH
+    choices: tuple[str, ...] = ()
+    minimum: int = 1
+    metavar: str | None = None
+    changes_result: bool = True
+
+
+def _option(default: Any, kind: type, help: str, analyses: tuple[str, ...] = BOTH, **details: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"spec": Spec(kind, help, analyses, **details)})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. Build them with `make_options`."""
+
+    analysis: str = "fit"
+    response: str | None = _option(None, str, "the column to explain", FIT, metavar="COL")
+    predictors: tuple[str, ...] | None = _option(None, tuple, "columns to use (default: every other numeric one)", FIT)
+    columns: tuple[str, ...] | None = _option(None, tuple, "columns to use (default: every numeric one)", COVARIANCE)
+    id: str | None = _option(None, str, "the column of row labels", metavar="COL")
+    categorical: tuple[str, ...] = _option((), tuple, "code these columns as dummies", FIT)
+    no_intercept: bool = _option(False, bool, "fit through the origin", FIT)
+    method: str = _option("", str, "the estimator (default: lqs for a fit, mve for a covariance)")
+    h: int | None = _option(None, int, "rows covered (default: highest breakdown)")
+    search: str = _option("auto", str, "how to search (default: auto)", choices=SEARCHES)
+    subsets: int | None = _option(None, int, "draws for a sampled search (default: enough for the size)")
+    seed: int = _option(0, int, "seed for a sampled search (default: 0)", minimum=0)
+    adjust_intercept: str = _option(
+        "each", str, "in each trial (default) or once at the end", FIT, choices=("each", "final")
+    )
+    distances: str = _option(
+        "mve", str, "the estimator for leverage (default: mve)", FIT, choices=(*COVARIANCE_METHODS, "none")
+    )
+    missing: str = _option("drop", str, "drop and report incomplete rows (default), or stop", choices=("drop", "error"))
+    group_by: str | None = _option(None, str, "one analysis for each value of this column", metavar="COL")
+    encoding: str | None = _option(
+        None, str, "of a text file (default: detected)", metavar="NAME", changes_result=False
+    )
+    delimiter: str | None = _option(
+        None, str, "of a text file (default: detected)", metavar="CHAR", changes_result=False
+    )
+    decimal: str | None = _option(
+        None,
+        str,
+        "the decimal mark of numbers in text (default: detected)",
+        choices=(".", ","),
+        metavar="MARK",
+        changes_result=False,
+    )
+    sheet: str | None = _option(None, str, "of a workbook with several", metavar="NAME", changes_result=False)
+    threads: int | None = _option(None, int, "local threads (default: the cores available)", changes_result=False)
+    scheduler: str | None = _option(None, str, "use this Dask cluster", metavar="ADDRESS", changes_result=False)
+    ranges: int | None = _option(None, int, "number of rank ranges; never changes the result", changes_result=False)
+    out: str | None = _option(
+        None, str, "store the result and checkpoints here; running again resumes", metavar="DIR", changes_result=False
+    )
+
+    def identity(self) -> dict[str, Any]:
+        """The options that can change a result on given data. Defaults are left out, so that a
+        release may add an option and still recognise stored jobs."""
+        return {
+            field.name: list(value) if isinstance(value, tuple) else value
+            for field in dataclasses.fields(self)
+            if (value := getattr(self, field.name)) != field.default
+            and (field.name not in SPECS or SPECS[field.name].changes_result)
+        }
+
+
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields(Options) if f.metadata}
+
+
+def methods_of(analysis: str) -> tuple[str, ...]:
+    return FIT_METHODS if analysis == "fit" else COVARIANCE_METHODS
+
+
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value.lower() not in choices:
+        hint = suggestion(str(value), choices)
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}{hint}")
+    return value.lower()
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        return tuple(part.strip() for part in value.split(",") if part.strip())
+    if not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list of column names, not {value!r}")
+    return tuple(map(str, value))
+
+
+def _checked(name: str, value: Any) -> Any:
+    spec = SPECS[name]
+    if spec.choices:
+        return _choice(name, value, spec.choices)
+    if spec.kind is tuple:
+        return _names(name, value)
+    if spec.kind is int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+            raise InputError(f"{name} must be a whole number, not {value!r}")
+        if name != "h" and not spec.minimum <= int(value) < 2**63:  # The range of h depends on the data.
+            raise InputError(f"{name} must be at least {spec.minimum} and below 2^63, not {value}")
+        return int(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if spec.metavar == "COL" and isinstance(value, int):  # pandas allows numbers as column names.
+        return str(value)
+    if not isinstance(value, spec.kind):
+        raise InputError(f"{name} must be {'text' if spec.kind is str else 'true or false'}, not {value!r}")
+    return value
+
+
+def make_options(analysis: str, given: Mapping[str, Any]) -> Options:
+    """Check options from any front end. None means the default."""
+    analysis = _choice("analysis", analysis, BOTH)
+    values = {name: value for name, value in given.items() if value is not None}
+    if "intercept" in values:
+        values["no_intercept"] = not _checked("no_intercept", values.pop("intercept"))
+    for name, value in values.items():
+        if name not in SPECS:
+            raise InputError(f"unknown option {name!r}{suggestion(name, [*SPECS, 'data', 'analysis'])}")
+        if analysis not in SPECS[name].analyses:
+            raise InputError(f"{name} is an option of {SPECS[name].analyses[0]}, not of {analysis}")
+        values[name] = _checked(name, value)
+    methods = methods_of(analysis)
+    method = _choice("method", values.get("method", methods[0]), methods)
+    values["method"] = "lqs" if method == "lms" else method
+    return Options(analysis, **values)

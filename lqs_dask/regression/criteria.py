@@ -1,0 +1,52 @@
+"""LQS, LTS and LTA on one vector of residuals: objective, best location and consistent scale."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from ..dataset import Array
+from ..kernels.windows import TIED
+
+_NORMAL = NormalDist()
+
+
+def objective(criterion: str, residuals: Array, h: int) -> float:
+    smallest = np.sort(np.abs(residuals))[:h]
+    if criterion == "lqs":
+        return float(smallest[-1])
+    return math.sqrt(np.mean(smallest**2)) if criterion == "lts" else float(np.mean(smallest))
+
+
+def _outward(values: Array, middle: int) -> Array:
+    """Entry k sums the values between `middle` and edge k, so no sum passes through an outlier."""
+    return np.concatenate([np.cumsum(values[:middle][::-1])[::-1], [0.0], np.cumsum(values[middle:])])
+
+
+def best_location(criterion: str, values: Array, h: int) -> float:
+    """The centre of the best window of h sorted values; of tied windows, the low median."""
+    ordered, middle = np.sort(values), (len(values) - 1) // 2
+    first, half = np.arange(len(values) - h + 1), h // 2
+    distances = np.abs(ordered - ordered[middle])
+    sums = _outward(distances, middle)
+    if criterion == "lqs":
+        costs, centres = ordered[first + h - 1] - ordered[first], (ordered[first + h - 1] + ordered[first]) / 2
+    elif criterion == "lts":
+        squares, excess = _outward(distances**2, middle), sums[first + h] - sums[first]
+        costs, centres = squares[first] + squares[first + h] - excess**2 / h, ordered[middle] + excess / h
+    else:
+        costs = sums[first] + sums[first + h] - sums[first + half] - sums[first + h - half]
+        centres = (ordered[first + half] + ordered[first + h - 1 - half]) / 2
+    tied = centres[costs <= max(costs.min(), 0.0) * TIED]
+    return float(tied[(len(tied) - 1) // 2])
+
+
+def scale_factor(criterion: str, n: int, p: int, h: int) -> float:
+    """What turns the objective into a scale that is consistent for normal errors."""
+    if criterion == "lqs":  # At h = n the quantile is taken half a row short of infinity.
+        return (1 + 10 * (n - h) / (n * (n - p))) / _NORMAL.inv_cdf((min(h, n - 0.5) + n) / (2 * n))
+    z = _NORMAL.inv_cdf((h + n) / (2 * n)) if h < n else 0.0
+    density = _NORMAL.pdf(z) if h < n else 0.0
+    if criterion == "lts":
+        return 1 / math.sqrt(1 - 2 * n / h * z * density)
+    return h / (2 * n * (_NORMAL.pdf(0) - density))

@@ -1,0 +1,82 @@
+"""From the winner of a search to scales and weights."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dataset import Array
+from ..numerics.linear import combine, solve_any
+from ..results.fit import CUTOFF, RobustFit
+from .criteria import best_location, objective, scale_factor
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """A robust fit with what it says of each row, in standardised units."""
+
+    fit: RobustFit
+    coefficients: Array
+    residuals: Array
+    scale: float
+
+    @property
+    def standardized(self) -> Array:
+        if self.scale:
+            return self.residuals / self.scale
+        return np.where(self.residuals == 0, 0.0, np.copysign(np.inf, self.residuals))
+
+    @property
+    def kept(self) -> Array:
+        return np.abs(self.residuals) <= CUTOFF * self.scale
+
+
+def refine_intercept(problem: Problem, criterion: str, coefficients: Array) -> Array:
+    if not problem.intercept:
+        return coefficients
+    refined = np.concatenate([[0.0], coefficients[1:]])
+    refined[0] = best_location(criterion, problem.residuals(refined), problem.h)
+    return refined
+
+
+def _on_plane(problem: Problem, coefficients: Array) -> Array:
+    sizes = 1 + np.abs(problem.y) + combine(np.abs(coefficients), np.abs(problem.design))
+    closest = objective("lqs", residuals := problem.residuals(coefficients), problem.h)
+    return np.abs(residuals) <= np.maximum(4 * problem.units.zero * sizes, closest)
+
+
+def _exact(problem: Problem, coefficients: Array) -> Weighted:
+    """Refit on the plane's rows first: the few that found it may extrapolate poorly to the rest."""
+    rows = _on_plane(problem, coefficients)
+    coefficients = coefficients + solve_any(problem.design[:, rows], problem.residuals(coefficients)[rows])
+    residuals = np.where(_on_plane(problem, coefficients), 0.0, problem.residuals(coefficients))
+    fit = RobustFit(problem.named(problem.to_user(coefficients)), 0.0, 0.0, 0.0, 1.0, exact_fit=True)
+    return Weighted(fit, coefficients, residuals, 0.0)
+
+
+def _r_squared(problem: Problem, criterion: str, reached: float) -> float:
+    centre = best_location(criterion, problem.y, problem.h) if problem.intercept else 0.0
+    without_predictors = objective(criterion, problem.y - centre, problem.h)
+    return 1 - (reached / without_predictors) ** 2 if without_predictors else 0.0
+
+
+def weigh(problem: Problem, criterion: str, coefficients: Array) -> Weighted:
+    residuals = problem.residuals(coefficients)
+    reached = objective(criterion, residuals, problem.h)
+    if reached <= 2 * problem.units.zero:
+        return _exact(problem, coefficients)
+    preliminary = reached * scale_factor(criterion, problem.n, problem.p, problem.h)
+    close = residuals[np.abs(residuals) <= CUTOFF * preliminary]
+    scale = math.sqrt(np.sum(close**2) / (len(close) - problem.p)) if len(close) > problem.p else 0.0
+    if scale <= problem.units.zero:  # Just short of an exact fit, the close rows say nothing of the scale.
+        scale = preliminary
+    fit = RobustFit(
+        coefficients=problem.named(problem.to_user(coefficients)),
+        objective=reached * problem.y_scale,
+        preliminary_scale=preliminary * problem.y_scale,
+        scale=scale * problem.y_scale,
+        r_squared=_r_squared(problem, criterion, reached),
+        exact_fit=False,
+    )
+    return Weighted(fit, coefficients, residuals, scale)

@@ -1,0 +1,64 @@
+"""Least squares on chosen rows, with its inference."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+import scipy.special
+
+from ..dataset import Array
+from ..numerics.linear import independent, solve
+from ..results.common import finite, matrix
+from ..results.fit import LeastSquares
+from .problem import Problem
+
+_WALD = NormalDist().inv_cdf(0.975)
+
+
+def _estimate(problem: Problem, design: Array, y: Array, kept: Array) -> tuple[Array, Array]:
+    coefficients, spread = np.zeros(problem.p), np.zeros((problem.p, len(kept)))
+    if len(kept):
+        coefficients[kept], spread[kept] = solve(design if len(kept) == problem.p else design[kept], y)
+    return coefficients, spread
+
+
+def least_squares(problem: Problem, rows: Array | None = None) -> tuple[LeastSquares, Array]:
+    """The fit and the standardised residuals of all rows. A coefficient that the chosen rows do
+    not determine is None, and so is any statistic that a scale of zero leaves undefined."""
+    chosen = slice(None) if rows is None else rows
+    design, y = problem.design[:, chosen], problem.y[chosen]
+    kept = np.arange(problem.p) if rows is None else independent(design, problem.units.zero)
+    coefficients, spread = _estimate(problem, design, y, kept)
+    residuals = problem.residuals(coefficients)
+
+    freedom, model_freedom = len(y) - len(kept), len(kept) - problem.intercept
+    squares = float(np.sum(residuals[chosen] ** 2))
+    if squares <= len(y) * problem.units.zero**2:
+        squares = 0.0
+    total = float(np.sum((y - (y.mean() if problem.intercept else 0.0)) ** 2))
+    scale = math.sqrt(squares / freedom) if freedom > 0 else math.nan
+    f_statistic = max(total - squares, 0.0) / model_freedom / scale**2 if model_freedom > 0 and scale else math.nan
+
+    known = np.roll(np.where(np.isin(np.arange(problem.p), kept), 1.0, np.nan), -int(problem.intercept))
+    with np.errstate(all="ignore"):
+        estimates = problem.to_user(coefficients) * known
+        spread = problem.to_user_directions(spread) * (scale * problem.y_scale) * known[:, None]
+        errors = np.hypot.reduce(spread, axis=1, initial=0.0) * known
+        t_values = np.where(errors > 0, estimates / errors, np.nan)
+        fit = LeastSquares(
+            coefficients=problem.named(estimates),
+            standard_errors=problem.named(errors),
+            t_values=problem.named(t_values),
+            p_values=problem.named(2 * scipy.special.stdtr(freedom, -np.abs(t_values))),
+            lower_95=problem.named(estimates - _WALD * errors),
+            upper_95=problem.named(estimates + _WALD * errors),
+            covariance=matrix(spread @ spread.T),
+            n=len(y),
+            degrees_of_freedom=freedom,
+            sum_of_squares=finite(squares * problem.y_scale * problem.y_scale),
+            scale=finite(scale * problem.y_scale),
+            r_squared=1 - squares / total if squares and total else 1.0,
+            f_statistic=finite(f_statistic),
+            f_p_value=finite(scipy.special.fdtrc(model_freedom, freedom, f_statistic)),
+        )
+    return fit, residuals

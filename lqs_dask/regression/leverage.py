@@ -1,0 +1,84 @@
+"""Robust distances of the predictors, which tell leverage points from the rest."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dataset import Array, Dataset
+from ..engine.runner import Runner
+from ..errors import listing
+from ..numerics.coverage import default_coverage
+from ..options import Options, make_options
+from ..results.covariance import CovarianceResult
+from ..results.fit import Distances
+from ..scatter.analysis import analyse_covariance
+from ..searches import budget
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Leverage:
+    result: CovarianceResult | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def record(self) -> Distances | None:
+        result = self.result
+        return Distances(result.method, result.columns, result.cutoff, result.search) if result else None
+
+
+def _most_equal(values: Array) -> int:
+    """How often the commonest value occurs, provided that it fills over half the rows."""
+    return int(np.count_nonzero(values == np.partition(values, len(values) // 2)[len(values) // 2]))
+
+
+def continuous_predictors(problem: Problem) -> list[int]:
+    """Dummies, and columns with h equal values, would flatten an ellipsoid."""
+    data, dummies = problem.data, problem.data.dummies
+    kept = [k for k, name in enumerate(data.names) if name not in dummies]
+    ties = {k: _most_equal(problem.units.columns[k]) for k in kept}
+    while True:
+        h = min(problem.h, default_coverage(problem.n, len(kept)))
+        if all(ties[k] < h for k in kept):
+            return kept
+        kept = [k for k in kept if ties[k] < h]
+
+
+def _search_kind(problem: Problem, options: Options, q: int) -> str:
+    """Follow the fit's search, unless that would make the distances the larger job."""
+    if options.distances != "mve":
+        return "auto"
+    if options.search in ("all", "exact"):
+        return "all" if math.comb(problem.n, q + 1) <= math.comb(problem.n, problem.p) else "auto"
+    return options.search
+
+
+def expect_distances(problem: Problem, options: Options, runner: Runner) -> None:
+    """Count a full ellipsoid search into the time left. Sampled ones are short."""
+    q = len(continuous_predictors(problem)) if options.distances == "mve" else 0
+    kind = _search_kind(problem, options, q)
+    if q and (kind == "all" or (kind == "auto" and budget.can_enumerate(problem.n, q + 1, True))):
+        count = min(math.comb(problem.n, q + 1), 2**63)
+        runner.expect("distances", count * budget.trial_seconds(problem.n, q + 1, True))
+
+
+def leverage(problem: Problem, options: Options, runner: Runner) -> Leverage:
+    data = problem.data
+    if options.distances == "none" or not data.names:
+        return Leverage(None)
+    kept = continuous_predictors(problem)
+    if not kept:
+        return Leverage(None, ("No predictor is continuous, so there are no distances and no leverage points.",))
+    names = tuple(data.names[k] for k in kept)
+    notes = []
+    if left_out := [*data.categories, *(name for name in data.names if name not in {*names, *data.dummies})]:
+        notes.append(f"Distances use the continuous predictors only; categorical or mostly equal: {listing(left_out)}.")
+    given = {"method": options.distances, "subsets": options.subsets, "seed": options.seed}
+    chosen = dataclasses.replace(make_options("covariance", given), search=_search_kind(problem, options, len(kept)))
+    columns = data.columns if len(kept) == len(data.names) else data.columns[kept]
+    result = analyse_covariance(Dataset(names, columns, data.rows), chosen, runner, "distances")
+    if result.exact_fit:
+        notes.append("Most rows have predictors on one hyperplane; the rows off it are at an infinite distance.")
+    return Leverage(result, (*notes, *result.notes))

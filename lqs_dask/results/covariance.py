@@ -1,0 +1,38 @@
+"""The result of a covariance analysis."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .common import Analysis, Matrix, Values, Vector
+
+
+@dataclass(frozen=True)
+class LocationScatter:
+    location: Vector
+    scatter: Matrix
+
+
+@dataclass(frozen=True)
+class Hyperplane:
+    """The rows of an exact fit satisfy ``normal . x = offset``, with a normal of length 1."""
+
+    normal: Values
+    offset: float
+    rows_off: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CovarianceResult(Analysis):
+    """Robust and classical location and scatter, and every row's distance to each."""
+
+    analysis: ClassVar[str] = "covariance"
+
+    columns: tuple[str, ...]
+    objective: float | None
+    log_objective: float | None
+    cutoff: float
+    exact_fit: bool
+    hyperplane: Hyperplane | None
+    raw: LocationScatter
+    robust: LocationScatter
+    classical: LocationScatter

@@ -1,0 +1,74 @@
+"""The result of a regression."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..dataset import Array
+from .common import Analysis, Matrix, SearchRecord, Values
+
+CUTOFF = 2.5
+CLASSES = ("regular", "good_leverage", "vertical_outlier", "bad_leverage")
+
+
+@dataclass(frozen=True)
+class RobustFit:
+    coefficients: Values
+    objective: float
+    preliminary_scale: float
+    scale: float
+    r_squared: float
+    exact_fit: bool
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """Least squares and its inference. The covariance follows the order of the coefficients."""
+
+    coefficients: Values
+    standard_errors: Values
+    t_values: Values
+    p_values: Values
+    lower_95: Values
+    upper_95: Values
+    covariance: Matrix
+    n: int
+    degrees_of_freedom: int
+    sum_of_squares: float | None
+    scale: float | None
+    r_squared: float
+    f_statistic: float | None
+    f_p_value: float | None
+
+
+@dataclass(frozen=True)
+class Distances:
+    """How the leverage distances were measured."""
+
+    method: str
+    columns: tuple[str, ...]
+    cutoff: float
+    search: SearchRecord
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FitResult(Analysis):
+    """A robust regression, least squares before and after reweighting, and a class for every row."""
+
+    analysis: ClassVar[str] = "fit"
+
+    response: str
+    predictors: tuple[str, ...]
+    categories: dict[str, tuple[str, ...]]
+    robust: RobustFit
+    least_squares: LeastSquares
+    reweighted: LeastSquares
+    distances: Distances | None
+
+    def predict(self, X: Any, fit: str = "reweighted") -> Array:
+        """Predict from the "reweighted", "robust" or "least_squares" fit.
+
+        Tables are matched by column name and arrays by position. An incomplete row gives NaN.
+        """
+        from ..tables.prediction import predict
+
+        return predict(self, X, fit)

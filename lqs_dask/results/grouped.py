@@ -1,0 +1,87 @@
+"""The result of one analysis for each group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .common import Analysis, Result, Values, from_document
+from .covariance import CovarianceResult
+from .fit import FitResult
+from .observations import Observations
+
+_FIT_COLUMNS = ("robust", "reweighted", "reweighted_standard_error", "least_squares", "least_squares_standard_error")
+
+
+def _terms(result: Analysis) -> dict[str, dict[str, float | None]]:
+    """A row of the combined table for each coefficient, or each column's location."""
+    if isinstance(result, CovarianceResult):
+        pairs = zip(result.columns, result.robust.location, result.classical.location, strict=True)
+        return {name: {"robust": robust, "classical": classical} for name, robust, classical in pairs}
+    assert isinstance(result, FitResult)
+    fits = (result.reweighted, result.least_squares)
+    blocks = [result.robust.coefficients, *(block for fit in fits for block in (fit.coefficients, fit.standard_errors))]
+    return {name: dict(zip(_FIT_COLUMNS, (block[name] for block in blocks), strict=True)) for name in blocks[0]}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GroupedResult(Result):
+    """`groups` maps each name to its result, and `failures` to the reason it has none."""
+
+    analysis: ClassVar[str] = "grouped"
+
+    group_by: str
+    groups: Values
+    failures: Values
+
+    @property
+    def coefficients(self) -> Any:
+        """An Arrow table with one row for each group and term."""
+        import pyarrow as pa
+
+        rows = [
+            {"group": group, "term": term, **values}
+            for group, result in self.groups.items()
+            for term, values in _terms(result).items()
+        ]
+        kinds = [(name, pa.string() if name in ("group", "term") else pa.float64()) for name in rows[0]]
+        return pa.Table.from_pylist(rows, pa.schema(kinds))
+
+    def to_dict(self, observations: bool = True) -> dict[str, Any]:
+        document = super().to_dict(observations)
+        document["groups"] = {name: result.to_dict(observations=False) for name, result in self.groups.items()}
+        return document
+
+
+def combined(groups: Mapping[str, Result]) -> Observations:
+    """Every group's rows, group after group."""
+    tables = [result.observations for result in groups.values()]
+    names = dict.fromkeys(name for table in tables for name in table.columns)
+    columns = {"group": np.repeat(np.array(list(groups), object), [len(table) for table in tables])}
+    for name in names:
+        columns[name] = np.concatenate(
+            [table[name] if name in table else np.full(len(table), np.nan) for table in tables]
+        )
+    return Observations(columns)
+
+
+def rebuild_groups(documents: Mapping[str, Any], observations: Observations) -> Values:
+    groups, start = {}, 0
+    for name, document in documents.items():
+        rows = slice(start, start := start + document["n"])
+        columns = {column: observations[column][rows] for column in observations.columns if column != "group"}
+        if len(document.get("predictors", "")) != 1:
+            columns.pop("predictor", None)
+        groups[name] = rebuild(document, Observations(columns))
+    return Values(groups)
+
+
+def rebuild(document: Mapping[str, Any], observations: Observations) -> Result:
+    """A result of any kind from its stored document and rows."""
+    kinds = {kind.analysis: kind for kind in (FitResult, CovarianceResult, GroupedResult)}
+    given: dict[str, Any] = {"observations": observations}
+    if "groups" in document:
+        given["groups"] = rebuild_groups(document["groups"], observations)
+    result: Result = from_document(kinds[document["analysis"]], document, **given)
+    return result

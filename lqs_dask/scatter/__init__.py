@@ -1,0 +1,1 @@
+"""Estimate robust location and scatter. (The public function has the name `covariance`.)"""

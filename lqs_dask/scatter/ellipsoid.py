@@ -1,0 +1,101 @@
+"""The mean and covariance of chosen rows, with every row's distance to them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from ..dataset import Array
+from ..numerics.linear import first_dependence, independent, squared_norms, whitener
+from ..numerics.standardise import Standardised
+from ..results.common import SearchRecord
+
+
+def chi_squared(q: int, probability: float) -> float:
+    return float(scipy.special.chdtri(q, 1 - probability))
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """In standardised units."""
+
+    location: Array
+    scatter: Array
+    squared_distances: Array
+    log_determinant: float
+
+    def scaled(self, factor: float) -> "Ellipsoid":
+        growth = len(self.location) * math.log(factor)
+        return Ellipsoid(
+            self.location, self.scatter * factor, self.squared_distances / factor, self.log_determinant + growth
+        )
+
+    def within(self, probability: float = 0.975) -> Array:
+        return self.squared_distances <= chi_squared(len(self.location), probability)
+
+
+class Flat(Exception):
+    """These rows lie on one hyperplane."""
+
+    def __init__(self, rows: Array) -> None:
+        super().__init__()
+        self.rows = rows
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """A checked, standardised covariance problem."""
+
+    units: Standardised
+    columns: Array  # [1, X] by row.
+    rows: Array
+    h: int
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+    @property
+    def q(self) -> int:
+        return len(self.columns) - 1
+
+    @property
+    def points(self) -> Array:
+        return self.columns[1:]
+
+    def moments(self, rows: Array) -> tuple[Array, Array]:
+        chosen = self.points[:, rows]
+        location = chosen.mean(axis=1)
+        chosen -= location[:, None]
+        return location, chosen @ chosen.T / (chosen.shape[1] - 1)
+
+    def ellipsoid(self, rows: Array, allow_flat: bool = False) -> Ellipsoid:
+        """Of the rows in a mask or a list. If allowed to be flat, distances are within its plane.
+
+        Distances come from a QR of the uncentred rows: a mean that one huge row has dragged away
+        would wipe out the digits of all the others.
+        """
+        chosen, columns = self.columns[:, rows], self.columns
+        if flat := first_dependence(chosen, self.units.zero) is not None:
+            if not allow_flat:
+                raise Flat(rows)
+            kept = independent(chosen, self.units.zero)
+            chosen, columns = chosen[kept], columns[kept]
+        count = chosen.shape[1]
+        transform, log_gram = whitener(chosen)
+        distances = np.maximum(squared_norms(transform, columns) - 1 / count, 0.0) * (count - 1)
+        log_determinant = -math.inf if flat else log_gram - math.log(count) - self.q * math.log(count - 1)
+        return Ellipsoid(*self.moments(rows), distances, log_determinant)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a covariance method returns."""
+
+    raw: Ellipsoid
+    robust: Ellipsoid
+    record: SearchRecord
+    log_objective: float | None = None  # Of the standardised data.
+    objective_power: int = 1  # The objective's degree in each column's scale.
+    notes: tuple[str, ...] = ()

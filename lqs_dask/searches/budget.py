@@ -1,0 +1,69 @@
+"""How much work a search is, and how much is done unasked.
+
+Costs are functions of the problem's size and never of the clock, so `auto` chooses alike everywhere.
+They are fitted to one core of the machine in docs/performance.md.
+"""
+
+import math
+
+from ..errors import InputError
+
+AUTO_SECONDS = 80.0  # For the fit and again for its distances: about a minute on two cores.
+SAMPLED_SECONDS = 10.0
+WANTED_CHANCE = 0.99
+
+
+def trial_seconds(n: int, size: int, ellipsoid: bool, sampled: bool = False) -> float:
+    """The cost of one subset of `size` rows."""
+    solve = 60 + 12 * size**2 + 0.3 * size**3 if sampled else 0.4 * size**2 * (2 if ellipsoid else 1)
+    per_row = 0.015 * size * (size + 2) if ellipsoid else 0.012 * size + 0.009 * math.log2(n) ** 2
+    return 1e-9 * (3 + solve + n * per_row)
+
+
+def can_enumerate(n: int, size: int, ellipsoid: bool) -> bool:
+    """Whether `auto` tries every subset."""
+    return math.comb(n, size) <= AUTO_SECONDS / trial_seconds(n, size, ellipsoid)
+
+
+def scientific(count: int) -> str:
+    """A count of any size, in a few characters."""
+    if count < 10**15:
+        return f"{count:,}"
+    exponent = math.floor(math.log10(count))
+    return f"{count / 10**exponent:.1f}e{exponent}"
+
+
+def enumerable(n: int, size: int, instead: str = "--search auto") -> int:
+    """C(n, size), if ranks that large can be counted."""
+    count = math.comb(n, size)
+    if count >= 2**63 - 1:
+        raise InputError(
+            f"too many subsets to enumerate: C({n}, {size}) = {scientific(count)} is past 2^63; use {instead}"
+        )
+    return count
+
+
+def _clean_share(n: int, h: int, size: int) -> float:
+    """The share of subsets with no bad row, when n - h rows are bad."""
+    return math.prod((h - k) / (n - k) for k in range(size))
+
+
+def clean_chance(n: int, h: int, size: int, draws: int) -> float:
+    """The chance that at least one draw is clean, when n - h rows are bad."""
+    share = _clean_share(n, h, size)
+    return 1.0 if share >= 1 else -math.expm1(draws * math.log1p(-share))
+
+
+def default_draws(n: int, h: int, size: int, seconds_each: float, usual: int) -> int:
+    """The `usual` number, or more to make a clean draw likely, as far as the budget goes."""
+    share = min(max(_clean_share(n, h, size), 1e-18), 0.5)
+    needed = math.ceil(math.log1p(-WANTED_CHANCE) / math.log1p(-share))
+    return max(50, min(max(usual, needed), int(SAMPLED_SECONDS / seconds_each)))
+
+
+def analysis_seconds(n: int, p: int, search: str) -> float:
+    """A rough cost of a whole analysis, for packing groups into tasks."""
+    count = min(math.comb(n, p), 2**63) * (n * 2 ** min(p, 60) / (p + 1) if search == "exact" else 2)
+    full = count * trial_seconds(max(n, 2), p, False)
+    enumerated = search in ("all", "exact") or (search == "auto" and full <= 2 * AUTO_SECONDS)
+    return 0.004 + (full if enumerated else min(20 * full, 0.3) + 1e-6 * n * p)
