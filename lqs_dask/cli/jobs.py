@@ -1,0 +1,56 @@
+"""The commands that need only a job directory: status, cancel and report."""
+
+import contextlib
+from typing import Any
+
+from ..report.content import number
+from ..report.progress import ProgressBar, pace
+from ..report.text import printable
+from ..service import status as statuses
+from ..service.stored import load
+from .output import print_json, print_result
+
+
+def _line(state: statuses.Status) -> str:
+    parts = [f"{state.state}: {state.share_done:.1%} done"]
+    if state.state == "running":
+        parts += [f"stage {state.stage}" if state.stage else "", pace(state.stage, state.rate, state.seconds_left)]
+    if state.best_objective is not None and state.state != "done":
+        parts.append(f"best objective so far {number(state.best_objective)}")
+    parts.append(
+        state.error or ("run or submit it again to resume" if state.state in ("interrupted", "cancelled") else "")
+    )
+    return printable(", ".join(filter(None, parts)))
+
+
+def _print_status(state: statuses.Status, as_json: bool) -> None:
+    if as_json:
+        print_json(state.to_dict())
+        return
+    print(_line(state))
+    for name, job in (state.jobs or {}).items():
+        print(f"  {printable(name)}: {_line(job)}")
+
+
+def status(given: dict[str, Any]) -> int:
+    if not given.get("wait"):
+        _print_status(statuses.status(given["out"]), "json" in given)
+        return 0
+    with contextlib.closing(ProgressBar()) as bar:
+        ending = statuses.wait(
+            given["out"], watch=lambda now: bar.show(now.stage, now.share_done, now.rate, now.seconds_left)
+        )
+    _print_status(ending, "json" in given)
+    return 0 if ending.state == "done" else 1
+
+
+def cancel(given: dict[str, Any]) -> int:
+    ending = statuses.cancel(given["out"])
+    _print_status(ending, "json" in given)
+    return 1 if ending.state == "running" else 0
+
+
+def report(given: dict[str, Any]) -> int:
+    for location in (statuses.children(given["out"]) or {"": given["out"]}).values():
+        print_result(load(location), "json" in given)
+    return 0

@@ -1,0 +1,35 @@
+"""Print results and documents."""
+
+import json
+import sys
+from typing import Any
+
+from ..results.common import Result
+from . import tell
+
+_ROWS_AT_ONCE = 10_000
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def _print_document(result: Result) -> None:
+    """Rows are written as they are made, one to a line: there may be millions."""
+    head = json.dumps(result.to_dict(observations=False), indent=1, allow_nan=False)
+    sys.stdout.write(head.removesuffix("\n}") + ',\n "observations": [')
+    for start in range(0, len(result.observations), _ROWS_AT_ONCE):
+        records = result.observations.to_records(start, start + _ROWS_AT_ONCE)
+        sys.stdout.write(("," if start else "") + ",".join(f"\n  {json.dumps(record)}" for record in records))
+    print("\n ]\n}")
+
+
+def print_result(result: Result, as_json: bool) -> None:
+    for warning in result.warnings:
+        tell(f"warning: {warning}")
+    if not as_json:
+        print(result.summary())
+        return
+    for note in result.notes:
+        tell(note)
+    _print_document(result)

@@ -1,0 +1,67 @@
+"""The commands and their flags, generated from the options."""
+
+import argparse
+from typing import Any, NoReturn
+
+from ..errors import InputError, suggestion
+from ..options import BOTH, SPECS, methods_of
+from ..version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        unknown = message.partition("unrecognized arguments: --")[2].split("=")[0].split()
+        flags = [_flag(name) for name in (*SPECS, "json", "dry_run", "wait")]
+        hint = suggestion(f"--{unknown[0]}", flags) if unknown and f"--{unknown[0]}" not in flags else ""
+        raise InputError(f"{message}{hint}; see {self.prog} --help")
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _add_options(parser: argparse.ArgumentParser, analyses: tuple[str, ...], leave_out: tuple[str, ...] = ()) -> None:
+    for name, spec in SPECS.items():
+        if not set(analyses) & set(spec.analyses) or name in leave_out:
+            continue
+        choices = (
+            dict.fromkeys(method for kind in analyses for method in methods_of(kind))
+            if name == "method"
+            else spec.choices
+        )
+        text = spec.help + (f"; one of: {' '.join(choices)}" if choices else "")
+        if spec.kind is bool:
+            parser.add_argument(_flag(name), action="store_true", help=text)
+        else:
+            metavar = spec.metavar or {int: "N", tuple: "A,B"}.get(spec.kind, "NAME")
+            parser.add_argument(_flag(name), type=int if spec.kind is int else str, metavar=metavar, help=text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="lqs-dask", description="Robust regression by exhaustive search.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"lqs-dask {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, positional: str, **details: Any) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=text, description=text, allow_abbrev=False, argument_default=argparse.SUPPRESS
+        )
+        sub.add_argument(positional, metavar=positional.upper(), **details)
+        sub.add_argument("--json", action="store_true", help="print a JSON document instead of the summary")
+        return sub
+
+    data = {"nargs": "+", "help": "a Parquet, Arrow, CSV or xlsx file, a directory or a URL; several make one job each"}
+    job, out = {"help": "a TOML job file; flags override it"}, {"help": "the job directory"}
+    for sub, analyses in (
+        (command("fit", "regression; location and scale if there is no predictor", "data", **data), ("fit",)),
+        (command("covariance", "robust location, scatter and distances", "data", **data), ("covariance",)),
+        (command("run", "either of them, from a job file", "job", **job), BOTH),
+        (command("submit", "hand a job to a Dask cluster and return", "job", **job), BOTH),
+    ):
+        _add_options(sub, analyses)
+        sub.add_argument("--dry-run", action="store_true", help="print the subsets, ranges, memory and time, then stop")
+    status = command("status", "the state of a job and how far it has come", "out", **out)
+    status.add_argument("--wait", action="store_true", help="return when the job stops; exit 1 unless it is done")
+    command("cancel", "stop a job and keep its checkpoints", "out", **out)
+    command("report", "print the summary and write report.html from a stored result", "out", **out)
+    return parser

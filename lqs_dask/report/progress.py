@@ -1,0 +1,47 @@
+"""A progress bar with the rate and the time left, shown only on a terminal."""
+
+import sys
+import time
+from typing import Any
+
+from ..engine.partial import Partial
+from ..engine.progress import Monitor, Progress
+from .content import duration
+
+_QUIET_SECONDS = 0.3  # A search that ends sooner shows no bar.
+
+
+def pace(stage: str | None, rate: float | None, seconds_left: float | None) -> str:
+    if rate is None or seconds_left is None:
+        return ""
+    size, prefix = next(
+        (size, prefix) for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if rate >= size or size == 1
+    )
+    return f"{rate / size:.3g}{prefix} {'groups' if stage == 'groups' else 'subsets'}/s, {duration(seconds_left)} left"
+
+
+class ProgressBar(Monitor):
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._first: float | None = None
+
+    def show(self, stage: str | None, share: float, rate: float | None, seconds_left: float | None) -> None:
+        self._first = self._first or time.monotonic()
+        if not sys.stderr.isatty() or time.monotonic() - self._first < _QUIET_SECONDS:
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = "{desc} {percentage:5.1f}% |{bar}|{postfix}"
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0, dynamic_ncols=True)
+        self._bar.set_description_str(stage or "", refresh=False)
+        self._bar.set_postfix_str(pace(stage, rate, seconds_left), refresh=False)
+        self._bar.n = min(share, 1.0)
+        self._bar.update(0)
+
+    def advance(self, progress: Progress, done: Partial) -> None:
+        self.show(progress.stage, progress.share_done, progress.rate, progress.seconds_left)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,47 @@
+"""The summary for a terminal."""
+
+import textwrap
+
+from ..results.common import Result
+from .content import Content, Table, content
+
+_WIDTH = 100
+_MOST_ROWS = 15
+_WIDEST_CELL = 32
+
+
+def printable(text: str) -> str:
+    """Names come from the data, and must not move the cursor or start a new line."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def shortened(text: str, most: int) -> str:
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2 - 2]}...{text[len(text) - most // 2 + 1 :]}"
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _table(table: Table) -> str:
+    widest = _WIDEST_CELL if table.text_columns < len(table.header) else _WIDTH - 20
+    rows = [[shortened(cell, widest) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(widths[k]) if k < table.text_columns else cell.rjust(widths[k]) for k, cell in enumerate(row)
+        )
+        for row in rows
+    ]
+    return "\n".join([table.title, *(f"  {line}".rstrip() for line in [*lines, table.footer] if line)])
+
+
+def lay_out(said: Content) -> str:
+    opening = [_paragraph(text) for text in (said.title, said.finding, *said.search)]
+    tables = [_table(table) for table in (*said.tables, said.flagged) if table]
+    return "\n\n".join(filter(None, ["\n".join(opening), *tables, "\n".join(map(_paragraph, said.notes))]))
+
+
+def summary(result: Result) -> str:
+    return lay_out(content(result, _MOST_ROWS))

@@ -1,0 +1,1 @@
+"""Job files, the job directory, submit, status and cancel. Knows no mathematics."""

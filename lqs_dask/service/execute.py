@@ -1,0 +1,91 @@
+"""Run a job from start to finish, on threads or a cluster, with or without a directory."""
+
+import contextlib
+import dataclasses
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ..dataset import Dataset
+from ..engine.cluster import Cluster
+from ..engine.connection import check_cluster, connected
+from ..engine.graph import Executor
+from ..engine.progress import Monitor
+from ..engine.runner import Runner
+from ..engine.threads import Threads
+from ..errors import InputError
+from ..numerics.linear import one_blas_thread
+from ..options import Options
+from ..results.common import Result, Values
+from ..version import __version__
+from .directory import CANCEL, JobDirectory
+from .folder import Folder
+from .groups import analyse_groups
+from .recorder import Recorder
+from .stored import read_result, write_result
+from .work import Work, analyse
+
+log = logging.getLogger("lqs_dask")
+
+
+@contextlib.contextmanager
+def executor_for(options: Options, client: Any) -> Iterator[Executor]:
+    """Asking for threads means local threads, even while a client is active."""
+    if options.threads is not None:
+        if client is not None or options.scheduler is not None:
+            raise InputError("threads applies to a local run; leave it out to use the cluster")
+        yield Threads(options.threads)
+        return
+    with connected(client, options.scheduler) as reached:
+        if reached is not None:
+            check_cluster(reached)
+        yield Threads() if reached is None else Cluster(reached)
+
+
+def _run_record(runner: Runner, seconds: float) -> Values:
+    main = [stage for name, stage in runner.stages.items() if name in ("search", "exact", "groups")]
+    return Values(
+        search_seconds=sum(stage.seconds for stage in main),
+        total_seconds=seconds,
+        resumed_subsets=sum(stage.resumed for stage in main),
+        ranges=sum(stage.ranges for stage in main),
+        executor="threads" if runner.executor.local else "cluster",
+        threads=runner.executor.slots(),
+        version=__version__,
+    )
+
+
+def compute(work: Work, runner: Runner, checkpoints: Folder | None = None) -> Result:
+    started = time.perf_counter()
+    result: Result
+    with one_blas_thread():
+        if isinstance(work.data, Dataset):
+            result = analyse(work.data, work.options, runner)
+        else:
+            result = analyse_groups(work.data, work.options, runner, checkpoints)
+    return dataclasses.replace(result, run=_run_record(runner, time.perf_counter() - started))
+
+
+def compute_and_store(work: Work, executor: Executor, recorder: Recorder, monitors: Sequence[Monitor] = ()) -> Result:
+    """Inside a claimed directory, whose recorder has been entered."""
+    runner = Runner(executor, work.options.ranges, [recorder, *monitors])
+    result = compute(work, runner, recorder.checkpoints.folder)
+    write_result(result, recorder.directory)
+    return result
+
+
+def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = ()) -> Result:
+    options = work.options
+    if options.out is None:
+        with executor_for(options, client) as executor:
+            return compute(work, Runner(executor, options.ranges, monitors))
+    work.check()
+    directory, identity = JobDirectory(options.out), work.identity()
+    if directory.check_identity(identity) and (stored := read_result(directory)) is not None:
+        log.info("this job has already finished; reading its result from %s", options.out)
+        return stored
+    with executor_for(options, client) as executor, directory.claimed(identity):
+        directory.remove(CANCEL)
+        with Recorder(directory) as recorder:
+            return compute_and_store(work, executor, recorder, monitors)

@@ -1,0 +1,187 @@
+"""One analysis for each group. Small groups travel in batches; a large one is a search of its own."""
+
+import functools
+import json
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..engine.graph import carry_on, reduction
+from ..engine.partial import Partial
+from ..engine.progress import Monitor, Stage
+from ..engine.runner import Runner
+from ..engine.threads import Threads
+from ..errors import InputError, counted, listing
+from ..numerics.linear import one_blas_thread
+from ..options import Options
+from ..results.common import Analysis, Values
+from ..results.grouped import GroupedResult, combined, rebuild_groups
+from ..results.observations import Observations
+from ..searches.budget import analysis_seconds
+from ..tables.selection import Selection
+from .checkpoint import CHECKPOINT_FORMAT
+from .folder import Folder
+from .recorder import GROUPS_STAGE
+from .stored import parquet_bytes, parquet_table
+from .work import analyse
+
+_BATCH_SECONDS = 0.5
+_ALONE_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Groups `start` to `stop`, in the order of their names."""
+
+    start: int
+    stop: int
+    seconds: float
+
+    @property
+    def alone(self) -> bool:
+        return self.seconds > _ALONE_SECONDS and self.stop == self.start + 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    batch: Batch
+    results: dict[str, Analysis] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+
+
+class Groups:
+    def __init__(self, selection: Selection, options: Options) -> None:
+        assert selection.groups is not None and selection.groups.levels is not None
+        self.selection, self.options, self.names = selection, options, selection.groups.levels
+        self.nameless = selection.missing((selection.groups,), options)
+        if options.missing == "error":
+            selection.missing(selection.used, options)
+        self._order = np.argsort(selection.groups.values, kind="stable")
+        self._edges = np.searchsorted(selection.groups.values[self._order], np.arange(len(self.names) + 1))
+
+    def seconds(self, group: int) -> float:
+        rows = int(self._edges[group + 1] - self._edges[group])
+        return analysis_seconds(rows, len(self.selection.predictors) + 1, self.options.search)
+
+    def batches(self) -> Iterator[Batch]:
+        """They depend on the data alone, so a resumed job finds the same ones."""
+        start, load = 0, 0.0
+        for k in range(len(self.names)):
+            seconds = self.seconds(k)
+            if k > start and load + seconds > _BATCH_SECONDS:
+                yield Batch(start, k, load)
+                start, load = k, 0.0
+            load += seconds
+        yield Batch(start, len(self.names), load)
+
+    def analyse(self, batch: Batch, runner: Runner) -> Outcome:
+        outcome = Outcome(batch)
+        for k in range(batch.start, batch.stop):
+            part = self.selection.take(self._order[self._edges[k] : self._edges[k + 1]])
+            try:
+                outcome.results[self.names[k]] = analyse(part.dataset(self.options), self.options, runner)
+            except InputError as error:
+                outcome.failures[self.names[k]] = str(error)
+        return outcome
+
+
+class _Checking(Monitor):
+    def __init__(self, check: Callable[[], None]) -> None:
+        self._check = check
+
+    def check(self) -> None:
+        self._check()
+
+
+def _run_batch(groups: Groups, batch: Batch, check: Callable[[], None]) -> Outcome:
+    with one_blas_thread():
+        return groups.analyse(batch, Runner(Threads(1), monitors=[_Checking(check)]))
+
+
+def _nothing(*outcomes: object) -> None:
+    """Outcomes are taken as they arrive, so the tree only has to wait for them."""
+
+
+def _file_name(batch: Batch) -> str:
+    return f"groups.{batch.start}-{batch.stop}.parquet"
+
+
+def _store(folder: Folder, outcome: Outcome) -> None:
+    documents = {name: result.to_dict(observations=False) for name, result in outcome.results.items()}
+    header = {"format": CHECKPOINT_FORMAT, "groups": documents, "failures": outcome.failures}
+    table = combined(outcome.results).to_arrow().replace_schema_metadata({"lqs-dask": json.dumps(header)})
+    folder.write(_file_name(outcome.batch), parquet_bytes(table))
+
+
+def _restore(folder: Folder, batch: Batch) -> Outcome | None:
+    table = parquet_table(folder.read(_file_name(batch)))
+    if table is None:
+        return None
+    header = json.loads(table.schema.metadata[b"lqs-dask"])
+    if header["format"] > CHECKPOINT_FORMAT:
+        return None
+    return Outcome(batch, rebuild_groups(header["groups"], Observations.from_arrow(table)), header["failures"])
+
+
+def _run_all(groups: Groups, runner: Runner, folder: Folder | None) -> list[Outcome]:
+    batches, stored = list(groups.batches()), set(folder.names() if folder else ())
+    restored = (_restore(folder, batch) for batch in batches if folder and _file_name(batch) in stored)
+    done = {outcome.batch: outcome for outcome in restored if outcome}
+    covered = Partial(covered=tuple((batch.start, batch.stop) for batch in done))
+    weight = math.fsum(min(batch.seconds, _ALONE_SECONDS) for batch in batches)
+    stage = runner.begin(Stage(GROUPS_STAGE, weight, len(groups.names), covered))
+
+    def finished(outcome: Outcome) -> None:
+        if folder:
+            _store(folder, outcome)
+        done[outcome.batch] = outcome
+        runner.record(stage, Partial(covered=((outcome.batch.start, outcome.batch.stop),)))
+
+    leaf = functools.partial(_run_batch, check=runner.check if runner.executor.local else carry_on)
+    while small := [(batch,) for batch in batches if batch not in done and not batch.alone]:
+        runner.compute(stage, reduction(groups, leaf, small, _nothing), finished)
+    large = [batch for batch in batches if batch not in done]
+    for batch in large:
+        runner.expect(f"group{batch.start}-search", batch.seconds)
+    for batch in large:
+        runner.prefix = f"group{batch.start}-"
+        finished(groups.analyse(batch, runner))
+    runner.prefix = ""
+    return [done[batch] for batch in batches]
+
+
+def analyse_groups(selection: Selection, options: Options, runner: Runner, checkpoints: Folder | None) -> GroupedResult:
+    groups = Groups(selection, options)
+    outcomes = _run_all(groups, runner, checkpoints)
+    results = {name: result for outcome in outcomes for name, result in outcome.results.items()}
+    failures = {name: cause for outcome in outcomes for name, cause in outcome.failures.items()}
+    if not results:
+        name, cause = next(iter(failures.items()), ("", "the table has no rows"))
+        raise InputError(f"no group could be analysed; for {name!r}: {cause}")
+    dropped = sorted(
+        [
+            *selection.rows[groups.nameless].tolist(),
+            *(row for result in results.values() for row in result.dropped_rows),
+        ]
+    )
+    notes = [f"Dropped {counted(len(dropped), 'row')} with missing values: {listing(dropped)}."] if dropped else []
+    warnings = (
+        [f"{counted(len(failures), 'group')} could not be analysed: {listing(list(failures))}"] if failures else []
+    )
+    if warned := [name for name, result in results.items() if result.warnings]:
+        warnings.append(
+            f"{counted(len(warned), 'group')} with warnings, such as {warned[0]!r}: {results[warned[0]].warnings[0]}"
+        )
+    assert options.group_by is not None
+    return GroupedResult(
+        method=options.method,
+        dropped_rows=tuple(dropped),
+        notes=(*selection.notes, *notes),
+        warnings=tuple(warnings),
+        observations=combined(results),
+        group_by=options.group_by,
+        groups=Values(results),
+        failures=Values(failures),
+    )

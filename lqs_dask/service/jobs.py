@@ -1,0 +1,119 @@
+"""Job files, and the jobs that a list or a glob of inputs stands for."""
+
+import dataclasses
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..locations import absolute, filesystem, is_url, natural_order, reason
+from ..options import Options, make_options
+
+JOB_FILE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    data: str
+    options: Options
+    name: str | None = None  # Of its directory, if the job is one of several.
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command line or a job file asks for."""
+
+    inputs: tuple[str, ...]
+    options: Options
+    json: bool = False
+    dry_run: bool = False
+
+
+def make_request(analysis: str, settings: Mapping[str, Any]) -> Request:
+    given = dict(settings)
+    data = given.pop("data", None)
+    inputs = [data] if isinstance(data, str | os.PathLike) else data
+    if (
+        not inputs
+        or not isinstance(inputs, Sequence)
+        or not all(isinstance(item, str | os.PathLike) for item in inputs)
+    ):
+        raise InputError('data must be a path, a glob or a list of them, as in data = "table.parquet"')
+    flags = {name: given.pop(name, False) for name in ("json", "dry_run")}
+    if wrong := [name for name, value in flags.items() if not isinstance(value, bool)]:
+        raise InputError(f"{wrong[0]} must be true or false")
+    return Request(tuple(map(str, inputs)), make_options(analysis, given), **flags)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except FileNotFoundError:
+        raise InputError(f"no such job file: {path}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the job file {path}: {reason(error)}") from None
+
+
+def read_job_file(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Request:
+    """Paths in the file are relative to it; paths among the overrides are not."""
+    settings, base = _read_toml(Path(path)), Path(path).absolute().parent
+    if (version := settings.pop("format", JOB_FILE_FORMAT)) != JOB_FILE_FORMAT:
+        raise InputError(f"{path} has format {version!r}; this release reads job files of format {JOB_FILE_FORMAT}")
+
+    def located(value: Any) -> Any:
+        if isinstance(value, list):
+            return [located(item) for item in value]
+        return absolute(value, base) if isinstance(value, str) else value
+
+    settings |= {key: located(settings[key]) for key in ("data", "out") if key in settings}
+    given = {name: value for name, value in overrides.items() if value is not None}
+    for name, rival in (("scheduler", "threads"), ("threads", "scheduler"), ("no_intercept", "intercept")):
+        if name in given:
+            settings.pop(rival, None)
+    settings |= given
+    return make_request(settings.pop("analysis", "fit"), settings)
+
+
+def _matches(pattern: str) -> list[str] | None:
+    """The inputs a glob stands for, or None for a plain path."""
+    if not re.search(r"[*?\[]", pattern) or pattern.startswith(("http:", "https:")):
+        return None
+    fs, path = filesystem(pattern)
+    try:
+        if fs.exists(path):
+            return None
+        found = sorted(fs.glob(path), key=natural_order)
+    except Exception as error:  # Each storage library has its own exceptions.
+        raise InputError(f"cannot list {pattern}: {reason(error)}") from error
+    found = [item for item in found if not item.rsplit("/", 1)[-1].startswith(("_", "."))]
+    if not found:
+        raise InputError(f"no file matches {pattern}")
+    return [fs.unstrip_protocol(item) if is_url(pattern) else item for item in found]
+
+
+def _directory_names(inputs: Sequence[str]) -> list[str]:
+    """Each file's stem or, where stems repeat, as much of its path as tells them apart."""
+    parts = [re.split(r"[/\\]+", absolute(item).rstrip("/")) for item in inputs]
+    stems = [re.sub(r"(?<=.)(\.(csv|tsv|txt|parquet|feather|arrow))?\.\w+$", "", path[-1]) for path in parts]
+    choices = [stems, *(["-".join(path[-depth:]) for path in parts] for depth in range(1, max(map(len, parts)) + 1))]
+    for names in choices:
+        if len({name.casefold() for name in names}) == len(names):
+            return [name.lstrip(".") or "_" for name in names]
+    raise InputError("the same input is given twice")
+
+
+def jobs_of(request: Request) -> list[Job]:
+    matches = [_matches(pattern) for pattern in request.inputs]
+    options = request.options
+    if matches == [None]:
+        return [Job(request.inputs[0], options)]
+    inputs = [item for pattern, found in zip(request.inputs, matches, strict=True) for item in found or [pattern]]
+    return [
+        Job(item, dataclasses.replace(options, out=options.out and f"{options.out.rstrip('/')}/{name}"), name)
+        for item, name in zip(inputs, _directory_names(inputs), strict=True)
+    ]

@@ -1,0 +1,50 @@
+"""A job's data, read and checked, and the analysis to run on it."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..dataset import Dataset
+from ..engine.runner import Runner
+from ..options import Options
+from ..regression.analysis import analyse_fit
+from ..regression.problem import make_problem
+from ..results.common import Analysis
+from ..scatter.analysis import analyse_covariance, make_cloud
+from ..tables.selection import Selection
+
+
+def analyse(data: Dataset, options: Options, runner: Runner) -> Analysis:
+    return (analyse_fit if options.analysis == "fit" else analyse_covariance)(data, options, runner)
+
+
+@dataclass(frozen=True)
+class Work:
+    """One dataset or, for a grouped job, the selection that its groups are cut from."""
+
+    data: Dataset | Selection
+    options: Options
+
+    def check(self) -> None:
+        """Raise now what the analysis would raise at its start, before a directory is claimed."""
+        if isinstance(self.data, Dataset):
+            (make_problem if self.options.analysis == "fit" else make_cloud)(self.data, self.options)
+
+    def identity(self) -> dict[str, Any]:
+        """What a job directory is tied to: the content of the data, and the options that matter."""
+        if isinstance(self.data, Dataset):
+            return {"data": self.data.digest(), "options": self.options.identity()}
+        labels = None if self.data.labels is None else self.data.labels.tolist()
+        digest = hashlib.sha256(json.dumps(labels).encode())
+        for column in (*self.data.used, *filter(None, [self.data.groups])):
+            digest.update(json.dumps([column.name, column.levels]).encode())
+            digest.update(np.where(np.isnan(column.values), np.nan, column.values).astype("<f8").data)
+        return {"data": digest.hexdigest(), "options": self.options.identity()}
+
+
+def make_work(selection: Selection, options: Options) -> Work:
+    return Work(dataclasses.replace(selection, index=None) if selection.groups else selection.dataset(options), options)

@@ -1,0 +1,113 @@
+"""One Arrow column as numbers or as a category."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..dataset import Array
+from ..errors import InputError
+from ..locations import natural_order
+from . import cells
+
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+@dataclass(frozen=True)
+class Column:
+    """NaN is missing. The values of a category are positions in `levels`."""
+
+    name: str
+    values: Array
+    levels: tuple[str, ...] | None = None
+
+    def take(self, positions: Array) -> "Column":
+        return dataclasses.replace(self, values=self.values[positions])
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+
+
+def as_text(array: Any) -> Any:
+    if pa.types.is_dictionary(array.type):
+        array = pa.chunked_array(
+            [as_text(chunk.dictionary).take(chunk.indices) for chunk in array.chunks], pa.large_string()
+        )
+    return pc.cast(array, pa.large_string())
+
+
+def to_floats(array: Any) -> Array:
+    """Through the buffers: Arrow's own conversion imports pandas, which costs more than a small fit."""
+    array = pc.cast(array, pa.float64(), safe=False)
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    if array.null_count == len(array):
+        return np.full(len(array), np.nan)
+    present, data = array.buffers()
+    values = np.frombuffer(data, np.float64, len(array), 8 * array.offset)
+    if not array.null_count:
+        return values
+    valid = np.unpackbits(np.frombuffer(present, np.uint8), bitorder="little")[array.offset :][: len(array)]
+    return np.where(valid, values, np.nan)
+
+
+def _time(array: Any) -> Array:
+    """Days for a date; seconds for everything else."""
+    kind = array.type
+    if pa.types.is_date(kind):
+        return to_floats(pc.cast(pc.cast(array, pa.date32()), pa.int32()))
+    ticks = pc.cast(array, pa.int32() if kind.bit_width == 32 else pa.int64())
+    seconds = pc.divide(ticks, _PER_SECOND[kind.unit])  # Split, or nanoseconds would be rounded twice.
+    return (
+        to_floats(seconds)
+        + to_floats(pc.subtract(ticks, pc.multiply(seconds, _PER_SECOND[kind.unit]))) / _PER_SECOND[kind.unit]
+    )
+
+
+def numbers(name: str, array: Any, mark: str) -> Column:
+    if pa.types.is_dictionary(array.type):
+        array = as_text(array)
+    if is_text(array.type):
+        array = as_text(array)
+        dates = cells.looks_like_dates(array[:100])
+        array = cells.parse_dates(name, array) if dates else cells.parse_numbers(name, array, mark)
+    kind = array.type
+    if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
+        return Column(name, _time(array))
+    if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
+        array = as_text(array)  # By its shortest decimal, so that float32's 0.1 stays 0.1.
+    elif not (is_number(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind)):
+        raise InputError(f"column {name!r} holds {kind}, which cannot be used as numbers")
+    return Column(name, to_floats(array))
+
+
+def labels(name: str, array: Any) -> Any:
+    try:
+        return as_text(array)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise InputError(f"column {name!r} holds {array.type}, which cannot be used as labels") from None
+
+
+def _level_order(level: str) -> tuple[float, list[Any]]:
+    try:
+        number = float(level)
+    except ValueError:
+        number = np.inf
+    return (np.inf if np.isnan(number) else number), natural_order(level)
+
+
+def category(name: str, array: Any, untyped: bool) -> Column:
+    """Levels are sorted, so they do not depend on the format, unless the file gives them an order."""
+    text = cells.blank_out(labels(name, array), cells.MISSING_TEXT if untyped or is_number(array.type) else "^$")
+    levels = sorted(pc.drop_null(pc.unique(text)).to_pylist(), key=lambda level: (_level_order(level), level))
+    if pa.types.is_dictionary(array.type) and array.type.ordered and array.num_chunks:
+        order = {level: k for k, level in enumerate(as_text(array.chunk(0).dictionary).to_pylist())}
+        levels.sort(key=lambda level: order.get(level, len(order)))
+    return Column(name, to_floats(pc.index_in(text, pa.array(levels, text.type))), tuple(levels))

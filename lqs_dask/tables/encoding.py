@@ -1,0 +1,71 @@
+"""Bring a text file to UTF-8."""
+
+import codecs
+
+from ..errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+
+
+def _evident(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    start = content[:2000]
+    for offset, name in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) // 4 and start[1 - offset :: 2].count(0) < len(start) // 20 + 1:
+            return name
+    return None
+
+
+def _guess(content: bytes, wanted: set[str]) -> str:
+    """A legacy code page: one that shows the columns asked for, else the likeliest.
+
+    A table has little prose to judge by, so the Western page wins unless whole words are foreign.
+    """
+    import charset_normalizer
+
+    foreign = b"\n".join([line for line in content[:1_000_000].splitlines() if not line.isascii()][:200])
+    likely = [
+        match.encoding for match in charset_normalizer.from_bytes(foreign) if not match.encoding.startswith("utf")
+    ]
+    in_runs = any(min(foreign[k : k + 3]) > 127 for k in range(len(foreign) - 2))
+    candidates = [*likely, "cp1252"] if in_runs else ["cp1252", *likely]
+    readable = []
+    for name in [*candidates, "mac_roman", "cp850", "cp1250", "cp1251", "cp932", "gb18030", "latin-1"]:
+        try:
+            text = foreign.decode(name).casefold()
+        except UnicodeDecodeError:
+            continue
+        readable.append(name)
+        if all(word.isascii() or word in text for word in wanted):
+            return name
+    return readable[0]
+
+
+def to_utf8(content: bytes, encoding: str | None, wanted: set[str]) -> tuple[bytes, tuple[str, ...]]:
+    """The text without a byte-order mark, and a note if its encoding had to be guessed."""
+    if content.isascii() and b"\0" not in content[:2000] and encoding is None:
+        return content, ()
+    encoding, notes = encoding or _evident(content), []
+    if encoding is None and b"\0" in content[:2000]:
+        raise InputError("the file is not Parquet, Arrow, a workbook or delimited text")
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not valid {encoding}; give the right --encoding") from None
+        encoding = _guess(content, wanted)
+        text = content.decode(encoding, errors="replace")
+        notes.append(f"The file is not UTF-8 and was read as {encoding}; if names look wrong, set --encoding.")
+    return text.lstrip("\ufeff").encode(), tuple(notes)

@@ -1,0 +1,114 @@
+"""Arrays and data frames from Python, as a source."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from ..limits import check_size
+from ..locations import reason
+from ..options import Options
+from .files import open_file
+from .source import Source, table_source
+
+
+def _library(value: Any) -> str:
+    return str(type(value).__module__.split(".")[0])
+
+
+def _array(values: Any) -> Any:
+    """Mixed objects become text, where a stray word among numbers is found and named."""
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return pa.array([None if value is None or value != value else str(value) for value in values], pa.string())
+
+
+def _pandas(frame: Any) -> Source:
+    """Columns are converted only when read, so an unused one may hold anything."""
+    names = [str(name) for name in frame.columns]
+
+    def read(columns: list[str], rows: int | None) -> pa.Table:
+        return pa.table({name: _array(frame.iloc[:rows, names.index(name)]) for name in columns})
+
+    kinds = [_array(frame.iloc[: None if kind == "object" else 1, k]).type for k, kind in enumerate(frame.dtypes)]
+    return Source(pa.schema(zip(names, kinds, strict=True)), len(frame), read, index=frame.index)
+
+
+def _numpy(values: Any, method: str) -> Source:
+    try:
+        matrix = values if isinstance(values, np.ndarray) else np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"the rows do not form a table: {reason(error)}") from None
+    if matrix.dtype.names:
+        return table_source(pa.table({name: _array(matrix[name]) for name in matrix.dtype.names}))
+    if matrix.ndim not in (1, 2) or matrix.dtype.kind == "c":
+        raise InputError(
+            f"expected a path, a table or a real 1-D or 2-D array, not {type(values).__name__} of shape {matrix.shape}"
+        )
+    matrix = np.asarray(matrix) if isinstance(matrix, np.matrix) else matrix
+    columns = matrix[None] if matrix.ndim == 1 else matrix.T
+    check_size(len(matrix), len(columns), method)
+    table = pa.table({f"x{k}": _array(column) for k, column in enumerate(columns, 1)})
+    return dataclasses.replace(table_source(table), rows=len(matrix))
+
+
+def has_names(data: Any) -> bool:
+    named = isinstance(data, str | os.PathLike | Mapping | pa.Table | pa.RecordBatch)
+    return named or _library(data) in ("pandas", "polars") or hasattr(data, "columns")
+
+
+def open_source(data: Any, options: Options) -> Source:
+    if isinstance(data, str | os.PathLike):
+        return open_file(os.fspath(data), options)
+    if hasattr(data, "__dask_graph__"):
+        named = options.predictors or options.columns
+        wanted = {options.response, options.id, options.group_by, *options.categorical, *(named or ())} - {None}
+        if named and wanted <= set(getattr(data, "columns", ())):
+            data = data[[name for name in data.columns if name in wanted]]
+        data = data.compute()
+    if _library(data) == "polars":
+        data = data.collect() if hasattr(data, "collect") else data
+        return table_source((data.to_frame() if hasattr(data, "to_frame") else data).to_arrow())
+    if hasattr(data, "iloc"):
+        return _pandas(data if data.ndim == 2 else data.to_frame("x1" if data.name is None else data.name))
+    if isinstance(data, Mapping):
+        columns = {str(name): _array(values) for name, values in data.items()}
+        if len(lengths := {len(column) for column in columns.values()}) > 1:
+            raise InputError(f"the columns differ in length: {sorted(lengths)}")
+        return table_source(pa.table(columns))
+    if isinstance(data, pa.Array | pa.ChunkedArray):
+        return table_source(pa.table({"x1": data}))
+    if hasattr(data, "__arrow_c_stream__"):
+        return table_source(pa.table(data))
+    return _numpy(data, options.method)
+
+
+def with_response(source: Source, y: Any, options: Options) -> tuple[Source, str]:
+    """Join a separate response to the predictors. Return the source and the response's name."""
+    response = open_source(y, dataclasses.replace(options, predictors=None))
+    if len(response.schema) != 1:
+        raise InputError(f"y must be one column, not {len(response.schema)}")
+    if response.rows != source.rows:
+        raise InputError(f"X has {source.rows:,} rows but y has {response.rows:,}")
+    if source.index is not None and response.index is not None and not source.index.equals(response.index):
+        raise InputError("X and y have different pandas indexes; align them, or pass y.to_numpy()")
+    own = response.schema.names[0]
+    name = own if has_names(y) and own not in ("", "x1") else "y"
+    while name in source.schema.names:
+        name += "_"
+
+    def read(columns: list[str], rows: int | None) -> pa.Table:
+        table = source.read([column for column in columns if column != name], rows)
+        parts = dict(zip(table.column_names, table.columns, strict=True))
+        return pa.table(parts | ({name: response.read([own], rows)[own]} if name in columns else {}))
+
+    schema = source.schema.append(pa.field(name, response.schema.types[0]))
+    index = response.index if source.index is None else source.index
+    return dataclasses.replace(source, schema=schema, read=read, index=index), name
