@@ -10,9 +10,10 @@ from typing import Any
 from .errors import InputError, suggestion
 
 SUBSET_FITS = ("lqs", "lms", "lts", "lta")
-FIT_METHODS = SUBSET_FITS
-COVARIANCE_METHODS = ("mve",)
-SEARCHES = ("auto", "all", "random")
+FIT_METHODS = (*SUBSET_FITS, "hbreg", "mba", "trimmed-views", "rmreg")
+SUBSET_COVARIANCES = ("mve", "mcd")
+COVARIANCE_METHODS = (*SUBSET_COVARIANCES, "dgk", "mb", "mba", "fch", "rfch", "rmvn", "rmb", "covmb2")
+SEARCHES = ("auto", "all", "random", "concentration", "exact")
 FIT, COVARIANCE, BOTH = ("fit",), ("covariance",), ("fit", "covariance")
 
 
@@ -55,6 +56,7 @@ class Options:
     distances: str = _option(
         "mve", str, "the estimator for leverage (default: mve)", FIT, choices=(*COVARIANCE_METHODS, "none")
     )
+    one_step: bool = _option(False, bool, "also give a one-step biweight M-estimate", FIT)
     missing: str = _option("drop", str, "drop and report incomplete rows (default), or stop", choices=("drop", "error"))
     group_by: str | None = _option(None, str, "one analysis for each value of this column", metavar="COL")
     encoding: str | None = _option(
@@ -148,4 +150,9 @@ def make_options(analysis: str, given: Mapping[str, Any]) -> Options:
     methods = methods_of(analysis)
     method = _choice("method", values.get("method", methods[0]), methods)
     values["method"] = "lqs" if method == "lms" else method
+    if method not in (*SUBSET_FITS, *SUBSET_COVARIANCES):
+        if values.get("search", "auto") != "auto":
+            raise InputError(f"{method} tries no subsets, so search does not apply to it")
+        if analysis == "covariance" and "h" in values:
+            raise InputError(f"{method} always covers half the rows, so h does not apply to it")
     return Options(analysis, **values)

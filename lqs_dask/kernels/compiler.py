@@ -29,16 +29,6 @@ _LOCK_SECONDS = 120
 _first_call = threading.Lock()
 
 
-def step(function: Callable[..., Any]) -> Any:
-    """Compile a small step that is inlined into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def routine(function: Callable[..., Any]) -> Any:
-    """Compile a step that is large enough to be worth a call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
 def target_features() -> str:
     """The processor features Numba compiles for, such as ``+avx2,-avx512f``."""
     features = numba.config.CPU_FEATURES

@@ -2,13 +2,13 @@
 
 import math
 
-from .compiler import step
+from .steps import step
 from .vector import Vec, exponent_field, fma, from_exponent_field, full, mantissa, maximum, minimum, select
 
 _FIELD_OF_ONE = 2.0**52 + 1023
 _ATANH = tuple(2 / math.log(2) / k for k in range(19, 0, -2))
 _EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(12, -1, -1))
-_ROOT_TWO = math.sqrt(2)
+_ROOT_TWO, _LN2 = math.sqrt(2), math.log(2)
 
 
 @step
@@ -34,3 +34,18 @@ def exp2(value: Vec) -> Vec:
     for coefficient in _EXP:
         series = fma(series, fraction, coefficient)
     return series * from_exponent_field(field)
+
+
+@step
+def log2_below(value: Vec) -> Vec:
+    """A quick lower bound, within 0.09: the chord between powers of two."""
+    return (exponent_field(value) - _FIELD_OF_ONE) + (mantissa(value) - 1.0)
+
+
+@step
+def exp2_above(value: Vec) -> Vec:
+    """A quick upper bound, within 3%. Infinite from 2**1000."""
+    clipped = minimum(maximum(value, -1000.0), 1000.0)
+    field = clipped + _FIELD_OF_ONE
+    fraction = clipped - (field - _FIELD_OF_ONE)
+    return select(value < 1000.0, fma(fma(fraction, 0.28, _LN2), fraction, 1.0) * from_exponent_field(field), math.inf)

@@ -1,71 +1,129 @@
-"""Ellipsoid trials: a float32 count that rejects, and the float64 evaluation that decides.
+"""The scan over ellipsoids on every subset of q + 1 rows.
 
 A simplex of m = q + 1 rows gives every row barycentric coordinates w, and its squared Mahalanobis
-distance to the simplex's mean and covariance is ``q |w - 1/m|**2``. The objective is the h-th
-smallest ``|w - 1/m|`` times ``|det| ** (1/q)``, which increases with the covering ellipsoid's volume.
+distance to the simplex's mean and covariance is ``q (|w|**2 - 1/m)``. The objective is the q-th root
+of the volume ``sqrt(d2**q det C)``, with d2 the h-th smallest squared distance.
 
-The screen needs no sort: a trial loses if more than n - h rows lie beyond the radius that would
-equal the best. It is sound because, with g as in `hyperplanes`, each float32 coordinate is within g
-times its `weighted_reach` of the float64 one. The sum of those bounds the error of the norm, and
-squaring and adding contribute less than a further factor 1 + g.
+Rejecting needs no sort: a trial loses if more than n - h rows lie beyond the distance that would
+equal the best volume. That screen is sound because it counts the very numbers the full evaluation
+would use, against a limit that is only ever rounded up.
 """
 
 import numpy as np
 
-from .compiler import routine, step
-from .hyperplanes import ROUNDING
-from .lanes import Best, Goal, Work, accumulate, offer, take_fits, weighted_reach
-from .proposals import Batch
-from .sorting import sort_lanes
-from .vector import COARSE_LANES, FINE_LANES, TILE, Vec, bits, fma, full, get, lane, put, select, spread, sqrt, sum_rows
+from .compiler import Kernel
+from .elementary import exp2, exp2_above, log2, log2_below
+from .goal import Best, Goal, improves
+from .selection import smallest
+from .steps import step
+from .tableau import Tableau
+from .vector import (
+    RUN,
+    WIDE,
+    Array,
+    Vec,
+    aligned,
+    count_true,
+    fma,
+    item,
+    lane,
+    load,
+    load_run,
+    round_up,
+    select,
+    store,
+    wide,
+)
+from .walk import SINGULAR, Space, Walk, leave, reach, run_length
+
+_NORMS, _RECIPROCALS, _LIMITS = range(3)
+
+
+def new_scratch(n: int) -> Array:
+    return aligned((3, round_up(n, RUN)))
 
 
 @step
-def _take_simplices(work: Work, batch: Batch, position: int) -> tuple[Vec, Vec]:
-    """Load and centre the coordinate functions. Return their total reach and the determinant's root."""
-    take_fits(work, batch, position)
-    m, reach = len(work.data), full(work.fit, 1.0)
-    for k in range(m):
-        put(work.fit, k * m, get(work.fit, k * m) - 1.0 / m)
-        reach = weighted_reach(work, reach, k * m, 0, m)
-    return reach, get(work.fit, m * m)
+def log_determinant(tableau: Tableau) -> float:
+    """The base-2 logarithm of ``sqrt(q**q det C)``: the product of the pivots, over sqrt(m)."""
+    logarithm = -0.5 * lane(log2(wide(tableau.width)), 0)
+    for k in range(tableau.width):
+        logarithm += lane(log2(wide(tableau.pivots[k])), 0)
+    return logarithm
 
 
 @step
-def _squared_norms(work: Work, row: int) -> Vec:
-    m = len(work.data)
-    squares = full(spread(work.data, 0, row), 0.0)
-    for k in range(m):
-        coordinate = accumulate(work, full(squares, get(work.fit, k * m)), row, k * m, 1, m)
+def _squared_norms(tableau: Tableau, last: int, reciprocal: float, row: int) -> Vec:
+    """Of a run of rows, in the simplex that `last` completes."""
+    table, q = tableau.table, tableau.width - 1
+    base = q * tableau.width
+    height = load_run(table, base + q, row) * reciprocal
+    squares = height * height
+    for k in range(base, base + q):
+        coordinate = fma(height, -item(table, k, last), load_run(table, k, row))
         squares = fma(coordinate, coordinate, squares)
     return squares
 
 
 @step
-def screen_ellipsoids(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> int:
-    """The lanes, as bits, whose trials are proved not to win."""
-    reach, root = _take_simplices(work, batch, position)
-    g = 2 * (len(work.data) + 4) * ROUNDING
-    radius = fma(reach, g, max(best.objective[0], 1e-30) / root) * (1 + 2 * g)
-    limit = select((reach < 1e18) & (root > 1e-30) & (root < 1e30), radius * radius, np.inf)
-    beyond, lost = full(limit, 0.0), 0
-    for row in range(0, work.n if work.n < 2**24 else 0, TILE):  # Column 0 is 1, and 0 in the padding.
-        beyond = beyond + sum_rows(select(_squared_norms(work, row) > limit, spread(work.data, 0, row), 0.0))
-        lost = bits(beyond > work.n - goal.h)
-        if lost == (1 << COARSE_LANES) - 1:
-            break
-    return lost
+def _set_limits(tableau: Tableau, first: int, log_best: float, scratch: Array) -> None:
+    """For WIDE last rows from `first`: the last pivot's reciprocal, and a norm at least as large as
+    the one that would equal the best volume."""
+    m, product = tableau.width, 1 / np.sqrt(tableau.width)
+    for k in range(m - 1):
+        product = min(product * tableau.pivots[k], 1e150)  # Too small a determinant only raises the limit.
+        product = product if product > 1e-150 else 0.0
+    pivots = load(tableau.table, m * m - 1, first)
+    determinants = abs(pivots) * product
+    limits = exp2_above(2 * log_best - log2_below(determinants) * (2 / (m - 1)))
+    store(scratch, _RECIPROCALS, 0, 1.0 / pivots)
+    store(scratch, _LIMITS, 0, select(determinants > 1e-300, (limits + 1 / m) * (1 + 1e-6), np.inf))
 
 
-@routine
-def confirm_ellipsoids(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> None:
-    """Evaluate a register of trials, and update the winner."""
-    reach, root = _take_simplices(work, batch, position)
-    for row in range(0, work.n, TILE):
-        put(work.values, row, _squared_norms(work, row))
-    for row in range(work.n, work.padded):
-        put(work.values, row, full(root, np.inf))
-    sort_lanes(work.values, work.ordered, work.padded)
-    objective = select(reach < 1e300, sqrt(get(work.ordered, goal.h - 1)) * root, np.inf)
-    for k in range(FINE_LANES):
-        offer(best, lane(objective, k), batch, position + k)
+@step
+def _loses(tableau: Tableau, last: int, reciprocal: float, limit: float, spare: int) -> bool:
+    row = 0
+    while row < tableau.stop and spare >= 0:
+        spare -= count_true(_squared_norms(tableau, last, reciprocal, row) > limit)
+        row += RUN
+    return spare < 0
+
+
+@step
+def _objective(tableau: Tableau, last: int, reciprocal: float, h: int, scratch: Array) -> float:
+    n, m = tableau.stop, tableau.width
+    for row in range(0, n, RUN):
+        store(scratch, _NORMS, row, _squared_norms(tableau, last, reciprocal, row))
+    for row in range(n, scratch.shape[1]):
+        scratch[_NORMS, row] = np.inf
+    tableau.pivots[m - 1] = abs(item(tableau.table, m * m - 1, last))
+    root = lane(exp2(wide(log_determinant(tableau) / (m - 1))), 0)
+    return np.sqrt(max(smallest(scratch, n, h)[0] - 1 / m, 0.0)) * root
+
+
+@Kernel
+def ellipsoids(
+    space: Space, goal: Goal, walk: Walk, scratch: Array, best: Best, ranks: tuple[int, int, int], screened: bool
+) -> tuple[int, int]:
+    """Update `best` from ``range(*ranks)``. Return the singular count and the trials confirmed."""
+    rank, stop, stride = ranks
+    tableau, n = walk.tableau, walk.tableau.stop
+    walk.state[SINGULAR] = confirmed = 0
+    log_best = lane(log2(wide(best.objective[0])), 0)
+    while rank < stop:
+        regular = reach(space, walk, rank)
+        count, first = run_length(space, walk, rank, stop, stride), walk.rows[-1]
+        if regular:
+            count = min(count, WIDE)
+            _set_limits(tableau, first, log_best, scratch)
+            for k in range(count):
+                reciprocal = item(scratch, _RECIPROCALS, k)
+                if abs(reciprocal) == np.inf:
+                    walk.state[SINGULAR] += 1
+                elif not (screened and _loses(tableau, first + k, reciprocal, item(scratch, _LIMITS, k), n - goal.h)):
+                    improves(best, _objective(tableau, first + k, reciprocal, goal.h, scratch), rank + k)
+                    log_best, confirmed = lane(log2(wide(best.objective[0])), 0), confirmed + 1
+        else:
+            walk.state[SINGULAR] += count
+        rank = leave(space, walk, rank, count, stop, stride)
+    return walk.state[SINGULAR], confirmed

@@ -13,8 +13,8 @@ neither. Both precisions start from the same float64 coefficients b. Let e = 2**
 2. ``r -> r ± (g |r| + 2gA)`` is increasing, so the *sorted* residuals obey the same bound. About the
    median M it splits into ``shift = 2gA + g |M|``, common to all rows, and ``g |r - M|``.
 3. Moving every value by at most `shift` moves a window's objective and centre by at most `shift`.
-   The other part, and the h roundings of a sum, change its cost by at most ``k * size``, with
-   k = 4g + 4(h + 4)e (4g for LQS, which sums nothing). So the objective lies between `least` and
+   The other part, and the roundings of sums a additions deep, change its cost by at most ``k * size``,
+   with k = 4g + 4(a + 4)e (4g for LQS, which sums nothing). So the objective lies between `least` and
    `most` below.
 4. The float64 centre is the centre of a window that ties for the least cost. Those
    windows are among the ones whose lower bound does not exceed `most`. Their centres are off by at
@@ -27,12 +27,22 @@ test is written so that NaN keeps the trial.
 
 import numpy as np
 
-from .compiler import routine, step
-from .lanes import LQS, SURELY_WORSE, Best, Goal, Work, accumulate, offer, take_fits, weighted_reach
+from .goal import LQS, SURELY_WORSE, Best, Goal, improves
+from .lanes import Work
 from .proposals import Batch
 from .sorting import sort_lanes
-from .vector import FINE_LANES, TILE, Vec, bits, fma, full, get, get_tile, lane, maximum, put, select, spread
-from .windows import centre_range, cost_about_zero, cost_of, median_of, objective_of, score_windows, tied_centre
+from .steps import step
+from .vector import FINE_LANES, TILE, Vec, bits, fma, full, get, get_tile, lane, load_as, maximum, put, select, spread
+from .windows import (
+    SUM_BLOCK,
+    centre_range,
+    cost_about_zero,
+    cost_of,
+    median_of,
+    objective_of,
+    score_windows,
+    tied_centre,
+)
 
 ROUNDING = 2.0**-24
 
@@ -40,21 +50,27 @@ ROUNDING = 2.0**-24
 @step
 def _sort_residuals(work: Work, goal: Goal, batch: Batch, position: int) -> Vec:
     """Leave the residuals in `values` and sorted in `ordered`. Return the bound A."""
-    take_fits(work, batch, position)
-    first, response = np.int64(goal.adjust), len(work.data) - 1
+    first, response = 1 if goal.adjust else 0, len(work.data) - 1
+    reach = full(work.fit, 0.0)
+    for j in range(first, response):
+        put(work.fit, j, load_as(batch.fits, j, position, work.fit))
+        reach = fma(abs(get(work.fit, j)) + 1e-30, work.reach[j], reach)
     for row in range(0, work.padded, TILE):
-        residuals = accumulate(work, spread(work.data, response, row), row, 0, first, response)
+        residuals = spread(work.data, response, row)
+        for j in range(first, response):
+            residuals = fma(spread(work.data, j, row), get(work.fit, j), residuals)
         put(work.values, row, residuals if goal.adjust else abs(residuals))
     sort_lanes(work.values, work.ordered, work.padded)
-    return weighted_reach(work, full(work.fit, 0.0), 0, first, response)
+    return reach
 
 
 @step
-def screen_hyperplanes(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> int:
+def screen(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> int:
     """The lanes, as bits, whose trials are proved not to matter."""
     reach = _sort_residuals(work, goal, batch, position)
     g = 2 * (len(work.data) + 4) * ROUNDING
-    k = 4 * g + (0.0 if goal.criterion == LQS else 4 * (goal.h + 4) * ROUNDING)
+    additions = goal.h / SUM_BLOCK + SUM_BLOCK if goal.adjust else goal.h
+    k = 4 * g + (0.0 if goal.criterion == LQS else 4 * (additions + 4) * ROUNDING)
     shift = fma(reach, 2 * g, 1e-15)
     if goal.adjust:
         median = median_of(work)
@@ -88,8 +104,8 @@ def _rows_on_plane(work: Work, goal: Goal, centre: Vec) -> Vec:
     return count
 
 
-@routine
-def confirm_hyperplanes(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> None:
+@step
+def confirm(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> None:
     """Evaluate a register of trials, and update the winner and the diagnostic maxima."""
     reach = _sort_residuals(work, goal, batch, position)
     if goal.adjust:
@@ -102,7 +118,9 @@ def confirm_hyperplanes(work: Work, goal: Goal, batch: Batch, position: int, bes
         objective = select(objective <= goal.zero, -_rows_on_plane(work, goal, centre), objective)
     if bits(objective <= max(best.objective[0], 0.0) * SURELY_WORSE):
         for k in range(FINE_LANES):
-            offer(best, lane(objective, k), batch, position + k)
+            if improves(best, lane(objective, k), batch.ranks[position + k]):
+                for j in range(len(best.fit)):
+                    best.fit[j] = batch.fits[j, position + k]
 
     reciprocal = select(objective > 0.0, 1.0 / objective, 0.0)
     for row in range(work.n):

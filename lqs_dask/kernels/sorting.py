@@ -4,10 +4,9 @@ Blocks of 16 rows are sorted in registers and then merged bitonically, four stag
 through memory. Merges run as soon as both halves are ready, so they find them in the cache.
 """
 
-import numpy as np
-
-from .compiler import routine, step
-from .vector import Array, full, network, put
+from .networks import network, strided
+from .steps import routine, step
+from .vector import Array
 
 BLOCK = 16
 
@@ -26,12 +25,26 @@ def _odd_even_sort(rows: list[int]) -> list[tuple[int, int]]:
 
 
 _BUTTERFLY = [(row, row + gap) for gap in (8, 4, 2, 1) for row in range(BLOCK) if not row & gap]
-_sort_block = network(_odd_even_sort(list(range(BLOCK))), clamped=False)
-_finish_block = network(_BUTTERFLY, clamped=False)
-_butterfly = network(_BUTTERFLY, clamped=True)
-_merge2, _merge4, _merge8, _merge16 = (
-    network(_odd_even_merge(list(range(size))), clamped=True) for size in (2, 4, 8, 16)
-)
+_IN_BLOCK = tuple(range(BLOCK))
+_sort_block, _butterfly = network(_odd_even_sort(list(range(BLOCK)))), network(_BUTTERFLY)
+_merge2, _merge4, _merge8, _merge16 = (network(_odd_even_merge(list(range(size)))) for size in (2, 4, 8, 16))
+
+
+@step
+def _merge_across(rows: Array, lower: int, upper: int, stride: int, size: int, limit: int) -> None:
+    """Merge blocks `stride` apart, pairing each row of the lower ones with its mirror in the upper."""
+    if size == 2 * stride:
+        for k in range(BLOCK):
+            _merge2(rows, rows, strided(2, lower, upper, stride, limit), k, BLOCK - 1 - k)
+    elif size == 4 * stride:
+        for k in range(BLOCK):
+            _merge4(rows, rows, strided(4, lower, upper, stride, limit), k, BLOCK - 1 - k)
+    elif size == 8 * stride:
+        for k in range(BLOCK):
+            _merge8(rows, rows, strided(8, lower, upper, stride, limit), k, BLOCK - 1 - k)
+    else:
+        for k in range(BLOCK):
+            _merge16(rows, rows, strided(16, lower, upper, stride, limit), k, BLOCK - 1 - k)
 
 
 @step
@@ -40,35 +53,28 @@ def _merge(rows: Array, start: int, size: int, limit: int) -> None:
     stride = BLOCK
     while stride * BLOCK < size:
         stride *= BLOCK
-    for offset in range(stride):
-        lower, upper = start + offset, start + size // 2 + stride - 1 - offset
-        if size == 2 * stride:
-            _merge2(rows, rows, lower, upper, stride, limit)
-        elif size == 4 * stride:
-            _merge4(rows, rows, lower, upper, stride, limit)
-        elif size == 8 * stride:
-            _merge8(rows, rows, lower, upper, stride, limit)
-        else:
-            _merge16(rows, rows, lower, upper, stride, limit)
+    for offset in range(0, stride, BLOCK):
+        _merge_across(rows, start + offset, start + size // 2 + stride - BLOCK - offset, stride, size, limit)
     # Each run of `stride` rows now holds its final values, as a bitonic sequence.
     stop = min(start + size, limit)
     while stride > BLOCK:
         run, stride = stride, stride // BLOCK
         first = start
         while first < stop:
-            for lower in range(first, first + stride):
-                _butterfly(rows, rows, lower, lower + run // 2, stride, limit)
+            for lower in range(first, first + stride, BLOCK):
+                for k in range(BLOCK):
+                    _butterfly(rows, rows, strided(16, lower, lower + run // 2, stride, limit), k, k)
             first += run
     for first in range(start, stop, BLOCK):
-        _finish_block(rows, rows, first, first + BLOCK // 2, 1, limit)
+        _butterfly(rows, rows, _IN_BLOCK, first, first)
 
 
 @routine
 def sort_lanes(source: Array, target: Array, count: int) -> None:
-    """Sort `count` rows, a multiple of BLOCK. `target` has one more row, for the sentinel."""
-    put(target, count, full(target, np.inf))
+    """Sort `count` rows, a multiple of BLOCK. Past them `target` has a block of infinities, which
+    stands for every row that a merge would need beyond the end."""
     for first in range(0, count, BLOCK):
-        _sort_block(source, target, first, first + BLOCK // 2, 1, count)
+        _sort_block(source, target, _IN_BLOCK, first, first)
         done, size = first + BLOCK, 2 * BLOCK
         while size // 2 < done and (done & (size - 1) == 0 or done == count):
             start = first & -size

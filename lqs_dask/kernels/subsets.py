@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiler import step
+from .steps import step
 from .vector import Array
 
 
@@ -31,6 +31,13 @@ def unrank(table: Array, rank: int, rows: Array) -> None:
         rows[position] = position + slack - low
         if low:
             remaining -= table[k, low - 1]
+
+
+def unranked(table: Array, rank: int) -> Array:
+    """`unrank`, which is also plain Python, for callers outside a kernel."""
+    rows = np.zeros(len(table) - 1, np.int64)
+    unrank(table, rank, rows)
+    return rows
 
 
 @step

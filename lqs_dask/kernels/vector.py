@@ -28,6 +28,7 @@ FINE_LANES = REGISTER_BYTES // 8
 COARSE_LANES = REGISTER_BYTES // 4
 TILE = 4 if REGISTER_BYTES == 32 else 8  # AVX2 has 16 registers; AVX-512 and ARM have 32.
 WIDE = 8  # Lanes of `load` and `store` on every processor, so that sums across lanes have one order.
+RUN = 4 * WIDE
 
 _I32 = ir.IntType(32)
 
@@ -42,6 +43,15 @@ def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Arra
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def pad_rows(columns: Array, dtype: DTypeLike = np.float64) -> Array:
+    """A copy of ``[column, row]`` data with room to read whole vectors past the last row."""
+    m, n = columns.shape
+    padded = aligned((m, round_up(n, RUN) + WIDE), dtype)
+    with np.errstate(over="ignore"):
+        padded[:, :n] = columns
+    return padded
 
 
 def lane_rows(rows: int, dtype: DTypeLike) -> Array:
@@ -70,7 +80,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(kind.register, kind.rows))
 
 
-def _native(array: Any, rows: int = 1) -> Vector:
+def native(array: Any, rows: int = 1) -> Vector:
     return Vector(array.dtype, REGISTER_BYTES * 8 // array.dtype.bitwidth, rows)
 
 
@@ -140,7 +150,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
 
 
-def _pick(symbol: str) -> Callable[..., Any]:
+def pick(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
 
 
@@ -173,8 +183,8 @@ fma = _primitive("fma", 3, _llvm("fma"))
 sqrt = _primitive("sqrt", 1, _llvm("sqrt"))
 select = _primitive("select", 3, ir.IRBuilder.select)
 # Both return their first argument when either is NaN.
-minimum = _primitive("minimum", 2, _pick("<"))
-maximum = _primitive("maximum", 2, _pick(">"))
+minimum = _primitive("minimum", 2, pick("<"))
+maximum = _primitive("maximum", 2, pick(">"))
 # For positive float64: the value scaled into [1, 2); 2**52 plus its biased exponent; and the reverse.
 mantissa = _primitive("mantissa", 1, _on_bits(lambda b, v, c: b.or_(b.and_(v, c(2**52 - 1)), c(1023 << 52))))
 exponent_field = _primitive("exponent_field", 1, _on_bits(lambda b, v, c: b.or_(b.lshr(v, c(52)), c(1075 << 52))))
@@ -215,13 +225,13 @@ def _write(context: Any, builder: Any, signature: Any, values: Any) -> None:
 @intrinsic
 def get(context: Any, array: Any, row: Any) -> Any:
     """One row of a `lane_rows` array."""
-    return _native(array)(array, row), _reader(_native(array))
+    return native(array)(array, row), _reader(native(array))
 
 
 @intrinsic
 def get_tile(context: Any, array: Any, row: Any) -> Any:
     """TILE rows of a `lane_rows` array."""
-    return _native(array, TILE)(array, row), _reader(_native(array, TILE))
+    return native(array, TILE)(array, row), _reader(native(array, TILE))
 
 
 @intrinsic
@@ -239,8 +249,8 @@ def load(context: Any, matrix: Any, i: Any, j: Any) -> Any:
 
 @intrinsic
 def load_run(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """``matrix[i, j : j + 4 * WIDE]`` as a tile."""
-    kind = Vector(matrix.dtype, WIDE, 4)
+    """``matrix[i, j : j + RUN]`` as a tile."""
+    kind = Vector(matrix.dtype, WIDE, RUN // WIDE)
     return kind(matrix, i, j), _reader(kind)
 
 
@@ -251,9 +261,19 @@ def store(context: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
 
 
 @intrinsic
+def item(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """``matrix[i, j]``, without the test for a negative index."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values))
+
+    return matrix.dtype(matrix, i, j), lower
+
+
+@intrinsic
 def load_as(context: Any, matrix: Any, i: Any, j: Any, like: Any) -> Any:
     """A register's worth of the float64 ``matrix[i, j:]``, in the precision of the array `like`."""
-    kind = _native(like)
+    kind = native(like)
     source = Vector(types.float64, kind.lanes)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -266,7 +286,7 @@ def load_as(context: Any, matrix: Any, i: Any, j: Any, like: Any) -> Any:
 @intrinsic
 def spread(context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """A tile whose row k has ``matrix[i, j + k]`` in every lane."""
-    kind = _native(matrix, TILE)
+    kind = native(matrix, TILE)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
@@ -279,7 +299,7 @@ def spread(context: Any, matrix: Any, i: Any, j: Any) -> Any:
 @intrinsic
 def full(context: Any, like: Any, value: Any) -> Any:
     """A scalar or a row, broadcast to the shape of a vector or of one row of an array."""
-    kind = like if isinstance(like, Vector) else _native(like)
+    kind = like if isinstance(like, Vector) else native(like)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _pack(builder, _registers(context, builder, values[1], signature.args[1], kind))
@@ -319,10 +339,22 @@ def bits(context: Any, mask: Any) -> Any:
     return types.int64(mask), lower
 
 
-def _halve(builder: Any, values: list[Any]) -> Any:
+@intrinsic
+def count_true(context: Any, mask: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(64)(0)
+        for k, row in enumerate(_registers(context, builder, values[0], mask, mask)):
+            part = builder.zext(builder.bitcast(row, ir.IntType(mask.lanes)), word.type)
+            word = builder.or_(word, builder.shl(part, word.type(k * mask.lanes)))
+        return builder.ctpop(word)
+
+    return types.int64(mask), lower
+
+
+def _halve(builder: Any, values: list[Any], emit: Callable[..., Any]) -> Any:
     while len(values) > 1:
         half = len(values) // 2
-        values = [builder.fadd(a, b) for a, b in zip(values[:half], values[half:], strict=True)]
+        values = [emit(builder, a, b) for a, b in zip(values[:half], values[half:], strict=True)]
     return values[0]
 
 
@@ -331,63 +363,25 @@ def sum_rows(context: Any, tile: Any) -> Any:
     """The sum of a tile's rows."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _pack(builder, [_halve(builder, _registers(context, builder, values[0], tile, tile))])
+        rows = _registers(context, builder, values[0], tile, tile)
+        return _pack(builder, [_halve(builder, rows, ir.IRBuilder.fadd)])
 
     return Vector(tile.dtype, tile.lanes)(tile), lower
 
 
-@intrinsic
-def total(context: Any, vector: Any) -> Any:
-    """The sum of all rows and lanes, in a fixed order."""
+def _reduction(emit: Callable[..., Any]) -> Any:
+    """All rows and lanes into one scalar, in a fixed order."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        row = _halve(builder, _registers(context, builder, values[0], vector, vector))
-        return _halve(builder, [builder.extract_element(row, _I32(k)) for k in range(vector.lanes)])
+        kind = signature.args[0]
+        row = _halve(builder, _registers(context, builder, values[0], kind, kind), emit)
+        while (half := row.type.count // 2) > 0:
+            lanes = (ir.VectorType(_I32, half)(list(range(first, first + half))) for first in (0, half))
+            row = emit(builder, *(builder.shuffle_vector(row, row, part) for part in lanes))
+        return builder.extract_element(row, _I32(0))
 
-    return vector.dtype(vector), lower
-
-
-def network(pairs: Sequence[tuple[int, int]], clamped: bool) -> Any:
-    """A comparator network that runs in registers.
-
-    The result is called as ``(source, target, lower, upper, stride, limit)``. Its first half of
-    rows starts at `lower` and its second at `upper`, both `stride` apart. If `clamped`, rows past
-    `limit` stand for row `limit`, which holds infinity.
-    """
-    size = max(map(max, pairs)) + 1
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = _native(signature.args[0])
-        stride, limit = values[4:]
-
-        def slot(array: int, k: int) -> Any:
-            half, offset = divmod(k, size // 2)
-            row = builder.add(values[2 + half], builder.mul(stride, stride.type(offset)))
-            if clamped:
-                row = builder.select(builder.icmp_signed("<", row, limit), row, limit)
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            return builder.gep(builder.bitcast(data, kind.register.as_pointer()), [row])
-
-        rows = [builder.load(slot(0, k), align=4) for k in range(size)]
-        for a, b in pairs:
-            rows[a], rows[b] = _exchange(builder, kind, rows[a], rows[b])
-        for k in range(size):
-            builder.store(rows[k], slot(1, k), align=4)
-
-    @intrinsic
-    def apply(context: Any, source: Any, target: Any, low: Any, high: Any, stride: Any, limit: Any) -> Any:
-        return types.none(source, target, *[types.intp] * 4), lower
-
-    return apply
+    return intrinsic(lambda context, vector: (vector.dtype(vector), lower))
 
 
-def _exchange(builder: Any, kind: Vector, a: Any, b: Any) -> tuple[Any, Any]:
-    if REGISTER_BYTES < 64:
-        return _pick("<")(builder, a, b), _pick(">")(builder, b, a)
-    # AVX-512 has a three-way xor that runs on more ports than max does. The minimum is named
-    # outright because LLVM would otherwise turn the pair into a comparison and two blends.
-    name = f"llvm.x86.avx512.min.p{'s' if kind.dtype == types.float32 else 'd'}.512"
-    signature = ir.FunctionType(kind.register, [kind.register, kind.register, _I32])
-    least = builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [b, a, _I32(4)])
-    x, y, z = (builder.bitcast(value, kind.integers) for value in (a, b, least))
-    return least, builder.bitcast(builder.xor(builder.xor(x, z), y), kind.register)
+total = _reduction(ir.IRBuilder.fadd)
+largest = _reduction(pick(">"))

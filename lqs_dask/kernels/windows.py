@@ -7,11 +7,12 @@ summed from, and so its rounding error.
 
 import numpy as np
 
-from .compiler import step
-from .lanes import LQS, LTS, Goal, Work
+from .goal import LQS, LTS, TIED, Goal
+from .lanes import Work
+from .steps import step
 from .vector import Vec, bits, fma, full, get, maximum, minimum, put, select, sqrt
 
-TIED = 1 + 2.0**-32
+SUM_BLOCK = 16  # Sums restart this often and are added to a base, which keeps their rounding error small.
 
 
 @step
@@ -47,23 +48,25 @@ def cost_about_zero(work: Work, goal: Goal) -> Vec:
 
 
 @step
-def _sum_outward(work: Work) -> None:
+def _sum_outward(work: Work, direction: int, count: int) -> None:
     """Entry k sums the distances to the median, and their squares, between the median and edge k.
 
     Every window holds the median, so its sums never pass through an outlier beyond it.
     """
-    middle, median = (work.n - 1) >> 1, median_of(work)
-    left = right = left_squares = right_squares = full(median, 0.0)
-    for offset in range(work.n - middle):  # With even n the last step repeats row 0, into a spare entry.
-        above, below = middle + offset, middle - offset
-        up, down = get(work.ordered, above) - median, median - get(work.ordered, max(below, 0))
-        right, right_squares = right + up, right_squares + up * up
-        left, left_squares = left + down, left_squares + down * down
-        put(work.sums, above + 1, right)
-        put(work.squares, above + 1, right_squares)
-        if below >= 0:
-            put(work.sums, below, left)
-            put(work.squares, below, left_squares)
+    row, median, edge = (work.n - 1) >> 1, median_of(work), 1 if direction > 0 else 0
+    total = total_squares = full(median, 0.0)
+    while count > 0:
+        base, base_squares = total, total_squares
+        part = part_squares = full(median, 0.0)
+        for _ in range(min(count, SUM_BLOCK)):
+            value = get(work.ordered, row)
+            distance = value - median if direction > 0 else median - value
+            part, part_squares = part + distance, fma(distance, distance, part_squares)
+            total, total_squares = base + part, base_squares + part_squares
+            put(work.sums, row + edge, total)
+            put(work.squares, row + edge, total_squares)
+            row += direction
+        count -= SUM_BLOCK
 
 
 @step
@@ -90,7 +93,8 @@ def score_windows(work: Work, goal: Goal, error: float) -> tuple[Vec, Vec]:
     Each window's lower bound and centre are left in the work.
     """
     if goal.criterion != LQS:
-        _sum_outward(work)
+        _sum_outward(work, 1, work.n // 2 + 1)
+        _sum_outward(work, -1, (work.n + 1) // 2)
     median = median_of(work)
     lowest = highest = full(median, np.inf)
     for k in range(work.n - goal.h + 1):

@@ -9,12 +9,14 @@ from ..numerics.coverage import breakdown, coverage_warnings
 from ..options import Options
 from ..results.fit import CLASSES, FitResult
 from ..results.observations import Observations
-from ..searches.elemental import sampling_warnings
-from .finish import Weighted, weigh
+from ..searches.target import sampling_warnings
+from .finish import Estimate, Weighted, weigh
 from .least_squares import least_squares
 from .leverage import Leverage, expect_distances, leverage
+from .one_step import one_step
+from .practical import FITS
 from .problem import Problem, make_problem
-from .search import Estimate, search_fit
+from .search import search_fit
 
 
 def _diagnostic(estimate: Estimate) -> tuple[Array | None, list[str]]:
@@ -46,7 +48,9 @@ def _row_columns(problem: Problem, weighted: Weighted, far: Leverage) -> dict[st
 def analyse_fit(data: Dataset, options: Options, runner: Runner) -> FitResult:
     problem = make_problem(data, options)
     expect_distances(problem, options, runner)
-    estimate = search_fit(problem, options, runner)
+    estimate = (
+        FITS[options.method](problem, options.seed) if options.method in FITS else search_fit(problem, options, runner)
+    )
     weighted = weigh(problem, estimate.criterion, estimate.coefficients)
     ordinary, ordinary_residuals = least_squares(problem)
     reweighted, _ = least_squares(problem, weighted.kept)
@@ -64,7 +68,9 @@ def analyse_fit(data: Dataset, options: Options, runner: Runner) -> FitResult:
         n=problem.n,
         p=problem.p,
         h=problem.h,
-        breakdown=breakdown(problem.n, problem.p, problem.h),
+        breakdown=None
+        if options.method in FITS and options.method != "hbreg"
+        else breakdown(problem.n, problem.p, problem.h),
         dropped_rows=data.dropped,
         search=estimate.record,
         notes=(*data.notes, *estimate.notes, *far.notes, *notes),
@@ -80,5 +86,6 @@ def analyse_fit(data: Dataset, options: Options, runner: Runner) -> FitResult:
         robust=weighted.fit,
         least_squares=ordinary,
         reweighted=reweighted,
+        one_step=one_step(problem, weighted) if options.one_step else None,
         distances=far.record,
     )

@@ -6,13 +6,13 @@ from statistics import NormalDist
 import numpy as np
 
 from ..dataset import Array
-from ..kernels.windows import TIED
+from ..kernels.goal import TIED
 
 _NORMAL = NormalDist()
 
 
 def objective(criterion: str, residuals: Array, h: int) -> float:
-    smallest = np.sort(np.abs(residuals))[:h]
+    smallest = np.sort(np.abs(residuals))[:h]  # A partition would leave them in an order that varies.
     if criterion == "lqs":
         return float(smallest[-1])
     return math.sqrt(np.mean(smallest**2)) if criterion == "lts" else float(np.mean(smallest))

@@ -1,15 +1,28 @@
 """From the winner of a search to scales and weights."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..dataset import Array
 from ..numerics.linear import combine, solve_any
+from ..results.common import SearchRecord
 from ..results.fit import CUTOFF, RobustFit
 from .criteria import best_location, objective, scale_factor
 from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Robust coefficients, standardised, and how they were found."""
+
+    coefficients: Array
+    criterion: str
+    record: SearchRecord
+    maxima: Array | None = None
+    notes: tuple[str, ...] = ()
+    columns: dict[str, Array] = field(default_factory=dict)  # More to say of each row.
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,12 @@ def refine_intercept(problem: Problem, criterion: str, coefficients: Array) -> A
     return refined
 
 
+def _without_noise(problem: Problem, coefficients: Array) -> Array:
+    """A coefficient that moves no fitted value by more than rounding error is zero."""
+    reach = np.maximum(problem.design.max(axis=1), -problem.design.min(axis=1))
+    return np.where(np.abs(coefficients) * reach < 1e-14, 0.0, coefficients)
+
+
 def _on_plane(problem: Problem, coefficients: Array) -> Array:
     sizes = 1 + np.abs(problem.y) + combine(np.abs(coefficients), np.abs(problem.design))
     closest = objective("lqs", residuals := problem.residuals(coefficients), problem.h)
@@ -50,6 +69,7 @@ def _exact(problem: Problem, coefficients: Array) -> Weighted:
     """Refit on the plane's rows first: the few that found it may extrapolate poorly to the rest."""
     rows = _on_plane(problem, coefficients)
     coefficients = coefficients + solve_any(problem.design[:, rows], problem.residuals(coefficients)[rows])
+    coefficients = _without_noise(problem, coefficients)
     residuals = np.where(_on_plane(problem, coefficients), 0.0, problem.residuals(coefficients))
     fit = RobustFit(problem.named(problem.to_user(coefficients)), 0.0, 0.0, 0.0, 1.0, exact_fit=True)
     return Weighted(fit, coefficients, residuals, 0.0)
@@ -62,6 +82,7 @@ def _r_squared(problem: Problem, criterion: str, reached: float) -> float:
 
 
 def weigh(problem: Problem, criterion: str, coefficients: Array) -> Weighted:
+    coefficients = _without_noise(problem, coefficients)
     residuals = problem.residuals(coefficients)
     reached = objective(criterion, residuals, problem.h)
     if reached <= 2 * problem.units.zero:

@@ -81,4 +81,6 @@ def leverage(problem: Problem, options: Options, runner: Runner) -> Leverage:
     result = analyse_covariance(Dataset(names, columns, data.rows), chosen, runner, "distances")
     if result.exact_fit:
         notes.append("Most rows have predictors on one hyperplane; the rows off it are at an infinite distance.")
-    return Leverage(result, (*notes, *result.notes))
+    if options.distances != "mve":  # The summary already says how an ellipsoid search went.
+        notes += result.notes
+    return Leverage(result, tuple(notes))

@@ -156,6 +156,8 @@ def _fits_table(result: FitResult, most: int) -> Table:
         "reweighted": (reweighted.coefficients, reweighted.scale, reweighted.r_squared, None, reweighted.n),
         "std. error": (reweighted.standard_errors, None, None, None, None),
     }
+    if result.one_step:
+        columns["one-step M"] = (result.one_step.coefficients, None, None, None, None)
     names = list(robust.coefficients)
     rows = [(name, *(number(column[0][name]) for column in columns.values())) for name in names[:most]]
     for k, label in enumerate(("(scale)", "(R squared)", "(objective)", "(rows used)"), 1):
@@ -272,7 +274,9 @@ def content(result: Result, most: int) -> Content:
     if isinstance(result, GroupedResult):
         return _grouped(result, most)
     assert isinstance(result, Analysis)
-    coverage = f"n = {result.n:,}, h = {result.h:,}, breakdown {result.breakdown:.1%}"
+    coverage = f"n = {result.n:,}, h = {result.h:,}" + (
+        f", breakdown {result.breakdown:.1%}" if result.breakdown else ""
+    )
     if isinstance(result, FitResult):
         subject = f"regression of {result.response}" if result.predictors else f"location of {result.response}"
         finding, table = _fit_finding(result), _fits_table(result, most)

@@ -134,5 +134,5 @@ class Analysis(Result):
     n: int
     p: int
     h: int
-    breakdown: float
+    breakdown: float | None  # None for a method that has no proved value.
     search: SearchRecord

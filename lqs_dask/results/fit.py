@@ -41,6 +41,12 @@ class LeastSquares:
 
 
 @dataclass(frozen=True)
+class OneStep:
+    coefficients: Values
+    standard_errors: Values
+
+
+@dataclass(frozen=True)
 class Distances:
     """How the leverage distances were measured."""
 
@@ -62,6 +68,7 @@ class FitResult(Analysis):
     robust: RobustFit
     least_squares: LeastSquares
     reweighted: LeastSquares
+    one_step: OneStep | None
     distances: Distances | None
 
     def predict(self, X: Any, fit: str = "reweighted") -> Array:

@@ -14,14 +14,15 @@ from ..options import Options
 from ..results.common import SearchRecord, Values, finite, matrix, vector
 from ..results.covariance import CovarianceResult, Hyperplane, LocationScatter
 from ..results.observations import Observations
-from ..searches.elemental import sampling_warnings
+from ..searches.target import sampling_warnings
 from .ellipsoid import Cloud, Ellipsoid, Estimate, Flat, chi_squared
 from .flat import Plane, constant_plane, plane_through
-from .mve import mve
+from .practical import ESTIMATORS, covmb2, half
+from .subset_methods import mcd, mve
 
 
 def make_cloud(data: Dataset, options: Options) -> Cloud:
-    q = len(data.names)
+    q = 1 if options.method == "covmb2" else len(data.names)  # It allows more columns than rows.
     check_rows(data.n, q, "column", len(data.dropped))
     h = coverage(data.n, q, options.h)
     units = standardise(list(data.columns), data.names, data.rows, centre=True)
@@ -35,17 +36,28 @@ def _exact_fit(cloud: Cloud, plane: Plane) -> Estimate:
 
 
 def _estimate(cloud: Cloud, options: Options, runner: Runner, stage: str) -> tuple[Estimate, Plane | None]:
+    method = options.method
+    if method == "covmb2":
+        return covmb2(cloud), None
     plane = constant_plane(cloud)
     if plane is None:
         try:
-            return mve(cloud, options, runner, stage), None
+            if method in ESTIMATORS:
+                return ESTIMATORS[method](cloud), None
+            return (mve if method == "mve" else mcd)(cloud, options, runner, stage), None
         except Flat as flat:
             plane = plane_through(cloud, flat.rows)
         if plane is None:
-            raise InputError(
-                f"the central rows lie on one hyperplane, so {options.method} is singular; try --method mcd"
-            )
+            other = "mve" if method == "mcd" else "mcd"
+            raise InputError(f"the central rows lie on one hyperplane, so {method} is singular; try {other} or covmb2")
     return _exact_fit(cloud, plane), plane
+
+
+def _classical(cloud: Cloud) -> Ellipsoid:
+    rows = np.ones(cloud.n, bool)
+    if cloud.n > cloud.q + 1:
+        return cloud.ellipsoid(rows, allow_flat=True)
+    return Ellipsoid(*cloud.moments(rows), np.full(cloud.n, np.nan), math.nan)
 
 
 def _in_user_units(cloud: Cloud, ellipsoid: Ellipsoid) -> LocationScatter:
@@ -71,26 +83,28 @@ def _log_objective(cloud: Cloud, estimate: Estimate) -> float:
 def analyse_covariance(data: Dataset, options: Options, runner: Runner, stage: str = "search") -> CovarianceResult:
     cloud = make_cloud(data, options)
     estimate, plane = _estimate(cloud, options, runner, stage)
-    classical = cloud.ellipsoid(np.ones(cloud.n, bool), allow_flat=True)
-    cutoff, distances = math.sqrt(chi_squared(cloud.q, 0.975)), np.sqrt(estimate.robust.squared_distances)
+    classical, n = _classical(cloud), cloud.n
+    mahalanobis = np.sqrt(estimate.robust.squared_distances), math.sqrt(chi_squared(cloud.q, 0.975))
+    distances, cutoff = estimate.euclidean or mahalanobis
     columns: dict[str, Array | None] = {
         "robust_distance": distances,
         "mahalanobis_distance": np.sqrt(classical.squared_distances),
         "weight": (plane.rows if plane else distances <= cutoff).astype(np.int64),
         **dict(zip(("first_column", "second_column"), data.columns, strict=False)),
     }
+    h, spanned = half(n) if options.method in ESTIMATORS else cloud.h, 0 if estimate.euclidean else cloud.q
     log_objective = _log_objective(cloud, estimate)
     return CovarianceResult(
         method=options.method,
-        n=cloud.n,
+        n=n,
         p=cloud.q,
-        h=cloud.h,
-        breakdown=min(cloud.h - cloud.q, cloud.n - cloud.h + 1) / cloud.n,
+        h=h,
+        breakdown=None if options.method == "dgk" else max(min(h - spanned, n - h + 1), 1) / n,
         dropped_rows=data.dropped,
         search=estimate.record,
         notes=(*data.notes, *estimate.notes),
         warnings=(
-            *coverage_warnings(cloud.n, cloud.q, cloud.h, "column"),
+            *coverage_warnings(n, spanned, cloud.h, "column"),
             *sampling_warnings(estimate.record, "the estimate"),
         ),
         observations=Observations.of(data.rows, data.labels, columns),

@@ -99,3 +99,4 @@ class Estimate:
     log_objective: float | None = None  # Of the standardised data.
     objective_power: int = 1  # The objective's degree in each column's scale.
     notes: tuple[str, ...] = ()
+    euclidean: tuple[Array, float] | None = None  # Distances and their cutoff, in place of the usual ones.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dataset import Array
-from ..kernels.proposals import solve_ranks
+from ..kernels.draws import drawn_subsets
 from ..numerics.linear import first_dependence
-from ..searches.elemental import Target
+from ..searches.target import Target
 from .ellipsoid import Cloud
 
 _PROBED_ROWS = 200
@@ -49,7 +49,10 @@ def facet_plane(cloud: Cloud, target: Target) -> Plane | None:
     """
     m = cloud.q + 1
     count = int(min(24 * 2.0 ** min(m, 60) / m, _MOST_WORK / (m * m * (m + _PROBED_ROWS)) + 1))
-    facets = solve_ranks(target.sampled_space(0), 0, count)[:, :-1].reshape(-1, m)
+    simplices = cloud.columns[:, drawn_subsets(target.sampled_space(0), 0, count)].transpose(1, 0, 2)
+    simplices = simplices[np.linalg.slogdet(simplices).sign != 0]
+    facets = np.linalg.inv(simplices).reshape(-1, m)
+    facets[np.abs(facets) < 1e-12 * np.abs(facets).max(axis=1, keepdims=True)] = 0.0
     probe = cloud.columns[:, np.random.default_rng(0).permutation(cloud.n)[:_PROBED_ROWS]]
     share = _on_planes(facets, probe, cloud.units.zero).mean(axis=1)
     enough = cloud.h / cloud.n * (0.999 if cloud.n <= _PROBED_ROWS else 0.6)

@@ -15,9 +15,27 @@ WANTED_CHANCE = 0.99
 
 def trial_seconds(n: int, size: int, ellipsoid: bool, sampled: bool = False) -> float:
     """The cost of one subset of `size` rows."""
-    solve = 60 + 12 * size**2 + 0.3 * size**3 if sampled else 0.4 * size**2 * (2 if ellipsoid else 1)
-    per_row = 0.015 * size * (size + 2) if ellipsoid else 0.012 * size + 0.009 * math.log2(n) ** 2
-    return 1e-9 * (3 + solve + n * per_row)
+    if ellipsoid and sampled:
+        return step_seconds(n, size, 0)
+    solve = 60 + 10 * size**2 + 0.2 * size**3 if sampled else 1.5 * size + 10 * size**3 / n**1.5
+    per_row = 0.04 * (size + 1) if ellipsoid else 0.1 + 0.012 * size + 0.01 * math.log2(n) ** 2
+    return 1e-9 * (solve + n * per_row)
+
+
+def vertex_seconds(n: int, size: int, every_sign: bool) -> float:
+    """The cost of one (p + 1)-subset of the exact search."""
+    return 1e-9 * (15 + 0.06 * n * size) * (2.0 ** (size - 1) if every_sign else 1)
+
+
+def step_seconds(n: int, m: int, steps: int) -> float:
+    """The cost of drawing a start with m columns and taking that many concentration steps on n rows."""
+    return 1e-9 * (100 + 10 * m**2 + 0.3 * m**3 + n * (1 + 0.03 * m**2) * (1 + 1.5 * steps))
+
+
+def sampling_note(n: int, size: int) -> str:
+    count = math.comb(n, size)
+    remedy = "--search all forces the full search" if count < 2**63 - 1 else "that is too many even for --search all"
+    return f"The search was sampled because there are {scientific(count)} subsets; {remedy}."
 
 
 def can_enumerate(n: int, size: int, ellipsoid: bool) -> bool:
@@ -33,12 +51,12 @@ def scientific(count: int) -> str:
     return f"{count / 10**exponent:.1f}e{exponent}"
 
 
-def enumerable(n: int, size: int, instead: str = "--search auto") -> int:
+def enumerable(n: int, size: int) -> int:
     """C(n, size), if ranks that large can be counted."""
     count = math.comb(n, size)
     if count >= 2**63 - 1:
         raise InputError(
-            f"too many subsets to enumerate: C({n}, {size}) = {scientific(count)} is past 2^63; use {instead}"
+            f"too many subsets to enumerate: C({n}, {size}) = {scientific(count)} is past 2^63; use --search auto"
         )
     return count
 

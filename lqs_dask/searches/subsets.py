@@ -1,67 +1,75 @@
-"""The search over hyperplanes through p rows, or ellipsoids on q + 1."""
+"""The searches over hyperplanes through p rows, and over ellipsoids on q + 1."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..dataset import Array
 from ..engine.partial import Candidate, Partial, merge
-from ..kernels.lanes import NO_RANK, Best, Goal, new_best
-from ..kernels.proposals import Space, fit_length, subset_rows, subset_size
-from ..kernels.scan import new_scanner, scan
+from ..kernels.ellipsoids import ellipsoids, new_scratch
+from ..kernels.goal import NO_RANK, Best, Goal, new_best
+from ..kernels.scan import hyperplanes, new_scanner
+from ..kernels.walk import Space, new_walk, subset_size
 from .budget import trial_seconds
 
 _PILOT = 2048
+Parts = TypeVar("Parts", bound=tuple[Any, ...])
 
 
-def candidates_of(best: Best) -> tuple[Candidate, ...]:
-    objective, rank = float(best.objective[0]), int(best.rank[0])
-    return (Candidate(objective, rank, best.fit),) if rank != NO_RANK and objective < np.inf else ()
+def writable(parts: Parts) -> Parts:
+    """Arrays can reach a worker read-only, which Numba would take for another type and compile again."""
+    return type(parts)(
+        *(np.require(part, None, ["C", "W", "A"]) if isinstance(part, np.ndarray) else part for part in parts)
+    )
 
 
-class SpaceSearch:
-    """A search over a kernel's `Space` that carries what its process has learnt from task to task.
+class LearningSearch:
+    """A search that carries what its process has learnt from task to task.
 
     A scan rejects more when it starts from a good winner and large maxima. Those come from ranks of
     this same search, so sharing them changes the speed and never the merged result.
     """
 
-    def __init__(self, space: Space, goal: Goal, size: int) -> None:
-        self.space, self.goal, self.size = space, goal, size
+    def __init__(self, space: Space, goal: Goal, size: int, fit_size: int, bound: float = np.inf) -> None:
+        self._space, self.goal, self.size = space, goal, size
+        self._nothing = Candidate(bound, NO_RANK, np.zeros(fit_size))
         self._known: Partial | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Arrays can arrive read-only, which Numba would take for another type and compile again.
-        space = Space._make(np.array(part) if isinstance(part, np.ndarray) else part for part in state["space"])
-        self.__dict__.update(state, space=space)
+    @property
+    def space(self) -> Space:
+        self._space = writable(self._space)
+        return self._space
 
-    def rows(self, rank: int) -> Array:
-        return subset_rows(self.space, rank)
+    def _start(self, maxima: int = 0) -> Best:
+        known = self._known or Partial(maxima=np.zeros(maxima))
+        return new_best(*(known.candidates or [self._nothing])[0], known.maxima)
 
-    def _start(self, fit_size: int) -> Best:
-        known = self._known or Partial(maxima=np.zeros(self.space.n))
-        objective, rank, fit = known.candidates[0] if known.candidates else (np.inf, NO_RANK, np.zeros(fit_size))
-        return new_best(objective, rank, fit, known.maxima)
+    def _finish(self, best: Best, start: int, stop: int, singular: int = 0, maxima: int = 0) -> Partial:
+        winner = Candidate(float(best.objective[0]), int(best.rank[0]), best.fit)
+        found = Partial(
+            (winner,) if winner.rank != NO_RANK and winner.objective < np.inf else (), best.maxima[0, :maxima]
+        )
+        if start < stop:
+            self._known = merge(self._known or Partial(), found)
+        return Partial(found.candidates, found.maxima, ((start, stop),), int(singular))
 
-    def _finish(self, best: Best, start: int, stop: int, singular: int) -> Partial:
-        candidates, maxima = candidates_of(best), best.maxima[0, : self.space.n]
-        self._known = merge(self._known or Partial(), Partial(candidates, maxima))
-        return Partial(candidates, maxima, ((start, stop),), int(singular))
 
-
-class SubsetSearch(SpaceSearch):
+class SubsetSearch(LearningSearch):
     def __init__(self, space: Space, goal: Goal, size: int, screened: bool = True) -> None:
-        super().__init__(space, goal, size)
+        super().__init__(space, goal, size, 0 if space.inverse else subset_size(space))
         self.screened = screened
-        self.seconds_per_rank = trial_seconds(space.n, subset_size(space), space.inverse, space.sampled)
+        self.seconds_per_rank = trial_seconds(space.data.shape[1], subset_size(space), space.inverse, space.sampled)
 
     def scan(self, start: int, stop: int) -> Partial:
-        scanner, best = new_scanner(self.space), self._start(fit_length(self.space))
-        if start == stop:
-            scan(self.space, self.goal, scanner, best, (0, 0, 1), self.screened)
-            return Partial()
-        if self._known is None and not self.space.sampled and self.size > 16 * _PILOT:
+        space, visits = self.space, [(start, stop, 1)]
+        if start < stop and self._known is None and not space.sampled and self.size > 16 * _PILOT:
             # Neighbouring ranks are alike, so a pilot across the whole space gives better first bounds.
-            scan(self.space, self.goal, scanner, best, (0, self.size, self.size // _PILOT | 1), self.screened)
-        singular, _ = scan(self.space, self.goal, scanner, best, (start, stop, 1), self.screened)
-        return self._finish(best, start, stop, singular)
+            visits.insert(0, (0, self.size, self.size // _PILOT | 1))
+        n = space.data.shape[1]
+        maxima = 0 if space.inverse else n
+        best = self._start(maxima)
+        storage = (new_walk(space, coefficients=False), new_scratch(n)) if space.inverse else (new_scanner(space),)
+        for ranks in visits:
+            singular, _ = (ellipsoids if space.inverse else hyperplanes)(
+                space, self.goal, *storage, best, ranks, self.screened
+            )
+        return self._finish(best, start, stop, singular, maxima)

@@ -44,7 +44,7 @@ def executor_for(options: Options, client: Any) -> Iterator[Executor]:
 
 
 def _run_record(runner: Runner, seconds: float) -> Values:
-    main = [stage for name, stage in runner.stages.items() if name in ("search", "exact", "groups")]
+    main = [stage for name, stage in runner.stages.items() if name in ("search", "exact", "search-exact", "groups")]
     return Values(
         search_seconds=sum(stage.seconds for stage in main),
         total_seconds=seconds,

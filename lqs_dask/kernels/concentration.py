@@ -1,0 +1,88 @@
+"""Concentration steps (Rousseeuw and Van Driessen) from drawn subsets or from given fits.
+
+A *fit* is a matrix of functions, as in `halves`, with one row for a regression.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiler import Kernel
+from .elementary import exp2
+from .ellipsoids import log_determinant
+from .goal import LQS, LTA, Goal, rounded
+from .halves import Halves, Sample, choose, chosen_sum, measure, refit, weigh_for_absolute_loss
+from .steps import step
+from .vector import Array, lane, wide
+from .walk import SINGULAR, Space, Walk, draw, drawn_level
+
+
+class Schedule(NamedTuple):
+    steps: int
+    tolerance: float  # Stop when a step gains less than this share.
+    absolute: bool = False  # Step toward least absolute deviations instead of least squares.
+    first_rank: int = -1  # Draw the starts from this rank on. If negative, start from the given fits.
+    groups: int = 1  # Draw k works on the (k mod groups)-th stretch of n rows.
+
+
+@step
+def _start_from_draw(walk: Walk, regression: bool, fit: Array) -> None:
+    tableau, m = walk.tableau, walk.tableau.width
+    base = drawn_level(len(walk.rows)) * m + m - len(fit)
+    scale = 1.0 if regression else lane(exp2(wide(log_determinant(tableau) / (m - 1))), 0)
+    for k in range(len(fit)):
+        for j in range(m):
+            centred = tableau.table[base + k, 1 + j] - (0.0 if regression or j else 1 / m)
+            fit[k, j] = centred * scale
+
+
+@step
+def _descend(sample: Sample, goal: Goal, schedule: Schedule, work: Halves, fit: Array) -> float:
+    """Improve `fit` in place and return its objective. The weights are left at the last step's."""
+    m, best, previous = len(sample.data), np.inf, np.inf
+    for k in range(len(fit)):
+        for j in range(m):
+            work.functions[m - len(fit) + k, j] = fit[k, j]
+    for done in range(schedule.steps + 1):
+        measure(sample, work, done > 0)
+        limit = choose(sample, work, goal.h)
+        squares = chosen_sum(sample, work, False) / goal.h
+        sizes = chosen_sum(sample, work, True) / goal.h if goal.criterion == LTA else 0.0
+        objective = np.sqrt(limit) if goal.criterion == LQS else sizes if goal.criterion == LTA else np.sqrt(squares)
+        if objective < best:  # Steps lower the trimmed sum, and need not lower another criterion.
+            best = objective
+            for k in range(len(fit)):
+                for j in range(m):
+                    fit[k, j] = work.functions[m - len(fit) + k, j]
+        loss = sizes if schedule.absolute else squares
+        if done == schedule.steps or objective <= goal.zero or not loss < previous * (1 - schedule.tolerance):
+            break
+        previous = loss
+        if schedule.absolute:
+            weigh_for_absolute_loss(sample, work, 1e-6 * sizes)
+        refit(sample, work)
+    return rounded(best) if best < 1e149 else np.inf
+
+
+@Kernel
+def concentration(
+    space: Space,
+    walk: Walk,
+    sample: Sample,
+    goal: Goal,
+    schedule: Schedule,
+    work: Halves,
+    fits: Array,
+    objectives: Array,
+) -> int:
+    """Fill in each fit and its objective. Return how many draws met a singular subset."""
+    walk.state[SINGULAR] = 0
+    for k in range(len(fits)):
+        rank, objectives[k] = schedule.first_rank + k, np.inf
+        if schedule.first_rank >= 0:
+            if not draw(space, walk, rank):
+                continue
+            _start_from_draw(walk, sample.regression, fits[k])
+        group = Sample(sample.data, max(rank, 0) % schedule.groups * sample.n, sample.n, sample.regression)
+        objectives[k] = _descend(group, goal, schedule, work, fits[k])
+    return walk.state[SINGULAR]

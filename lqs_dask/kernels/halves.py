@@ -1,0 +1,183 @@
+"""The parts of a concentration step: measure every row, keep the closest h, and refit to them.
+
+Both problems are a set of linear functions whose squares sum to a row's value. A regression has one,
+its residual. A covariance has the rows of a whitening matrix, scaled to a determinant of 1. Both are
+refitted from the Gram matrix of the chosen rows. No BLAS is used, so all workers agree to the bit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .elementary import exp2, log2
+from .selection import smallest
+from .steps import routine, step
+from .vector import (
+    RUN,
+    WIDE,
+    Array,
+    aligned,
+    fma,
+    full,
+    item,
+    lane,
+    load,
+    load_run,
+    maximum,
+    round_up,
+    select,
+    sqrt,
+    store,
+    sum_rows,
+    total,
+    wide,
+)
+
+_BLOCK = 320  # Rows whose columns stay in the cache while their products are summed.
+_DEPENDENT = 1e-13
+VALUES, WEIGHTS, RESIDUALS = range(3)
+
+
+class Sample(NamedTuple):
+    """Rows `first` to `first + n` of padded data: ``[1?, X, y]`` for a regression, else ``[1, X]``."""
+
+    data: Array
+    first: int
+    n: int
+    regression: bool
+
+
+class Halves(NamedTuple):
+    """Working storage."""
+
+    rows: Array  # [VALUES, WEIGHTS or RESIDUALS, row]
+    functions: Array  # [function, column]. A regression uses only the last.
+    weighted: Array
+    sums: Array
+    gram: Array  # The Gram matrix, and to its right the elimination's multipliers.
+    diagonal: Array
+
+
+def new_halves(m: int, n: int) -> Halves:
+    width = round_up(m, WIDE)
+    sums, gram = aligned((m * (m + 1) // 2, WIDE)), aligned((m, 2 * width))
+    return Halves(
+        aligned((3, round_up(n, RUN) + WIDE)), aligned((m, width)), aligned((1, _BLOCK)), sums, gram, np.zeros(m)
+    )
+
+
+@routine
+def measure(sample: Sample, work: Halves, triangular: bool) -> None:
+    """Every row's value: its squared residual or distance."""
+    data, m = sample.data, len(sample.data)
+    for row in range(0, sample.n, RUN):
+        squares = term = full(load_run(data, 0, 0), 0.0)
+        for k in range(m - 1 if sample.regression else 0, m):
+            term = full(squares, 0.0)
+            for j in range(k + 1 if triangular else m):
+                term = fma(load_run(data, j, sample.first + row), item(work.functions, k, j), term)
+            squares = fma(term, term, squares)
+        store(work.rows, VALUES, row, select(squares < 1e300, squares, 1e300))
+        store(work.rows, RESIDUALS, row, term)
+    for row in range(sample.n, (sample.n + RUN - 1) & -RUN):
+        work.rows[VALUES, row] = np.inf
+
+
+@routine
+def choose(sample: Sample, work: Halves, h: int) -> float:
+    """Give weight 1 to the h rows of least value, earlier rows winning ties. Return the h-th value."""
+    rows = work.rows
+    limit, count = smallest(rows, sample.n, h)
+    for row in range(0, sample.n, RUN):
+        store(
+            rows,
+            WEIGHTS,
+            row,
+            select(load_run(rows, VALUES, row) <= limit, full(load_run(rows, VALUES, row), 1.0), 0.0),
+        )
+    row = sample.n
+    while count > h:
+        row -= 1
+        if rows[VALUES, row] == limit:
+            rows[WEIGHTS, row], count = 0.0, count - 1
+    return limit
+
+
+@step
+def chosen_sum(sample: Sample, work: Halves, roots: bool) -> float:
+    """The sum of the chosen rows' values, or of their square roots."""
+    sums = full(load_run(work.rows, VALUES, 0), 0.0)
+    for row in range(0, sample.n, RUN):
+        values = select(load_run(work.rows, WEIGHTS, row) > 0.0, load_run(work.rows, VALUES, row), 0.0)
+        sums = sums + (sqrt(values) if roots else values)
+    return total(sums)
+
+
+@step
+def weigh_for_absolute_loss(sample: Sample, work: Halves, floor: float) -> None:
+    """With weights of 1/|r|, least squares takes a step toward the least absolute deviations."""
+    for row in range(0, sample.n, RUN):
+        sizes = maximum(sqrt(load_run(work.rows, VALUES, row)), floor)
+        store(work.rows, WEIGHTS, row, load_run(work.rows, WEIGHTS, row) / sizes)
+
+
+@step
+def _accumulate(sample: Sample, work: Halves, start: int, stop: int) -> None:
+    """A regression's last column is its residual, so that the refit is a correction to the fit."""
+    data, m, pair = sample.data, len(sample.data), 0
+    for j in range(m):
+        residual = sample.regression and j == m - 1
+        for row in range(start, stop, RUN):
+            column = load_run(work.rows, RESIDUALS, row) if residual else load_run(data, j, sample.first + row)
+            store(work.weighted, 0, row - start, column * load_run(work.rows, WEIGHTS, row))
+        for k in range(j + 1):
+            sums = full(load_run(data, 0, 0), 0.0)
+            for row in range(start, stop, RUN):
+                sums = fma(load_run(work.weighted, 0, row - start), load_run(data, k, sample.first + row), sums)
+            store(work.sums, pair, 0, sum_rows(sums) + (load(work.sums, pair, 0) if start else wide(0.0)))
+            pair += 1
+
+
+@step
+def _gram(sample: Sample, work: Halves) -> None:
+    gram, m, pair = work.gram, len(sample.data), 0
+    for start in range(0, sample.n, _BLOCK):
+        _accumulate(sample, work, start, min(start + _BLOCK, sample.n))
+    for j in range(m):
+        for k in range(0, gram.shape[1], WIDE):
+            store(gram, j, k, wide(0.0))
+        gram[j, gram.shape[1] // 2 + j] = 1.0
+        for k in range(j + 1):
+            gram[k, j] = total(load(work.sums, pair, 0))
+            pair += 1
+        work.diagonal[j] = gram[j, j]
+
+
+@routine
+def refit(sample: Sample, work: Halves) -> None:
+    """Least squares, or the mean and covariance, under the weights.
+
+    Where the chosen rows leave a direction undetermined, a regression keeps its coefficient and a
+    covariance gets a tiny variance, which draws the next step onto that hyperplane.
+    """
+    _gram(sample, work)
+    gram, m, width = work.gram, len(sample.data), work.gram.shape[1] // 2
+    log_determinant = 0.0
+    for k in range(m):
+        pivot, least = item(gram, k, k), _DEPENDENT * work.diagonal[k]
+        if not sample.regression:
+            work.diagonal[k] = max(pivot, least, _DEPENDENT * item(gram, 0, 0))
+            log_determinant += lane(log2(wide(work.diagonal[k])), 0) if k else 0.0
+        for j in range(k + 1, m if pivot > least else 0):
+            factor = -item(gram, k, j) / pivot
+            for column in range(j & -WIDE, width + k + 1, WIDE):
+                store(gram, j, column, fma(load(gram, k, column), factor, load(gram, j, column)))
+    if sample.regression:
+        for j in range(m - 1):
+            work.functions[m - 1, j] += item(gram, m - 1, width + j)
+        return
+    root = lane(exp2(wide(0.5 * log_determinant / (m - 1))), 0)
+    for k in range(m):
+        scale = root / np.sqrt(work.diagonal[k]) if k else 0.0
+        for column in range(0, width, WIDE):
+            store(work.functions, k, column, load(gram, k, width + column) * scale)

@@ -1,0 +1,77 @@
+"""Starts and last steps for the concentration search."""
+
+import numpy as np
+
+from ..dataset import Array
+from ..kernels.concentration import Schedule
+from ..numerics.linear import solve_any
+from ..numerics.standardise import low_median
+from ..searches.starts import Stepper, portable
+from .criteria import objective
+from .finish import refine_intercept
+from .problem import Problem
+
+_CHEBYSHEV_STEPS = 10
+_TOWARD_ABSOLUTE = Schedule(100, 1e-7, absolute=True)
+
+
+def as_fit(coefficients: Array) -> Array:
+    """Coefficients as the kernels hold them: those of the residual."""
+    return np.append(-coefficients, 1.0)[None]
+
+
+def coefficients_of(fit: Array, p: int) -> Array:
+    return -fit.ravel()[:p]
+
+
+def median_start(columns: Array) -> Array:
+    """Least squares on the half of the rows whose response is nearest its median (Olive, definition 7.34)."""
+    half = np.argsort(np.abs(columns[-1] - low_median(columns[-1])), kind="stable")[: (columns.shape[1] + 1) // 2]
+    return solve_any(columns[:-1, half], columns[-1, half])
+
+
+def fixed_starts(columns: Array) -> list[Array]:
+    return [portable(as_fit(start)) for start in (median_start(columns), solve_any(columns[:-1], columns[-1]))]
+
+
+def _chebyshev(design: Array, residuals: Array) -> Array:
+    """The correction that minimises the largest residual. Only rows near the edge enter the programme."""
+    from scipy.optimize import linprog
+
+    p, scale = len(design), np.abs(residuals).max()
+    correction, active, band = np.zeros(p), np.zeros(len(residuals), bool), 0.0
+    while True:
+        excess = np.abs(residuals - correction @ design) / scale - band
+        worst = np.argsort(-excess, kind="stable")[: 30 * p]
+        worst = worst[(excess[worst] > 1e-9) & ~active[worst]]
+        if not len(worst):
+            return correction
+        active[worst] = True
+        x, r = design[:, active].T, residuals[active] / scale
+        limits = np.hstack([np.vstack([x, -x]), -np.ones((2 * len(r), 1))])
+        solved = linprog(np.eye(p + 1)[p], limits, np.concatenate([r, -r]), bounds=(None, None), method="highs-ds")
+        if not solved.success:
+            return np.zeros(p)
+        correction, band = solved.x[:p] * scale, solved.x[p]
+
+
+def _chebyshev_steps(problem: Problem, coefficients: Array) -> Array:
+    """LQS's own concentration step: the minimax fit of the h closest rows."""
+    reached = objective("lqs", problem.residuals(coefficients), problem.h)
+    for _ in range(_CHEBYSHEV_STEPS if reached > problem.units.zero else 0):
+        residuals = problem.residuals(coefficients)
+        close = np.abs(residuals) <= reached
+        trial = refine_intercept(problem, "lqs", coefficients + _chebyshev(problem.design[:, close], residuals[close]))
+        value = objective("lqs", problem.residuals(trial), problem.h)
+        if value >= reached * (1 - 1e-9):
+            break
+        coefficients, reached = trial, value
+    return coefficients
+
+
+def polish(problem: Problem, criterion: str, stepper: Stepper, fits: Array) -> list[Array]:
+    """Refine each fit by the steps that match the criterion, and give it the best intercept."""
+    if criterion == "lta":
+        fits = stepper.run(fits, _TOWARD_ABSOLUTE).fits
+    candidates = [refine_intercept(problem, criterion, coefficients_of(fit, problem.p)) for fit in fits]
+    return [_chebyshev_steps(problem, start) for start in candidates] if criterion == "lqs" else candidates

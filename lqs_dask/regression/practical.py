@@ -1,0 +1,120 @@
+"""Olive's practical regression estimators (sections 7.2.6 to 7.7 of his chapter)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..dataset import Array
+from ..errors import InputError
+from ..kernels.concentration import Schedule
+from ..kernels.goal import LTS, Goal
+from ..numerics.linear import solve_any
+from ..numerics.standardise import standardise, with_ones
+from ..results.common import SearchRecord, Values
+from ..scatter.ellipsoid import Cloud, Flat
+from ..scatter.practical import ESTIMATORS, half, rmvn_set
+from ..searches.starts import Stepper
+from .criteria import objective
+from .finish import Estimate
+from .leverage import continuous_predictors
+from .polish import as_fit, coefficients_of, median_start
+from .problem import Problem
+
+_ALL = slice(None)
+_CENTRES = 7
+_NEIGHBOUR_PERCENTS = (1, 2.5, 5, 10, 20, 33, 50)
+_TRIMS = range(0, 100, 10)
+_HBREG_PENALTY, _HBREG_STEPS = 1.4, 10
+
+
+def _least_squares(problem: Problem, rows: Array | slice = _ALL) -> Array:
+    return solve_any(problem.design[:, rows], problem.y[rows])
+
+
+def _winner(
+    problem: Problem, criterion: str, fits: dict[str, Array], scores: dict[str, float], seed: int | None = None
+) -> Estimate:
+    name = min(scores, key=scores.__getitem__)
+    candidates = Values({key: score * problem.y_scale for key, score in scores.items()})
+    return Estimate(
+        fits[name], criterion, SearchRecord("direct", 0, 0, None, seed=seed, winner=name, candidates=candidates)
+    )
+
+
+def _lta_scores(problem: Problem, fits: dict[str, Array]) -> dict[str, float]:
+    return {name: objective("lta", problem.residuals(fit), problem.h) for name, fit in fits.items()}
+
+
+def _cloud(problem: Problem, method: str, with_response: bool) -> Cloud:
+    data, kept = problem.data, continuous_predictors(problem)
+    columns = [*data.columns[kept], *([] if data.y is None or not with_response else [data.y])]
+    if not columns:
+        raise InputError(f"{method} needs a continuous predictor")
+    units = standardise(columns, [*(data.names[k] for k in kept), str(data.response)], data.rows, centre=True)
+    return Cloud(units, with_ones(units.columns), data.rows, problem.h)
+
+
+def mba(problem: Problem, seed: int) -> Estimate:
+    """Least squares on neighbourhoods of seven random rows; the least median squared residual wins."""
+    n, fits = problem.n, {"least squares": _least_squares(problem)}
+    scales = problem.units.scales[:-1]
+    points = problem.units.columns[:-1] * (scales / scales.max(initial=0.0))[:, None]
+    for centre in np.random.default_rng(seed).permutation(n)[:_CENTRES]:
+        nearest = np.argsort(((points - points[:, [centre]]) ** 2).sum(axis=0), kind="stable")
+        for percent in _NEIGHBOUR_PERCENTS:
+            rows = nearest[: problem.p + 3 + int(percent * n / 100)]
+            fits[f"{percent}% nearest row {problem.data.rows[centre]}"] = _least_squares(problem, rows)
+    scores = {name: float(np.sqrt(np.median(problem.residuals(fit) ** 2))) for name, fit in fits.items()}
+    return _winner(problem, "lqs", fits, scores, seed)
+
+
+def trimmed_views(problem: Problem, seed: int) -> Estimate:
+    """Least squares after trimming 0% to 90% of the rows by the RMVN distance of their predictors."""
+    try:
+        distances = ESTIMATORS["rmvn"](_cloud(problem, "trimmed-views", False)).robust.squared_distances
+    except Flat:
+        raise InputError("trimmed-views needs distances, but the central predictors lie on one hyperplane") from None
+    order, fits = np.argsort(distances, kind="stable"), {}
+    columns: dict[str, Array] = {"last_view": np.zeros(problem.n, np.int64)}
+    for trim in _TRIMS:
+        rows = order[: problem.n - problem.n * trim // 100]
+        if len(rows) > problem.p:
+            fits[f"{trim}% trimmed"] = fit = _least_squares(problem, rows)
+            columns[f"view_{trim}"] = (problem.y - problem.residuals(fit)) * problem.y_scale + problem.units.centres[-1]
+            columns["last_view"][rows] = trim
+    estimate = _winner(problem, "lta", fits, _lta_scores(problem, fits))
+    return Estimate(estimate.coefficients, "lta", estimate.record, columns=columns)
+
+
+def rmreg(problem: Problem, seed: int) -> Estimate:
+    """Least squares on the RMVN set of the response and the continuous predictors."""
+    try:
+        rows = rmvn_set(_cloud(problem, "rmreg", True))
+    except Flat as flat:  # Such as an exact fit.
+        rows = flat.rows
+    fits = {"RMVN set": _least_squares(problem, rows)}
+    return _winner(problem, "lta", fits, _lta_scores(problem, fits))
+
+
+def hbreg(problem: Problem, seed: int) -> Estimate:
+    """Least squares, unless MBA or a high-breakdown attractor beats it clearly by the LTA criterion."""
+    stepper = Stepper(problem.columns, Goal(LTS, max(half(problem.n), problem.p + 1), False, problem.units.zero), False)
+    attractor = stepper.run(as_fit(median_start(problem.columns))[None], Schedule(_HBREG_STEPS, 0.0)).fits[0]
+    fits = {
+        "least squares": _least_squares(problem),
+        "mba": mba(problem, seed).coefficients,
+        "attractor": coefficients_of(attractor, problem.p),
+    }
+    scores = {
+        name: score * (1 if name == "least squares" else _HBREG_PENALTY)
+        for name, score in _lta_scores(problem, fits).items()
+    }
+    return _winner(problem, "lta", fits, scores, seed)
+
+
+FITS: dict[str, Callable[[Problem, int], Estimate]] = {
+    "mba": mba,
+    "trimmed-views": trimmed_views,
+    "rmreg": rmreg,
+    "hbreg": hbreg,
+}

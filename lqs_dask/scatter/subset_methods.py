@@ -1,0 +1,79 @@
+"""The minimum volume ellipsoid and the minimum covariance determinant."""
+
+import math
+
+import numpy as np
+
+from ..dataset import Array
+from ..engine.runner import Runner
+from ..errors import InputError
+from ..kernels.concentration import Schedule
+from ..options import Options
+from ..results.common import SearchRecord
+from ..searches import budget
+from ..searches.concentration import concentrate
+from ..searches.elemental import search_subsets
+from ..searches.exact import DeterminantSearch
+from ..searches.target import Target
+from .corrections import consistency, small_sample
+from .ellipsoid import Cloud, Ellipsoid, Estimate, Flat, chi_squared
+from .flat import facet_plane
+from .steps import ellipsoid_of, fixed_starts, target_of
+
+_AUTO_EXACT_SUBSETS = 10**8
+
+
+def _concentrated(target: Target, options: Options, runner: Runner, stage: str) -> tuple[Array, Array, SearchRecord]:
+    """The best fit, and the h rows closest to it."""
+    found = concentrate(target, options, runner, stage, fixed_starts)
+    return found.fits[0], found.stepper.run(found.fits[:1], Schedule(0, 0.0)).chosen, found.record
+
+
+def _smallest_shape(cloud: Cloud, options: Options, runner: Runner, stage: str) -> tuple[Ellipsoid, SearchRecord]:
+    target, kind = target_of(cloud, "mve"), options.search
+    if kind == "exact":
+        raise InputError("there is no exact search for mve; use --search all, or --method mcd")
+    if kind == "concentration" or (kind == "auto" and not target.enumerable):
+        fit, rows, record = _concentrated(target, options, runner, stage)
+        cloud.ellipsoid(rows)  # Raises if they are flat.
+        return ellipsoid_of(cloud, fit), record
+    if plane := facet_plane(cloud, target):
+        raise Flat(plane.rows)
+    found = search_subsets(target, kind == "random", options, runner, stage)
+    assert found.positions is not None
+    return cloud.ellipsoid(found.positions), found.record
+
+
+def mve(cloud: Cloud, options: Options, runner: Runner, stage: str) -> Estimate:
+    n, q, h = cloud.n, cloud.q, cloud.h
+    shape, record = _smallest_shape(cloud, options, runner, stage)
+    radius = float(np.partition(shape.squared_distances, h - 1)[h - 1])
+    raw = shape.scaled(radius / chi_squared(q, 0.5) * (1 + 15 / (n - q)) ** 2)
+    notes = (budget.sampling_note(n, q + 1),) if options.search == "auto" and record.kind != "all" else ()
+    log_volume = (q * math.log(radius) + shape.log_determinant) / 2
+    return Estimate(raw, cloud.ellipsoid(raw.within()), record, log_volume, notes=notes)
+
+
+def _least_determinant(cloud: Cloud, options: Options, runner: Runner, stage: str) -> tuple[Ellipsoid, SearchRecord]:
+    target, n, q, h = target_of(cloud, "mcd"), cloud.n, cloud.q, cloud.h
+    affordable = options.search == "auto" and n < 1000 and math.comb(n, h) <= _AUTO_EXACT_SUBSETS
+    if exact := options.search in ("all", "exact") or affordable:
+        budget.enumerable(n, h)
+    _, rows, record = _concentrated(target, options, runner, stage)
+    shape = cloud.ellipsoid(rows)
+    if not exact:
+        return shape, record
+    search = DeterminantSearch(target, math.exp(min(shape.log_determinant + q * math.log(h - 1), 700)))
+    for winner in runner.run(f"{stage}-exact", search).candidates:
+        rows = np.isin(np.arange(n), winner.fit)
+    subset = target.numbers(np.flatnonzero(rows))
+    return cloud.ellipsoid(rows), SearchRecord("exact", search.size, 0, subset, optimal=True, exact_subsets=search.size)
+
+
+def mcd(cloud: Cloud, options: Options, runner: Runner, stage: str) -> Estimate:
+    n, q, h = cloud.n, cloud.q, cloud.h
+    shape, record = _least_determinant(cloud, options, runner, stage)
+    raw = shape.scaled(consistency(q, h / n) * small_sample("raw", n, q, h))
+    kept = raw.within()
+    factor = 1.0 if kept.all() else consistency(q, float(kept.mean())) * small_sample("reweighted", n, q, h)
+    return Estimate(raw, cloud.ellipsoid(kept).scaled(factor), record, shape.log_determinant, objective_power=2)

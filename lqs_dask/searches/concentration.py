@@ -1,0 +1,89 @@
+"""FAST-LTS and FAST-MCD (Rousseeuw and Van Driessen), for all our criteria.
+
+Many drawn starts take two steps each on small groups of rows. The best go on to nested samples, each
+ten times the last, and the best of those to all the rows. Deterministic starts join them at the first
+sample, so the result does not rest on the draws alone.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dataset import Array
+from ..engine.runner import Runner
+from ..kernels.concentration import Schedule
+from ..kernels.vector import RUN, round_up
+from ..options import Options
+from ..results.common import SearchRecord
+from . import budget
+from .elemental import require_winner
+from .starts import StartSearch, Stepper
+from .target import Target
+
+_GROUP_ROWS, _GROUPS = 320, 5
+_USUAL_STARTS = 500
+_KEPT_STARTS = 50
+_FINALISTS = 10
+CONVERGE = Schedule(300, 1e-12)
+_TRY = Schedule(10, 1e-9)
+_CHEAP_SECONDS = 1e-4  # Where a step costs less, every candidate is taken to convergence.
+
+
+@dataclass(frozen=True)
+class Concentrated:
+    fits: Array  # The best first.
+    stepper: Stepper  # On all the rows.
+    record: SearchRecord
+
+
+def _stepper(target: Target, positions: Array, n: int) -> Stepper:
+    if n == target.n:
+        return Stepper(target.columns, target.goal, target.ellipsoid)
+    goal = target.goal._replace(h=math.ceil(n * target.goal.h / target.n))
+    return Stepper(target.columns[:, positions], goal, target.ellipsoid, n)
+
+
+def _refine(stepper: Stepper, fits: Array, runner: Runner, last: bool) -> Array:
+    cost = budget.step_seconds(stepper.sample.n, len(stepper.sample.data), 1)
+    runner.check()
+    if cost < _CHEAP_SECONDS:
+        return stepper.run(fits, CONVERGE).best(_FINALISTS)
+    fits = stepper.run(fits, _TRY).best(3 if cost < 20 * _CHEAP_SECONDS else 2)
+    runner.check()
+    return stepper.run(fits[:1] if last and cost > 20 * _CHEAP_SECONDS else fits, CONVERGE).best(_FINALISTS)
+
+
+def concentrate(
+    target: Target, options: Options, runner: Runner, stage: str, fixed_starts: Callable[[Array], list[Array]]
+) -> Concentrated:
+    """`fixed_starts` gives the deterministic fits for a sample of the columns."""
+    n, m = target.n, len(target.columns)
+    group = max(_GROUP_ROWS, round_up(10 * m, RUN))
+    group, groups = (group, min(_GROUPS, n // group)) if n >= 2 * group else (n, 1)
+    shuffled = np.random.default_rng(options.seed).permutation(n)
+    seconds = budget.step_seconds(group, m, 2)
+    count = options.subsets or budget.default_draws(n, target.goal.h, target.subset_size, seconds, _USUAL_STARTS)
+    stepper = _stepper(target, shuffled[: group * groups], group)
+    search = StartSearch(
+        target.sampled_space(options.seed), stepper, Schedule(2, 0.0, groups=groups), count, _KEPT_STARTS
+    )
+    partial = runner.run(stage, search, target.in_units)
+    require_winner(partial)
+    fits = np.array([candidate.fit for candidate in partial.candidates]).reshape(-1, *stepper.fit_shape)
+
+    size, starts = group * groups, None
+    while True:
+        size = n if 3 * size > n else size
+        positions = np.sort(shuffled[:size])
+        stepper = _stepper(target, positions, size)
+        if starts is None:
+            starts = fixed_starts(target.columns[:, positions])
+            fits = np.concatenate([fits, np.reshape(starts, (-1, *stepper.fit_shape))])
+        fits = _refine(stepper, fits, runner, size == n)
+        if size == n:
+            return Concentrated(
+                fits, stepper, target.sampled_record("concentration", count, options.seed, partial.singular, None)
+            )
+        size *= 10

@@ -1,0 +1,79 @@
+"""What a search is given, and what it gives back."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dataset import Array
+from ..kernels.goal import Goal
+from ..kernels.walk import Space, new_space
+from ..numerics.linear import leverages
+from ..results.common import SearchRecord
+from . import budget
+
+
+@dataclass(frozen=True)
+class Target:
+    """Standardised ``[column, row]`` data, and how a trial on it is scored.
+
+    The columns are ``[1?, X, y]`` for a hyperplane and ``[1, X]`` for an ellipsoid.
+    """
+
+    columns: Array
+    goal: Goal
+    ellipsoid: bool
+    rows: Array  # Their numbers in the input.
+    in_units: Callable[[float], float]  # An objective as the user would know it.
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+    @property
+    def subset_size(self) -> int:
+        return len(self.columns) - (not self.ellipsoid)
+
+    @property
+    def enumerable(self) -> bool:
+        return budget.can_enumerate(self.n, self.subset_size, self.ellipsoid)
+
+    def numbers(self, positions: Array) -> tuple[int, ...]:
+        return tuple(self.rows[positions].tolist())
+
+    @functools.cached_property
+    def _reserve(self) -> Array | None:
+        """With heavily tied columns, the rows that add rank may be rare; they have high leverage."""
+        design = self.columns[: self.subset_size]
+        tied = any(np.count_nonzero(column) <= self.n // 2 for column in design)
+        return np.argsort(-leverages(design).round(9), kind="stable") if tied else None
+
+    def sampled_space(self, seed: int) -> Space:
+        return new_space(self.columns, self.ellipsoid, seed, self._reserve)
+
+    def sampled_record(
+        self, kind: str, draws: int, seed: int, singular: int, subset: tuple[int, ...] | None
+    ) -> SearchRecord:
+        chance = budget.clean_chance(self.n, self.goal.h, self.subset_size, draws)
+        return SearchRecord(kind, draws, singular, subset, seed=seed, clean_subset_chance=chance)
+
+
+@dataclass(frozen=True)
+class Found:
+    """The winner of a search."""
+
+    fit: Array
+    record: SearchRecord
+    positions: Array | None = None  # The rows that define it.
+    maxima: Array | None = None  # The raw resistant diagnostic.
+
+
+def sampling_warnings(record: SearchRecord | None, what: str) -> list[str]:
+    chance = record.clean_subset_chance if record else None
+    if chance is None or chance >= 0.95:
+        return []
+    return [
+        f"with as many bad rows as {what} can bear, the chance that a clean subset was drawn is only "
+        f"{chance:.1%}; raise --subsets, or compare with another method"
+    ]
