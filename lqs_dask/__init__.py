@@ -7,7 +7,8 @@ from .errors import AnalysisWarning, InputError, RunError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import covariance, fit, load, submit
+    from .api import compare, covariance, fit, load, submit
+    from .results.comparison import Comparison
     from .results.covariance import CovarianceResult
     from .results.fit import FitResult
     from .results.grouped import GroupedResult
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AnalysisWarning",
+    "Comparison",
     "CovarianceResult",
     "FitResult",
     "GroupedResult",
@@ -22,6 +24,7 @@ __all__ = [
     "InputError",
     "RunError",
     "__version__",
+    "compare",
     "covariance",
     "fit",
     "load",
@@ -30,6 +33,7 @@ __all__ = [
 
 # Imported on first use, which keeps `lqs-dask --help` from loading NumPy and Numba.
 _HOMES = {
+    "Comparison": "results.comparison",
     "CovarianceResult": "results.covariance",
     "FitResult": "results.fit",
     "GroupedResult": "results.grouped",

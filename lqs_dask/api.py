@@ -11,7 +11,9 @@ from .engine.connection import connected
 from .errors import AnalysisWarning, InputError
 from .options import make_options
 from .report.progress import ProgressBar
-from .results.common import Result
+from .results.comparison import Comparison
+from .results.fit import FitResult
+from .service import compare as comparisons
 from .service import stored
 from .service.dry_run import plan
 from .service.execute import execute
@@ -73,9 +75,24 @@ def covariance(X: Any, *, client: Any = None, **options: Any) -> Any:
     return _analyse("covariance", X, None, client, options)
 
 
-def load(directory: str | os.PathLike[str]) -> Result:
+def compare(X: Any, y: Any = None, *, methods: Any = None, client: Any = None, **options: Any) -> Comparison:
+    """Fit several `methods` (by default all) to the same data. The other arguments are as for `fit`.
+
+    `X` may also be a list or a dictionary of results that were already fitted to the same data.
+    """
+    items = list(X.values() if isinstance(X, Mapping) else X) if isinstance(X, Mapping | list | tuple) else []
+    if items and all(isinstance(item, FitResult) for item in items):
+        return Comparison.of(X)
+    with contextlib.closing(ProgressBar()) as bar:
+        comparison = comparisons.compare(X, y, options | {"methods": methods}, client, [bar])
+    for message in comparison.warnings:
+        warnings.warn(message, AnalysisWarning, stacklevel=2)
+    return comparison
+
+
+def load(directory: str | os.PathLike[str]) -> Any:
     """Open the result that `out` or `Result.save` stored."""
-    return stored.load(os.fspath(directory))
+    return comparisons.load_comparison(os.fspath(directory)) or stored.load(os.fspath(directory))
 
 
 def submit(job: str | os.PathLike[str] | Mapping[str, Any], *, client: Any = None, **overrides: Any) -> Any:

@@ -14,6 +14,7 @@ FIT_METHODS = (*SUBSET_FITS, "hbreg", "mba", "trimmed-views", "rmreg")
 SUBSET_COVARIANCES = ("mve", "mcd")
 COVARIANCE_METHODS = (*SUBSET_COVARIANCES, "dgk", "mb", "mba", "fch", "rfch", "rmvn", "rmb", "covmb2")
 SEARCHES = ("auto", "all", "random", "concentration", "exact")
+NOT_COMPARED = ("method", "group_by", "one_step")
 FIT, COVARIANCE, BOTH = ("fit",), ("covariance",), ("fit", "covariance")
 
 
@@ -106,7 +107,7 @@ def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value.lower()
 
 
-def _names(name: str, value: Any) -> tuple[str, ...]:
+def split_names(name: str, value: Any) -> tuple[str, ...]:
     if isinstance(value, str):
         return tuple(part.strip() for part in value.split(",") if part.strip())
     if not isinstance(value, Iterable):
@@ -119,7 +120,7 @@ def _checked(name: str, value: Any) -> Any:
     if spec.choices:
         return _choice(name, value, spec.choices)
     if spec.kind is tuple:
-        return _names(name, value)
+        return split_names(name, value)
     if spec.kind is int:
         if isinstance(value, bool) or not isinstance(value, numbers.Integral):
             raise InputError(f"{name} must be a whole number, not {value!r}")

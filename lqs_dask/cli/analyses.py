@@ -1,4 +1,4 @@
-"""The commands that run an analysis: fit, covariance, run and submit."""
+"""The commands that run an analysis: fit, covariance, compare, run and submit."""
 
 import contextlib
 import json
@@ -11,6 +11,7 @@ from ..errors import InputError, RunError, counted
 from ..report.content import duration
 from ..report.progress import ProgressBar
 from ..report.text import printable
+from ..service.compare import compare as compare_methods
 from ..service.dry_run import plan
 from ..service.execute import execute
 from ..service.jobs import Job, Request, jobs_of, make_request, read_job_file
@@ -88,6 +89,18 @@ def covariance(given: dict[str, Any]) -> int:
 
 def run(given: dict[str, Any]) -> int:
     return _attached(read_job_file(given.pop("job"), given))
+
+
+def compare(given: dict[str, Any]) -> int:
+    data, as_json = given.pop("data"), given.pop("json", False)
+    with contextlib.closing(ProgressBar()) as bar:
+        comparison = compare_methods(data, None, given, None, [bar])
+    print_result(comparison, as_json)
+    if "out" in given:
+        tell(f"the FF and RR plots are in {given['out']}/report.html")
+    elif not as_json:
+        tell("add --out DIR for a report with the FF and RR plots")
+    return 0
 
 
 def submit(given: dict[str, Any]) -> int:

@@ -7,7 +7,9 @@ from ..report.content import number
 from ..report.progress import ProgressBar, pace
 from ..report.text import printable
 from ..service import status as statuses
-from ..service.stored import load
+from ..service.folder import Folder
+from ..service.stored import REPORT, load
+from . import tell
 from .output import print_json, print_result
 
 
@@ -51,6 +53,13 @@ def cancel(given: dict[str, Any]) -> int:
 
 
 def report(given: dict[str, Any]) -> int:
-    for location in (statuses.children(given["out"]) or {"": given["out"]}).values():
-        print_result(load(location), "json" in given)
+    from ..service.compare import load_comparison
+
+    out = given["out"]
+    comparison = load_comparison(out)
+    for location in [out] if comparison else (statuses.children(out) or {"": out}).values():
+        result = comparison or load(location)
+        print_result(result, "json" in given)
+        Folder(location).write(REPORT, result.to_html().encode(errors="replace"))
+        tell(f"wrote {location}/{REPORT}")
     return 0

@@ -5,6 +5,7 @@ import sys
 from typing import Any
 
 from ..results.common import Result
+from ..results.comparison import Comparison
 from . import tell
 
 _ROWS_AT_ONCE = 10_000
@@ -24,7 +25,7 @@ def _print_document(result: Result) -> None:
     print("\n ]\n}")
 
 
-def print_result(result: Result, as_json: bool) -> None:
+def print_result(result: Result | Comparison, as_json: bool) -> None:
     for warning in result.warnings:
         tell(f"warning: {warning}")
     if not as_json:
@@ -32,4 +33,7 @@ def print_result(result: Result, as_json: bool) -> None:
         return
     for note in result.notes:
         tell(note)
-    _print_document(result)
+    if isinstance(result, Comparison):
+        print_json(result.to_dict())
+    else:
+        _print_document(result)

@@ -4,14 +4,14 @@ import argparse
 from typing import Any, NoReturn
 
 from ..errors import InputError, suggestion
-from ..options import BOTH, SPECS, methods_of
+from ..options import BOTH, NOT_COMPARED, SPECS, methods_of
 from ..version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         unknown = message.partition("unrecognized arguments: --")[2].split("=")[0].split()
-        flags = [_flag(name) for name in (*SPECS, "json", "dry_run", "wait")]
+        flags = [_flag(name) for name in (*SPECS, "json", "dry_run", "wait", "methods")]
         hint = suggestion(f"--{unknown[0]}", flags) if unknown and f"--{unknown[0]}" not in flags else ""
         raise InputError(f"{message}{hint}; see {self.prog} --help")
 
@@ -60,6 +60,9 @@ def build_parser() -> argparse.ArgumentParser:
     ):
         _add_options(sub, analyses)
         sub.add_argument("--dry-run", action="store_true", help="print the subsets, ranges, memory and time, then stop")
+    compare = command("compare", "several regression methods side by side", "data", help="a file, a directory or a URL")
+    compare.add_argument("--methods", metavar="A,B", help=f"default: all of {' '.join(methods_of('fit'))}")
+    _add_options(compare, ("fit",), NOT_COMPARED)
     status = command("status", "the state of a job and how far it has come", "out", **out)
     status.add_argument("--wait", action="store_true", help="return when the job stops; exit 1 unless it is done")
     command("cancel", "stop a job and keep its checkpoints", "out", **out)

@@ -84,6 +84,11 @@ class Runner:
             raise RunError("the ranges do not cover the search exactly once")
         return done
 
+    def extend(self, name: str) -> None:
+        """Count the time since a stage ended, spent on this node, as part of it."""
+        if stage := self.stages.get(self.prefix + name):
+            stage.seconds = time.perf_counter() - stage.started
+
     def _wave(self, search: Search, done: Partial, cost: float, slots: int) -> Graph:
         count = min(self.ranges or range_count(search.size, cost, slots), search.size)
         most = min(max(slots * _WAVE_PER_SLOT, _WAVE_LIMITS[0]), _WAVE_LIMITS[1])

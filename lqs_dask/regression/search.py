@@ -110,6 +110,7 @@ def _concentration(problem: Problem, target: Target, options: Options, runner: R
         )
     candidates = polish(problem, criterion, found.stepper, fits)
     best = min(candidates, key=lambda coefficients: _reached(problem, criterion, coefficients))
+    runner.extend("search")
     return Estimate(best, criterion, found.record, maxima, notes)
 
 

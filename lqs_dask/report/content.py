@@ -8,6 +8,7 @@ import numpy as np
 from ..dataset import Array
 from ..errors import counted, listing
 from ..results.common import Analysis, Result, SearchRecord
+from ..results.comparison import Comparison
 from ..results.covariance import CovarianceResult
 from ..results.fit import FitResult
 from ..results.grouped import GroupedResult
@@ -57,17 +58,20 @@ def row_names(result: Result, positions: Array) -> list[str]:
     return [str(row) if label is None else label for row, label in zip(rows, labels, strict=True)]
 
 
+def row_runs(rows: Array, most: int) -> str:
+    """Ascending numbers as "1-10, 14", or nothing if that takes more than `most` runs."""
+    breaks = np.flatnonzero(np.diff(rows) != 1) + 1
+    runs = np.split(rows, breaks) if len(breaks) < most else []
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
 def _which(result: Result, mask: Array) -> str:
     """Such as " (rows 1-10, 14)", or nothing if that would be long."""
     positions = np.flatnonzero(mask)
     if "id" in result.observations:
         return f" ({', '.join(row_names(result, positions))})" if len(positions) <= 5 else ""
-    rows = result.observations["row"][positions]
-    breaks = np.flatnonzero(np.diff(rows) != 1) + 1
-    if len(breaks) > 7:
-        return ""
-    runs = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in np.split(rows, breaks)]
-    return f" (row{'s' * (len(rows) > 1)} {', '.join(runs)})"
+    runs = row_runs(result.observations["row"][positions], 8)
+    return runs and f" (row{'s' * (len(positions) > 1)} {runs})"
 
 
 def _share(count: int, n: int) -> str:
@@ -164,7 +168,10 @@ def _fits_table(result: FitResult, most: int) -> Table:
         rows.append(
             (
                 label,
-                *("" if column[k] is None else number(column[k], 9 if k == 4 else 6) for column in columns.values()),
+                *(
+                    "" if column[k] is None else f"{column[k]:,}" if k == 4 else number(column[k])
+                    for column in columns.values()
+                ),
             )
         )
     return Table("Fits", ("", *columns), rows, footer=_more(len(names), most, "coefficients"))
@@ -269,8 +276,39 @@ def _grouped(result: GroupedResult, most: int) -> Content:
     )
 
 
-def content(result: Result, most: int) -> Content:
+def _compared(comparison: Comparison, most: int) -> Content:
+    first, flags, fits = comparison.first, comparison.flags, comparison.coefficients
+    names = list(first.robust.coefficients)
+    rows = [(name, *(number(fit[name], 4) for fit in fits.values())) for name in names[:most]]
+    rows.append(("(outliers)", "", *(f"{count:,}" for count in flags.sum(axis=1))))
+    votes = flags.sum(axis=0)
+    agreed, disputed = votes == len(flags), (votes > 0) & (votes < len(flags))
+    finding = f"All {len(flags)} methods flag {counted(int(agreed.sum()), 'row')}{_which(first, agreed)}. "
+    finding = finding if agreed.any() else f"No row is flagged by all {len(flags)} methods. "
+    dispute = f"They disagree on {counted(int(disputed.sum()), 'row')}{_which(first, disputed)}."
+    finding += dispute if disputed.any() else "They agree on every row."
+    shown = np.flatnonzero(disputed)[:most]
+    marks = [
+        (name, *("outlier" if flag else "." for flag in flags[:, k]))
+        for name, k in zip(row_names(first, shown), shown, strict=True)
+    ]
+    table = Table(
+        "Rows on which they disagree", ("row", *comparison.fits), marks, footer=_more(int(disputed.sum()), most, "rows")
+    )
+    ways: dict[str, list[str]] = {}
+    for name, fit in comparison.fits.items():
+        if fit.search.kind != "direct":
+            ways.setdefault(_describe_search(fit.search), []).append(name)
+    search = [f"Search for {', '.join(methods)}: {way}." for way, methods in ways.items()]
+    coefficients = Table("Coefficients", ("", *fits), rows, footer=_more(len(names), most, "coefficients"))
+    title = f"Comparison of robust regressions of {first.response} (n = {first.n:,})"
+    return Content(title, finding, search, [coefficients], table if marks else None, comparison.notes)
+
+
+def content(result: Result | Comparison, most: int) -> Content:
     """With at most that many rows in each table."""
+    if isinstance(result, Comparison):
+        return _compared(result, most)
     if isinstance(result, GroupedResult):
         return _grouped(result, most)
     assert isinstance(result, Analysis)

@@ -3,6 +3,7 @@
 import textwrap
 
 from ..results.common import Result
+from ..results.comparison import Comparison
 from .content import Content, Table, content
 
 _WIDTH = 100
@@ -43,5 +44,5 @@ def lay_out(said: Content) -> str:
     return "\n\n".join(filter(None, ["\n".join(opening), *tables, "\n".join(map(_paragraph, said.notes))]))
 
 
-def summary(result: Result) -> str:
+def summary(result: Result | Comparison) -> str:
     return lay_out(content(result, _MOST_ROWS))

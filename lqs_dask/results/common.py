@@ -1,6 +1,7 @@
 """What every result has, and the mapping between results and JSON documents."""
 
 import dataclasses
+import importlib
 import math
 import os
 import types
@@ -92,8 +93,29 @@ def from_document(kind: Any, value: Any, **given: Any) -> Any:
     return Values(value) if kind is Values else value
 
 
+def reporting(module: str) -> Any:
+    """Reports are built on results, so a result reaches them only when asked to show itself."""
+    return importlib.import_module(f"..report.{module}", __package__)
+
+
+class Displayed:
+    def summary(self) -> str:
+        """The answer, on one screen."""
+        return str(reporting("text").summary(self))
+
+    def to_html(self) -> str:
+        """The report, as one self-contained page."""
+        return str(reporting("html").page(self))
+
+    def _repr_html_(self) -> str:
+        return str(reporting("html").fragment(self))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Result(Displayed):
     """The methods that all results share."""
 
     analysis: ClassVar[str]
@@ -111,20 +133,11 @@ class Result:
         closing = {key: document.pop(key) for key in ("dropped_rows", "notes", "warnings", "run")}
         return document | ({"observations": self.observations.to_records()} if observations else {}) | closing
 
-    def summary(self) -> str:
-        """The answer, on one screen."""
-        from ..report.text import summary
-
-        return summary(self)
-
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write result.json and observations.parquet, for `lqs_dask.load`."""
         from ..service.stored import save
 
         save(self, os.fspath(directory))
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -136,3 +149,11 @@ class Analysis(Result):
     h: int
     breakdown: float | None  # None for a method that has no proved value.
     search: SearchRecord
+
+    def plot_dd(self, ax: Any = None) -> Any:
+        """Robust against classical distances."""
+        return reporting("plots").dd(self, ax)
+
+    def plot_index(self, ax: Any = None) -> Any:
+        """Standardised residuals, or a covariance's distances, in the order of the rows."""
+        return reporting("plots").index(self, ax)

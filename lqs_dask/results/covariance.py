@@ -1,9 +1,9 @@
 """The result of a covariance analysis."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from .common import Analysis, Matrix, Values, Vector
+from .common import Analysis, Matrix, Values, Vector, reporting
 
 
 @dataclass(frozen=True)
@@ -36,3 +36,7 @@ class CovarianceResult(Analysis):
     raw: LocationScatter
     robust: LocationScatter
     classical: LocationScatter
+
+    def plot_ellipses(self, ax: Any = None) -> Any:
+        """The robust and classical tolerance ellipses of the first two columns."""
+        return reporting("plots").ellipses(self, ax)

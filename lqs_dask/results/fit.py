@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..dataset import Array
-from .common import Analysis, Matrix, SearchRecord, Values
+from .common import Analysis, Matrix, SearchRecord, Values, reporting
 
 CUTOFF = 2.5
 CLASSES = ("regular", "good_leverage", "vertical_outlier", "bad_leverage")
@@ -79,3 +79,31 @@ class FitResult(Analysis):
         from ..tables.prediction import predict
 
         return predict(self, X, fit)
+
+    def plot_outlier_map(self, ax: Any = None, classical: bool = False) -> Any:
+        """Standardised residual against robust distance, or the same by least squares."""
+        return reporting("plots").outlier_map(self, ax, classical)
+
+    def plot_diagnostic(self, ax: Any = None) -> Any:
+        """Standardised residual against resistant diagnostic."""
+        return reporting("plots").diagnostic(self, ax)
+
+    def plot_response(self, ax: Any = None) -> Any:
+        """The response against the robust fit."""
+        return reporting("plots").response(self, ax)
+
+    def plot_residuals(self, ax: Any = None) -> Any:
+        """Standardised residuals against the robust fit."""
+        return reporting("plots").residuals(self, ax)
+
+    def plot_quantiles(self, ax: Any = None) -> Any:
+        """The normal quantile plot of the standardised residuals."""
+        return reporting("plots").quantiles(self, ax)
+
+    def plot_line(self, ax: Any = None) -> Any:
+        """For one predictor: the data, both lines and the robust band."""
+        return reporting("plots").line(self, ax)
+
+    def plot_views(self, axes: Any = None) -> Any:
+        """For trimmed-views: the response against each view, on 2 by 5 axes."""
+        return reporting("plots").views(self, axes)

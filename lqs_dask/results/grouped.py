@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .common import Analysis, Result, Values, from_document
+from .common import Analysis, Result, Values, from_document, reporting
 from .covariance import CovarianceResult
 from .fit import FitResult
 from .observations import Observations
@@ -52,6 +52,10 @@ class GroupedResult(Result):
         document = super().to_dict(observations)
         document["groups"] = {name: result.to_dict(observations=False) for name, result in self.groups.items()}
         return document
+
+    def plot_groups(self, ax: Any = None) -> Any:
+        """The share of outliers in each group."""
+        return reporting("comparison_plots").groups(self, ax)
 
 
 def combined(groups: Mapping[str, Result]) -> Observations:

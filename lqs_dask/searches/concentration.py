@@ -83,6 +83,7 @@ def concentrate(
             fits = np.concatenate([fits, np.reshape(starts, (-1, *stepper.fit_shape))])
         fits = _refine(stepper, fits, runner, size == n)
         if size == n:
+            runner.extend(stage)
             return Concentrated(
                 fits, stepper, target.sampled_record("concentration", count, options.seed, partial.singular, None)
             )

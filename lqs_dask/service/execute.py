@@ -23,7 +23,7 @@ from .directory import CANCEL, JobDirectory
 from .folder import Folder
 from .groups import analyse_groups
 from .recorder import Recorder
-from .stored import read_result, write_result
+from .stored import REPORT, read_result, write_report, write_result
 from .work import Work, analyse
 
 log = logging.getLogger("lqs_dask")
@@ -75,7 +75,7 @@ def compute_and_store(work: Work, executor: Executor, recorder: Recorder, monito
     return result
 
 
-def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = ()) -> Result:
+def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = (), report: bool = True) -> Result:
     options = work.options
     if options.out is None:
         with executor_for(options, client) as executor:
@@ -84,8 +84,13 @@ def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = ()) ->
     directory, identity = JobDirectory(options.out), work.identity()
     if directory.check_identity(identity) and (stored := read_result(directory)) is not None:
         log.info("this job has already finished; reading its result from %s", options.out)
+        if report and REPORT not in directory.names():
+            write_report(stored, directory)
         return stored
     with executor_for(options, client) as executor, directory.claimed(identity):
         directory.remove(CANCEL)
         with Recorder(directory) as recorder:
-            return compute_and_store(work, executor, recorder, monitors)
+            result = compute_and_store(work, executor, recorder, monitors)
+        if report:
+            write_report(result, directory)
+    return result

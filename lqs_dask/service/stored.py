@@ -1,15 +1,19 @@
 """Results on disk: result.json, with the rows in observations.parquet."""
 
+import logging
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..errors import InputError
-from ..results.common import RESULT_FORMAT, Result
+from ..locations import reason
+from ..results.common import RESULT_FORMAT, Displayed, Result
 from ..results.grouped import GroupedResult, rebuild
 from ..results.observations import Observations
 from .folder import Folder
+
+log = logging.getLogger("lqs_dask")
 
 RESULT, OBSERVATIONS, COEFFICIENTS, REPORT = (
     "result.json",
@@ -40,6 +44,14 @@ def write_result(result: Result, folder: Folder) -> None:
     if isinstance(result, GroupedResult):
         folder.write(COEFFICIENTS, parquet_bytes(result.coefficients))
     folder.write_json(RESULT, result.to_dict(observations=False))
+
+
+def write_report(result: Displayed, folder: Folder) -> None:
+    """The result is already stored, and no failure here may cost it."""
+    try:
+        folder.write(REPORT, result.to_html().encode(errors="replace"))
+    except Exception as error:
+        log.warning("the result is stored, but its report could not be written: %s", reason(error))
 
 
 def read_result(folder: Folder) -> Result | None:

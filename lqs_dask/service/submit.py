@@ -18,7 +18,7 @@ from .directory import CANCEL, InUse, JobDirectory, this_process
 from .execute import compute_and_store
 from .folder import TEMPORARY, Folder
 from .recorder import Recorder
-from .stored import RESULT, load, read_result
+from .stored import RESULT, load, read_result, write_report
 from .work import Work
 
 _PRIORITY = 100  # Ahead of other jobs' ranges: a driver holds no thread for long.
@@ -114,7 +114,7 @@ class _Driver:
                 raise Cancelled
             if self.submission.fruitless >= _MOST_FRUITLESS_STARTS:
                 raise RunError("the job's worker keeps dying; see the workers' logs and memory limits")
-            compute_and_store(self.work, Cluster(client), recorder)
+            write_report(compute_and_store(self.work, Cluster(client), recorder), directory)
 
 
 def _wait_until_started(directory: JobDirectory, future: Any, submission: Submission) -> None:
