@@ -143,9 +143,9 @@ def _try_lqs(vertex: Vertex, goal: Goal, last: int, rank: int, best: Best) -> No
 
 
 @step
-def _cover_others(vertex: Vertex, last: int, lift: float, edge: float, ties: int) -> int:
+def _cover_others(vertex: Vertex, last: int, lift: float, reciprocal: float, ties: int) -> int:
     """Give weight 1 to the other rows that are in the band. Return their number."""
-    tableau, weights, covered = vertex.walk.tableau, vertex.halves.rows, 0
+    tableau, weights, edge, covered = vertex.walk.tableau, vertex.halves.rows, _edge(reciprocal), 0
     for row in range(0, vertex.sample.n, RUN):
         others = load_run(vertex.others, 0, row)
         inside = (abs(_combined(tableau, vertex.signs, lift, row)) <= 1 + edge) & (others > 0.0)
@@ -158,8 +158,10 @@ def _cover_others(vertex: Vertex, last: int, lift: float, edge: float, ties: int
         moved_lift = _lift(tableau, last, moved)
         for row in range(vertex.sample.n):
             side = _combined_at(tableau, vertex.signs, lift, row) if weights[WEIGHTS, row] else 0.0
-            if abs(side) > 1 - edge and side * (vertex.nudges[row] - _combined_at(tableau, moved, moved_lift, row)) > 0:
-                weights[WEIGHTS, row], covered = 0.0, covered - 1
+            if abs(side) > 1 - edge:  # Its residual has the sign of side * t. It leaves if nudged that way.
+                nudge = vertex.nudges[row] - _combined_at(tableau, moved, moved_lift, row)
+                if side * reciprocal * nudge > 0:
+                    weights[WEIGHTS, row], covered = 0.0, covered - 1
     return covered
 
 
@@ -194,15 +196,15 @@ def _try_lts(vertex: Vertex, goal: Goal, last: int, rank: int, best: Best, wides
         reciprocal = _set_signs(vertex, pattern)
         if abs(reciprocal) * widest < 1:
             continue
-        lift, edge = _lift(vertex.walk.tableau, last, vertex.signs), _edge(reciprocal)
-        beyond, reaching = _count_band(vertex, lift, edge)
+        lift = _lift(vertex.walk.tableau, last, vertex.signs)
+        beyond, reaching = _count_band(vertex, lift, _edge(reciprocal))
         missing = goal.h - (vertex.sample.n - m - reaching)
         if not 0 < missing <= m + reaching - beyond:
             continue
         sure = (pattern ^ (negative if reciprocal < 0 else ~negative)) & ~zero & ((1 << m) - 1)
         if not 0 <= missing - _bit_count(sure) <= _bit_count(zero) + reaching - beyond:
             continue
-        missing = goal.h - _cover_others(vertex, last, lift, edge, reaching - beyond) - _bit_count(sure)
+        missing = goal.h - _cover_others(vertex, last, lift, reciprocal, reaching - beyond) - _bit_count(sure)
         chosen = zero
         while chosen >= 0:
             if _bit_count(chosen) == missing:

@@ -1,5 +1,6 @@
 """A progress bar with the rate and the time left, shown only on a terminal."""
 
+import shutil
 import sys
 import time
 from typing import Any
@@ -33,7 +34,8 @@ class ProgressBar(Monitor):
             from tqdm import tqdm
 
             layout = "{desc} {percentage:5.1f}% |{bar}|{postfix}"
-            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0, dynamic_ncols=True)
+            width = min(shutil.get_terminal_size().columns - 1, 100)  # tqdm draws nothing if a terminal reports 0.
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0, ncols=width, nrows=24)
         self._bar.set_description_str(stage or "", refresh=False)
         self._bar.set_postfix_str(pace(stage, rate, seconds_left), refresh=False)
         self._bar.n = min(share, 1.0)

@@ -1,0 +1,66 @@
+"""Data for the tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from hypothesis import strategies as st
+
+ROOT = Path(__file__).parent.parent
+CRITERIA = ("lqs", "lts", "lta")
+seeds = st.integers(0, 2**32 - 1)
+criteria = st.sampled_from(CRITERIA)
+
+
+def path(name):
+    return ROOT / "jobs" / "data" / f"{name}.parquet"
+
+
+def frame(name):
+    return pq.read_table(path(name)).to_pandas()
+
+
+def arrays(name):
+    values = frame(name).to_numpy(float)
+    return values[:, :-1].copy(), values[:, -1].copy()
+
+
+def linear(seed, n, q, bad=0.0):
+    """Slopes and intercept of 1, with a share of scattered bad leverage points first."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(n, q))
+    y = 1 + X.sum(axis=1) + random.normal(size=n)
+    k = int(bad * n)
+    X[:k] += 10
+    y[:k] = -30 + 5 * random.normal(size=k)
+    return X, y
+
+
+def tied(seed, n, q):
+    """Small integers, far from general position, with independent columns."""
+    random = np.random.default_rng(seed)
+    while True:
+        X = random.integers(0, random.integers(2, 5, q), (n, q)).astype(float)
+        if np.linalg.matrix_rank(np.column_stack([np.ones(n), X])) == q + 1:
+            return X, random.integers(0, 7, n).astype(float)
+
+
+def write(target, X, y, **more):
+    pq.write_table(pa.table({**{f"x{k + 1}": column for k, column in enumerate(X.T)}, "y": y, **more}), target)
+    return target
+
+
+def answer(result):
+    """All of a result, or of its document, that must not vary between runs."""
+    if isinstance(result, dict):
+        return {key: value for key, value in result.items() if key != "run"}
+    return answer(result.to_dict())
+
+
+def values(block):
+    return np.array(list(block.coefficients.values()), float)
+
+
+def flagged(result):
+    return result.observations["row"][result.observations["weight"] == 0].tolist()

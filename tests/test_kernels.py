@@ -1,0 +1,148 @@
+"""The compiled steps, and the promise that the screens change no bit."""
+
+import math
+import os
+import platform
+import subprocess
+import sys
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import ROOT, criteria, linear, seeds, tied
+
+from lqs_dask.kernels.draws import drawn_subsets
+from lqs_dask.kernels.goal import CRITERIA, NO_RANK, Goal, new_best
+from lqs_dask.kernels.scan import hyperplanes, new_scanner
+from lqs_dask.kernels.subsets import completions, unranked
+from lqs_dask.kernels.walk import new_space, subset_size
+from lqs_dask.regression.criteria import best_location, objective
+from lqs_dask.searches.subsets import SubsetSearch
+
+KINDS = (
+    "clean",
+    "bad",
+    "tied",
+    "exact",
+    "nearly exact",
+    "nearly singular",
+    "far y",
+    "far x",
+    "farther",
+    "heavy tails",
+    "tiny",
+)
+
+
+def awkward(kind, seed, n, q):
+    X, y = tied(seed, n, q) if kind == "tied" else linear(seed, n, q, 0.3 * (kind == "bad"))
+    random, k = np.random.default_rng(seed), n // 3
+    if "exact" in kind:
+        y[k:] = X[k:].sum(axis=1) * 0.1 + random.normal(size=n - k) * (kind != "exact") * 10.0 ** -random.integers(
+            4, 12
+        )
+    elif kind == "nearly singular":
+        X[:k] = X[k : 2 * k] + random.normal(size=(k, q)) * 10.0 ** -random.integers(5, 12)
+    elif kind in ("far y", "farther"):
+        y[:k] = random.normal(size=k) * (1e15 if kind == "far y" else 1e60)
+    elif kind == "far x":
+        X[:2] *= 10.0 ** random.choice([3, 6, 15, 40])
+    elif kind == "heavy tails":
+        X, y = random.standard_cauchy((n, q)) ** 3, random.standard_cauchy(n) ** 3
+    elif kind == "tiny":
+        X[:k], y[:k] = X[:k] * 1e-42, y[:k] * 1e-42
+    return np.vstack([np.ones(n), X.T, y])
+
+
+def assert_same_bits(space, goal, size):
+    screened, plain = (SubsetSearch(space, goal, size, screen).scan(0, size) for screen in (True, False))
+    assert [(c.objective, c.rank, c.fit.tobytes()) for c in screened.candidates] == [
+        (c.objective, c.rank, c.fit.tobytes()) for c in plain.candidates
+    ]
+    assert (screened.maxima.tobytes(), screened.singular) == (plain.maxima.tobytes(), plain.singular)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(seeds, criteria, st.sampled_from([(150, 1), (50, 2), (28, 3), (17, 5)]), st.booleans(), st.floats(0, 1))
+def test_screen_changes_no_bit(kind, seed, method, shape, adjust, coverage):
+    (n, q), space = shape, new_space(awkward(kind, seed, *shape), False)
+    h = n // 2 + 1 + int(coverage * ((n - 1) // 2))
+    assert_same_bits(space, Goal(CRITERIA[method], h, adjust, 1e-12), math.comb(n, q + 1))
+
+
+@pytest.mark.parametrize("kind", ["clean", "bad", "tied", "nearly singular", "far x", "heavy tails"])
+@given(seeds, st.sampled_from([(60, 1), (35, 2), (16, 4)]))
+def test_ellipsoid_screen_changes_no_bit(kind, seed, shape):
+    (n, q), space = shape, new_space(awkward(kind, seed, *shape)[:-1], True)
+    assert_same_bits(space, Goal(0, (n + q + 1) // 2, False, 0.0), math.comb(n, q + 1))
+
+
+def test_screen_drops_nearly_every_trial():
+    space, count = new_space(awkward("bad", 0, 60, 3), False), math.comb(60, 4)
+    best = new_best(np.inf, NO_RANK, np.zeros(4), np.zeros(60))
+    _, confirmed = hyperplanes(space, Goal(1, 32, True, 1e-12), new_scanner(space), best, (0, count, 1), True)
+    assert 0 < confirmed < count / 50
+
+
+@pytest.mark.parametrize("n", [5, 16, 17, 33, 48, 100, 255, 257, 600, 1030, 4097, 9000])
+@pytest.mark.parametrize("method", ["lqs", "lts", "lta"])
+def test_sorting_network_and_windows_at_every_size(n, method):
+    columns, h = awkward("bad", n, n, 1), n // 2 + 2
+    space, goal = new_space(columns, False, seed=1), Goal(CRITERIA[method], h, True, 1e-12)
+    winner = SubsetSearch(space, goal, 40).scan(0, 40).candidates[0]
+    residuals = columns[2] + winner.fit[1] * columns[1]
+    assert winner.objective == pytest.approx(
+        objective(method, residuals - best_location(method, residuals, h), h), 1e-9
+    )
+    assert_same_bits(space, goal, 300)
+
+
+@pytest.mark.parametrize(("n", "size"), [(7, 1), (8, 3), (9, 8), (6, 6)])
+def test_unranking_is_lexicographic(n, size):
+    table = completions(n, size)
+    assert [tuple(unranked(table, rank)) for rank in range(math.comb(n, size))] == list(combinations(range(n), size))
+
+
+def test_unranking_near_the_largest_space():
+    assert unranked(completions(66, 33), math.comb(66, 33) - 1).tolist() == list(range(33, 66))
+
+
+def test_draws_are_uniform_and_depend_only_on_seed_and_rank():
+    space = new_space(awkward("clean", 0, 10, 2), False, seed=5)
+    rows = drawn_subsets(space, 0, 6000)
+    assert rows.shape == (6000, subset_size(space))
+    assert np.array_equal(drawn_subsets(space, 4000, 10), rows[4000:4010])
+    assert not np.array_equal(drawn_subsets(space._replace(seed=6), 0, 10), rows[:10])
+    counts = np.unique(np.sort(rows), axis=0, return_counts=True)[1]
+    assert len(counts) == 120
+    assert ((counts - 50) ** 2 / 50).sum() < 180
+
+
+PROGRAM = """
+import hashlib, lqs_dask, samples
+from lqs_dask.kernels.vector import REGISTER_BYTES
+X, y = samples.linear(1, 45, 2, 0.3)
+digest = hashlib.sha256()
+for options in ({"method": "lqs"}, {"method": "lts"}, {"method": "lta", "search": "random", "subsets": 999}):
+    result = lqs_dask.fit(X, y, **options, distances="mve" if len(options) == 1 else "none")
+    digest.update(repr((result.robust, result.search, result.distances)).encode())
+    digest.update(result.observations["resistant_diagnostic"].tobytes())
+print(REGISTER_BYTES, digest.hexdigest())
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="restricts the features of an x86 processor")
+@pytest.mark.parametrize(
+    ("cpu", "features", "width"), [("haswell", "+avx,+avx2,+fma", "32"), ("nehalem", "+sse4.2", "16")]
+)
+def test_narrower_registers_give_the_same_bits(cpu, features, width):
+    def run(**variables):
+        command = [sys.executable, "-c", PROGRAM]
+        return subprocess.check_output(command, env=os.environ | variables, cwd=ROOT / "tests", text=True).split()
+
+    native = run()
+    if int(native[0]) < int(width):
+        pytest.skip("this processor has no such registers")
+    assert run(NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features) == [width, native[1]]
