@@ -16,8 +16,11 @@ except ImportError as error:
 from . import api
 from .dataset import Array
 from .errors import InputError
+from .searches.budget import can_enumerate
 
 __all__ = ["LQSRegressor", "LTARegressor", "LTSRegressor", "MinVolEllipsoid"]
+
+_QUICK_SECONDS = 2.0
 
 
 def _search_options(estimator: Any, X: Array, columns: int) -> dict[str, Any]:
@@ -30,7 +33,10 @@ def _search_options(estimator: Any, X: Array, columns: int) -> dict[str, Any]:
         h = max(int(estimator.support_fraction * n), (n + columns + 1) // 2)
     seed = state if state is None or isinstance(state, numbers.Integral) else check_random_state(state).randint(2**31)
     threads = None if estimator.n_jobs is None or estimator.n_jobs < 0 else estimator.n_jobs
-    return {"h": h, "search": estimator.search, "subsets": estimator.subsets, "seed": seed, "threads": threads}
+    ellipsoid = isinstance(estimator, MinVolEllipsoid)
+    quick = can_enumerate(n, columns + ellipsoid, ellipsoid, _QUICK_SECONDS)
+    search = estimator.search or ("all" if quick else "concentration")
+    return {"h": h, "search": search, "subsets": estimator.subsets, "seed": seed, "threads": threads}
 
 
 class _SubsetRegressor(RegressorMixin, BaseEstimator):
@@ -45,7 +51,9 @@ class _SubsetRegressor(RegressorMixin, BaseEstimator):
         Rows covered. By default, the number with the highest breakdown value.
     support_fraction : float, optional
         The coverage as a share of the rows, which suits cross-validation better than `h`.
-    search : {"auto", "all", "random", "concentration", "exact"}, default="auto"
+    search : {"auto", "all", "random", "concentration", "exact"}, optional
+        Model selection fits many times, so the default is "all" only up to about a second of work,
+        and "concentration" past it. "auto" allows about a minute.
     subsets : int, optional
         Draws for a sampled search.
     random_state : int or RandomState, default=0
@@ -69,7 +77,7 @@ class _SubsetRegressor(RegressorMixin, BaseEstimator):
         reweight: bool = True,
         h: int | None = None,
         support_fraction: float | None = None,
-        search: str = "auto",
+        search: str | None = None,
         subsets: int | None = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -139,7 +147,7 @@ class MinVolEllipsoid(EmpiricalCovariance):
         store_precision: bool = True,
         h: int | None = None,
         support_fraction: float | None = None,
-        search: str = "auto",
+        search: str | None = None,
         subsets: int | None = None,
         random_state: Any = 0,
         n_jobs: int | None = None,

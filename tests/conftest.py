@@ -3,8 +3,10 @@ import os
 from types import SimpleNamespace
 
 import pytest
+import samples
 from hypothesis import HealthCheck, settings
 
+import lqs_dask
 from lqs_dask.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
@@ -41,3 +43,13 @@ def refused(cli):
         assert all(word in done.err for word in words), done.err
 
     return check
+
+
+@pytest.fixture(scope="session")
+def long_job(tmp_path_factory):
+    """A search of several seconds, and the answer of its undisturbed run."""
+    folder = tmp_path_factory.mktemp("long")
+    data = samples.write(folder / "data.parquet", *samples.linear(0, 200, 3, bad=0.2))
+    (folder / "job.toml").write_text('data = "data.parquet"\nresponse = "y"\nsearch = "all"\ndistances = "rmvn"\n')
+    expected = samples.answer(lqs_dask.fit(data, response="y", search="all", distances="rmvn"))
+    return SimpleNamespace(file=folder / "job.toml", data=data, expected=expected)

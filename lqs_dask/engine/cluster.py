@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import logging
+import operator
+import pickle
 import queue
 import time
 import warnings
@@ -25,6 +27,37 @@ _PATIENCE_SECONDS = 1800  # With no worker at all. Batch queues can be slow to r
 class SchedulerLost(RunError):
     def __init__(self) -> None:
         super().__init__("lost the connection to the Dask scheduler; with --out, running again resumes")
+
+
+@functools.lru_cache(maxsize=2)
+def _shared(blob: bytes) -> Any:
+    """A worker's tasks share one search, and with it the bounds that it has learnt."""
+    return pickle.loads(blob)
+
+
+def _run_leaf(leaf: Callable[..., Any], arguments: tuple[Any, ...], shared: bytes) -> bytes:
+    return pickle.dumps(leaf(_shared(bytes(shared)), *arguments))
+
+
+def _run_merge(combine: Callable[..., Any], *parts: bytes) -> bytes:
+    return pickle.dumps(combine(*map(pickle.loads, parts)))
+
+
+def _sealed(graph: Graph) -> dict[Any, Any]:
+    """The same graph with our code and data as bytes, opened only inside the tasks.
+
+    A worker that joins without this package then fails a task, which we can explain. If Dask itself
+    had to unpickle them, the worker would drop out without a word.
+    """
+    leaves, sealed = set(graph.leaves), dict[Any, Any]()
+    for key, (function, *arguments) in graph.tasks.items():
+        if not arguments:
+            sealed[key] = (bytes, pickle.dumps(function()))
+            continue
+        call = (_run_leaf, function, tuple(arguments[1:])) if key in leaves else (_run_merge, function)
+        blob = pickle.dumps(functools.partial(require_version, __version__, *call))
+        sealed[key] = (operator.call, (pickle.loads, blob), *(arguments[:1] if key in leaves else arguments))
+    return sealed
 
 
 class Cluster:
@@ -67,7 +100,7 @@ class Cluster:
         from distributed import KilledWorker
 
         try:
-            return list(self.client.gather(futures))
+            return [pickle.loads(result) for result in self.client.gather(futures)]
         except KilledWorker:
             raise WorkersLost from None
         except (CancelledError, OSError) as error:
@@ -77,13 +110,9 @@ class Cluster:
             raise RunError(f"a worker cannot import {error.name or 'a package'}; {INSTALL_ADVICE}") from error
 
     def _submit(self, graph: Graph) -> tuple[list[Any], Any]:
-        checked = {
-            key: (functools.partial(require_version, __version__, task[0]), *task[1:])
-            for key, task in graph.tasks.items()
-        }
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # Scattered data would die with its worker.
-            leaves, root = self.client.get(checked, [graph.leaves, graph.root], sync=False)
+            leaves, root = self.client.get(_sealed(graph), [graph.leaves, graph.root], sync=False)
         return leaves, root
 
     def run(self, graph: Graph, on_leaf: Callable[[Any], None], check: Callable[[], None]) -> Any:

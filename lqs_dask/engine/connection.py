@@ -32,6 +32,11 @@ def open_client(address: str) -> Any:
     import distributed
 
     try:
+        security = distributed.Security()
+        if address.startswith("tls://") and security.get_connection_args("client")["ssl_context"] is None:
+            raise OSError("no client certificate is configured")
+        if security.require_encryption and address.startswith("tcp://"):
+            raise OSError("encryption is required, so the address must start with tls://")
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"{address!r} is not a scheduler address such as tcp://host:8786: {reason(error)}") from None

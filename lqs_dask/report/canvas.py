@@ -146,7 +146,7 @@ def _label(ax: Axes, result: Result, shares: Array, drawn: Array) -> None:
         text, centre = _heap_text(result, heap), shares[heap].mean(axis=0)
         half = np.array([0.32 * _LABEL_POINTS * len(text) / width, 0.65 * _LABEL_POINTS / height])
         clear = np.ptp(shares[heap], axis=0) / 2 + half + 0.014
-        choices = []
+        choices: list[tuple[Any, ...]] = []
         for reach in (1.0, 1.8, 2.8):
             for direction in ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)):
                 place = centre + reach * clear * direction

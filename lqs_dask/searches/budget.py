@@ -38,9 +38,9 @@ def sampling_note(n: int, size: int) -> str:
     return f"The search was sampled because there are {scientific(count)} subsets; {remedy}."
 
 
-def can_enumerate(n: int, size: int, ellipsoid: bool) -> bool:
+def can_enumerate(n: int, size: int, ellipsoid: bool, seconds: float = AUTO_SECONDS) -> bool:
     """Whether `auto` tries every subset."""
-    return math.comb(n, size) <= AUTO_SECONDS / trial_seconds(n, size, ellipsoid)
+    return math.comb(n, size) <= seconds / trial_seconds(n, size, ellipsoid)
 
 
 def scientific(count: int) -> str:

@@ -130,7 +130,7 @@ def _run_all(groups: Groups, runner: Runner, folder: Folder | None) -> list[Outc
     restored = (_restore(folder, batch) for batch in batches if folder and _file_name(batch) in stored)
     done = {outcome.batch: outcome for outcome in restored if outcome}
     covered = Partial(covered=tuple((batch.start, batch.stop) for batch in done))
-    weight = math.fsum(min(batch.seconds, _ALONE_SECONDS) for batch in batches)
+    weight = math.fsum(_BATCH_SECONDS if batch.alone else batch.seconds for batch in batches)
     stage = runner.begin(Stage(GROUPS_STAGE, weight, len(groups.names), covered))
 
     def finished(outcome: Outcome) -> None:

@@ -1,0 +1,123 @@
+"""How the search scales with threads and rows, what the screen costs at worst, and what a minute buys."""
+
+import argparse
+import math
+import os
+import statistics
+import subprocess
+
+import numpy as np
+from common import COMMAND, ROOT, machine, regression, row, scratch, timed
+
+import lqs_dask
+from lqs_dask.kernels.goal import LQS, Goal
+from lqs_dask.kernels.walk import new_space
+from lqs_dask.searches.budget import can_enumerate
+from lqs_dask.searches.subsets import SubsetSearch
+
+
+def search_seconds(X, y, **options):
+    return lqs_dask.fit(X, y, **{"search": "all", "distances": "none", "threads": 1} | options).run["search_seconds"]
+
+
+def threads():
+    data = regression(150, 4)
+    ratios = sorted(search_seconds(*data) / search_seconds(*data, threads=2) for _ in range(9))
+    print(
+        f"two threads over one, n=150 and p=4: median {ratios[4]:.2f} of 9 pairs, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
+    )
+
+
+def worst_screen():
+    """One far predictor value makes every float32 bound too wide to reject anything."""
+    X, y = regression(75, 4)
+    X[0, 0] = 1e15
+    space, size = new_space(np.vstack([np.ones(75), X.T, y]), False), math.comb(75, 4)
+
+    def seconds(screened):
+        return timed(SubsetSearch(space, Goal(LQS, 40, True, 1e-12), size, screened).scan, 0, size)[0]
+
+    print(
+        f"screened over unscreened where the screen rejects nothing: {statistics.median(seconds(True) / seconds(False) for _ in range(9)):.2f}"
+    )
+
+
+def growth(picture):
+    sizes = [30, 100, 300, 1000, 3000, 10_000]
+    times = {method: [] for method in ("lqs", "lts")}
+    for n in sizes:
+        draws = max(20_000, 10**8 // n // 3)
+        for method, found in times.items():
+            found.append(1e9 * search_seconds(*regression(n, 4), method=method, search="random", subsets=draws) / draws)
+        row(
+            n,
+            *(
+                f"{found[-1]:,.0f} ns, {found[-1] / (n * math.log2(n) ** 2):.4f} of n log² n"
+                for found in times.values()
+            ),
+        )
+    if picture:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=(5.5, 3.6), layout="constrained")
+        for (method, found), marker in zip(times.items(), "os", strict=True):
+            ax.loglog(sizes, found, marker=marker, label=method.upper())
+        bound = np.array(sizes) * np.log2(sizes) ** 2
+        ax.loglog(sizes, bound * times["lts"][2] / bound[2], "k--", linewidth=0.8, label="n log² n")
+        ax.set(xlabel="rows, n", ylabel="nanoseconds a subset", title="Sampled search with p = 4, on one core")
+        ax.legend()
+        plt.savefig(picture, dpi=110)
+
+
+def largest(fits, p):
+    n = p + 2
+    while fits(n + 1 + n // 200):
+        n += 1 + n // 200
+    return n
+
+
+def reach():
+    row("p", "largest n in a minute", "largest n that auto enumerates")
+    for p in (2, 3, 4, 5, 6, 8, 10):
+        n = unasked = largest(lambda n, p=p: can_enumerate(n, p, False), p)
+        for _ in range(2):
+            plan = lqs_dask.fit(*regression(n, p), search="all", distances="none", dry_run=True)
+            each = plan.estimated_seconds / plan.subsets / n
+            n = largest(lambda n, p=p, each=each: math.comb(n, p) * n * each <= 60, p)
+        row(p, n, unasked)
+
+
+def commands():
+    def seconds(*arguments, **variables):
+        return timed(
+            subprocess.run, [*COMMAND, *arguments], env=os.environ | variables, capture_output=True, check=True
+        )[0]
+
+    job = ROOT / "jobs" / "hbk.toml"
+    with scratch() as cache:
+        print(f"HBK command, first time: {seconds('run', job, NUMBA_CACHE_DIR=str(cache)):.1f} s")
+    for arguments in (
+        ["--help"],
+        ["run", job],
+        ["run", job, "--search", "exact"],
+        ["run", job, "--search", "exact", "--method", "lts"],
+    ):
+        print(
+            f"{' '.join(map(str, arguments)).replace(str(ROOT), '.')}: {statistics.median(seconds(*arguments) for _ in range(5)):.2f} s"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", help="save the plot of time against n here")
+    picture = parser.parse_args().plot
+    print(machine())
+    threads()
+    worst_screen()
+    growth(picture)
+    reach()
+    commands()
+
+
+if __name__ == "__main__":
+    main()

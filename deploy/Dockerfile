@@ -1,0 +1,13 @@
+# Build from the top of the repository: docker build -f deploy/Dockerfile -t lqs-dask .
+FROM python:3.12-slim
+
+COPY pyproject.toml README.md /src/
+COPY lqs_dask /src/lqs_dask
+RUN pip install --no-cache-dir "/src[s3]" && rm -r /src && useradd --create-home --uid 1000 lqs
+
+# Dask refuses to start or connect unless certificates are mounted at /tls.
+COPY deploy/container-dask.yaml /etc/dask/tls.yaml
+ENV NUMBA_CACHE_DIR=/tmp/kernels MPLCONFIGDIR=/tmp/matplotlib
+USER 1000
+WORKDIR /work
+CMD ["lqs-dask", "--help"]

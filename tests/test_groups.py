@@ -1,0 +1,72 @@
+"""One analysis for each group."""
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+import samples
+
+import lqs_dask
+from lqs_dask.service import groups
+
+pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
+NAMES = ["../../escape", "<b>$x$</b>", "NA"]
+
+
+@pytest.fixture
+def table():
+    X, y = samples.linear(0, 64, 2, bad=0.1)
+    return pd.DataFrame({"site": [*NAMES * 20, "tiny", "tiny", None, "NA"], "a": X[:, 0], "b": X[:, 1], "y": y})
+
+
+def test_groups_equal_separate_fits_and_a_failure_sinks_none(table, tmp_path):
+    result = lqs_dask.fit(table, response="y", group_by="site", out=tmp_path / "a" / "out")
+    for name in NAMES:
+        part = table[table.site == name]
+        assert result.groups[name].robust == lqs_dask.fit(part, response="y").robust
+        assert result.groups[name].observations["row"].tolist() == (part.index + 1).tolist()
+    assert "too few rows" in result.failures["tiny"]
+    assert result.dropped_rows == (63,)
+    assert "tiny" in result.summary()
+    assert lqs_dask.load(tmp_path / "a" / "out").to_dict() == result.to_dict()
+    assert not [path for path in tmp_path.rglob("*") if "escape" in path.name]
+    coefficients = (
+        pq.read_table(tmp_path / "a" / "out" / "coefficients.parquet").to_pandas().set_index(["group", "term"])
+    )
+    assert coefficients.loc[("NA", "b"), "reweighted"] == result.groups["NA"].reweighted.coefficients["b"]
+    assert pq.read_table(tmp_path / "a" / "out" / "observations.parquet").num_rows == 61
+
+
+@pytest.mark.parametrize(("analysis", "method"), [("covariance", "mve"), ("covariance", "rmvn"), ("fit", "hbreg")])
+def test_other_methods_in_groups(analysis, method, table):
+    options = {"method": method} | ({"response": "y"} if analysis == "fit" else {})
+    run = getattr(lqs_dask, analysis)
+    result = run(table, group_by="site", **options)
+    assert result.groups["NA"].robust == run(table[table.site == "NA"], **options).robust
+    assert result.coefficients.num_rows == 9
+
+
+def test_many_small_groups_are_few_tasks_and_resume(tmp_path):
+    X, y = samples.linear(0, 6000, 1)
+    data = {"group": np.arange(6000) % 600, "x": X[:, 0], "y": y}
+    first = lqs_dask.fit(data, response="y", group_by="group", out=tmp_path)
+    assert list(first.groups)[:3] == ["0", "1", "2"]
+    assert 1 < first.run["ranges"] < 20
+    (tmp_path / "result.json").unlink()
+    next((tmp_path / "checkpoints").glob("groups.0-*")).write_bytes(b"torn")
+    again = lqs_dask.fit(data, response="y", group_by="group", out=tmp_path)
+    assert (again, again.run["ranges"]) == (first, 1)
+
+
+def test_a_large_group_is_a_search_of_its_own(table, tmp_path, monkeypatch):
+    batched = lqs_dask.fit(table, response="y", group_by="site")
+    monkeypatch.setattr(groups, "_BATCH_SECONDS", 1e-9)
+    monkeypatch.setattr(groups, "_ALONE_SECONDS", 0)
+    assert lqs_dask.fit(table, response="y", group_by="site", out=tmp_path) == batched
+    assert list((tmp_path / "checkpoints").glob("group1-search.*"))
+
+
+def test_dry_run_and_no_usable_group(table):
+    assert lqs_dask.fit(table, response="y", group_by="site", dry_run=True).subsets == pytest.approx(3610, rel=0.4)
+    with pytest.raises(lqs_dask.InputError, match="no group could be analysed"):
+        lqs_dask.fit(table, response="y", group_by="a")

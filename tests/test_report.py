@@ -1,0 +1,115 @@
+"""Plots and pages."""
+
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import samples
+
+import lqs_dask
+
+HOSTILE = '<script>alert(1)</script> $\\frac{ & "'
+FIT_PLOTS = ["outlier_map", "diagnostic", "response", "residuals", "index", "quantiles", "dd", "line"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def drawn(ax):
+    ax.figure.canvas.draw()
+    return np.concatenate([collection.get_offsets() for collection in ax.collections])
+
+
+@pytest.mark.parametrize("name", FIT_PLOTS)
+def test_plots_take_and_return_axes_and_show_every_row(name):
+    result, (_, ax) = lqs_dask.fit(*samples.arrays("stars")), plt.subplots()
+    assert getattr(result, f"plot_{name}")(ax) is ax
+    assert len(drawn(ax)) >= 47
+    assert all([ax.get_xlabel(), ax.get_ylabel(), ax.texts])
+
+
+def test_outlier_map_of_hbk():
+    result = lqs_dask.fit(*samples.arrays("hbk"))
+    ax = result.plot_outlier_map()
+    assert [len(collection.get_offsets()) for collection in ax.collections] == [60, 4, 1, 10]
+    assert len({tuple(collection.get_facecolor()[0]) for collection in ax.collections}) == 4
+    assert {line.get_ydata()[0] for line in ax.lines[1:]} == {-2.5, 2.5}
+    assert ax.lines[0].get_xdata()[0] == result.distances.cutoff
+    assert "1-10" in [text.get_text() for text in ax.texts]
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_ellipse_is_the_tolerance_region():
+    result = lqs_dask.covariance(samples.path("brainlog"))
+    edge = result.plot_ellipses().lines[0].get_xydata() - result.robust.location
+    assert np.sqrt((edge @ np.linalg.inv(result.robust.scatter) * edge).sum(axis=1)) == pytest.approx(result.cutoff)
+
+
+def test_infinite_and_huge_residuals_stay_in_view():
+    x = np.arange(30.0)
+    for y in (x + 9 * (x == 4), x + np.sin(x) + 1e15 * (x == 4)):
+        ax = lqs_dask.fit(x, y).plot_index()
+        heights = (ax.transScale + ax.transLimits).transform(drawn(ax))[:, 1]
+        assert 0.9 < heights.max() <= 1
+        assert "5" in [text.get_text() for text in ax.texts]
+    assert np.ptp(np.sort(heights)[:-1]) > 0.03
+
+
+def test_a_crowd_is_thinned_but_keeps_its_extremes():
+    X, y = samples.linear(0, 100_000, 1)
+    y[7] = 40
+    result = lqs_dask.fit(X, y, method="lts")
+    shown = drawn(result.plot_outlier_map())
+    assert len(shown) < 20_000
+    assert shown[:, 1].max() == result.observations["standardized_residual"][7]
+
+
+def test_a_plot_that_does_not_apply_says_why():
+    with pytest.raises(lqs_dask.InputError, match="no robust distance"):
+        lqs_dask.fit(*samples.arrays("stars"), distances="none").plot_outlier_map()
+
+
+def hostile_results():
+    X, y = samples.linear(0, 40, 1, bad=0.05)
+    table = {HOSTILE: X[:, 0], "$y^": y, "name": [HOSTILE, "$a_$", *map(str, range(38))], "site": [HOSTILE, "$"] * 20}
+    yield lqs_dask.fit(table, response="$y^", id="name", method="trimmed-views"), 9
+    yield lqs_dask.covariance(table, id="name"), 3
+    yield lqs_dask.fit(table, response="$y^", id="name", group_by="site"), 1
+    yield lqs_dask.compare(table, response="$y^", id="name", methods=["lqs", "hbreg"]), 3
+    yield lqs_dask.fit({HOSTILE: np.ones(9)}, response=HOSTILE), 4
+
+
+def test_pages_are_self_contained_and_keep_text_as_text():
+    for result, pictures in hostile_results():
+        page = result.to_html()
+        assert "could not be drawn" not in page
+        assert [source[:22] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == [
+            "data:image/png;base64,"
+        ] * pictures
+        for html in (page, result._repr_html_()):
+            assert "<script" not in html
+            assert "&lt;script&gt;" in html
+
+
+def test_report_command_rebuilds_the_page(tmp_path, cli):
+    first = cli("run", samples.ROOT / "jobs" / "stars.toml", "--out", tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    (tmp_path / "report.html").unlink()
+    assert cli("report", tmp_path).out == first.out
+    assert (tmp_path / "report.html").read_text() == page
+    assert (
+        page.index("6 of 47 rows are outliers") < page.index("Fits") < page.index("<img") < page.index("Flagged rows")
+    )
+
+
+@pytest.mark.parametrize("broken", ["lqs_dask.report.plots.outlier_map", "lqs_dask.report.html.page"])
+def test_a_failure_in_drawing_never_loses_the_result(broken, tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(broken, lambda *arguments: 1 / 0)
+    done = cli("run", samples.ROOT / "jobs" / "stars.toml", "--out", tmp_path)
+    assert (done.code, "could not be" in done.err, lqs_dask.load(tmp_path).n) == (0, True, 47)
