@@ -70,9 +70,8 @@ def whole_command(n):
         process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE)
         seconds, summary = timed(process.stdout.read)
         usage = os.wait4(process.pid, 0)[2]
-    print(
-        f"default command, n = {n:,}: {seconds:.1f} s, {usage.ru_maxrss / 1e6:.2f} GB, {len(summary.splitlines())} lines"
-    )
+    lines = len(summary.splitlines())
+    print(f"default command, n = {n:,}: {seconds:.1f} s, {usage.ru_maxrss / 1e6:.2f} GB, {lines} lines")
 
 
 def main():

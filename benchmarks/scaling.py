@@ -23,9 +23,7 @@ def search_seconds(X, y, **options):
 def threads():
     data = regression(150, 4)
     ratios = sorted(search_seconds(*data) / search_seconds(*data, threads=2) for _ in range(9))
-    print(
-        f"two threads over one, n=150 and p=4: median {ratios[4]:.2f} of 9 pairs, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
-    )
+    print(f"two threads over one: median {ratios[4]:.2f} of 9 pairs, from {ratios[0]:.2f} to {ratios[-1]:.2f}")
 
 
 def worst_screen():
@@ -37,16 +35,15 @@ def worst_screen():
     def seconds(screened):
         return timed(SubsetSearch(space, Goal(LQS, 40, True, 1e-12), size, screened).scan, 0, size)[0]
 
-    print(
-        f"screened over unscreened where the screen rejects nothing: {statistics.median(seconds(True) / seconds(False) for _ in range(9)):.2f}"
-    )
+    ratio = statistics.median(seconds(True) / seconds(False) for _ in range(9))
+    print(f"screened over unscreened where the screen rejects nothing: {ratio:.2f}")
 
 
 def growth(picture):
     sizes = [30, 100, 300, 1000, 3000, 10_000]
     times = {method: [] for method in ("lqs", "lts")}
     for n in sizes:
-        draws = max(20_000, 10**8 // n // 3)
+        draws = 200_000
         for method, found in times.items():
             found.append(1e9 * search_seconds(*regression(n, 4), method=method, search="random", subsets=draws) / draws)
         row(
@@ -102,9 +99,8 @@ def commands():
         ["run", job, "--search", "exact"],
         ["run", job, "--search", "exact", "--method", "lts"],
     ):
-        print(
-            f"{' '.join(map(str, arguments)).replace(str(ROOT), '.')}: {statistics.median(seconds(*arguments) for _ in range(5)):.2f} s"
-        )
+        median = statistics.median(seconds(*arguments) for _ in range(5))
+        print(f"{' '.join(map(str, arguments)).replace(str(ROOT), '.')}: {median:.2f} s")
 
 
 def main():

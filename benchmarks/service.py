@@ -56,9 +56,7 @@ def scheduler_cost(cluster, client):
     before, own = sum(scheduler.cpu_times()[:2]), time.process_time()
     lqs_dask.fit(*regression(30, 4), search="all", distances="none", ranges=ranges, client=client)
     costs = 1e3 * (sum(scheduler.cpu_times()[:2]) - before) / ranges, 1e3 * (time.process_time() - own) / ranges
-    print(
-        f"processor time for each range, with its share of the merges: scheduler {costs[0]:.2f} ms, client {costs[1]:.2f} ms"
-    )
+    print(f"processor time a range, merges included: scheduler {costs[0]:.2f} ms, client {costs[1]:.2f} ms")
 
 
 def main():

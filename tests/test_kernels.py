@@ -72,6 +72,13 @@ def test_screen_changes_no_bit(kind, seed, method, shape, adjust, coverage):
     assert_same_bits(space, Goal(CRITERIA[method], h, adjust, 1e-12), math.comb(n, q + 1))
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@given(seeds, criteria, st.integers(400, 700), st.floats(0, 1))
+def test_screen_changes_no_bit_with_many_rows(kind, seed, method, n, coverage):
+    goal = Goal(CRITERIA[method], n // 2 + 1 + int(coverage**3 * ((n - 1) // 2)), True, 1e-12)
+    assert_same_bits(new_space(awkward(kind, seed, n, 1 + seed % 2), False, seed=seed), goal, 4000)
+
+
 @pytest.mark.parametrize("kind", ["clean", "bad", "tied", "nearly singular", "far x", "heavy tails"])
 @given(seeds, st.sampled_from([(60, 1), (35, 2), (16, 4)]))
 def test_ellipsoid_screen_changes_no_bit(kind, seed, shape):

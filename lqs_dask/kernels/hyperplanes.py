@@ -20,6 +20,10 @@ neither. Both precisions start from the same float64 coefficients b. Let e = 2**
    windows are among the ones whose lower bound does not exceed `most`. Their centres are off by at
    most `shift` plus 2k times the window's mean distance to M, which is at most
    ``|centre - M| + objective``.
+5. With many rows, the costs of many neighbouring windows are within that error of each other. An LTS
+   or LTA window whose centre leans a distance d toward the next value outside it is beaten by that
+   neighbour, by at least ``2d / (h * objective)`` of its cost. So one that leans by more than the
+   errors in 2 and 4, and a further k times the objective, does not tie for the least.
 
 Underflow adds less than the 1e-15 in `shift`. Trials that could overflow are never dropped, and every
 test is written so that NaN keeps the trial.
@@ -40,11 +44,13 @@ from .windows import (
     cost_of,
     median_of,
     objective_of,
+    rule_out_unbalanced,
     score_windows,
     tied_centre,
 )
 
 ROUNDING = 2.0**-24
+_MANY_ROWS = 400
 
 
 @step
@@ -77,6 +83,8 @@ def screen(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> i
         shift = fma(abs(median), g, shift)
         lowest, highest = score_windows(work, goal, k)
         most = (objective_of(goal, highest) + shift) * (1 + g)
+        if goal.criterion != LQS and work.n >= _MANY_ROWS:
+            rule_out_unbalanced(work, goal, fma(most, 3 * k, shift * 3.0), 3 * k, g)
         first, last = centre_range(work, goal, cost_of(goal, most + shift))
         centre, slack = (first + last) * 0.5, (last - first) * 0.5
         slack = slack + shift + (abs(centre - median) + slack + most) * (2 * k) + abs(centre) * (2 * g)

@@ -25,7 +25,7 @@ def _odd_even_sort(rows: list[int]) -> list[tuple[int, int]]:
 
 
 _BUTTERFLY = [(row, row + gap) for gap in (8, 4, 2, 1) for row in range(BLOCK) if not row & gap]
-_IN_BLOCK = tuple(range(BLOCK))
+_IN_BLOCK, _ACROSS_BLOCKS = tuple(range(BLOCK)), tuple(range(0, BLOCK * BLOCK, BLOCK))
 _sort_block, _butterfly = network(_odd_even_sort(list(range(BLOCK)))), network(_BUTTERFLY)
 _merge2, _merge4, _merge8, _merge16 = (network(_odd_even_merge(list(range(size)))) for size in (2, 4, 8, 16))
 
@@ -61,9 +61,15 @@ def _merge(rows: Array, start: int, size: int, limit: int) -> None:
         run, stride = stride, stride // BLOCK
         first = start
         while first < stop:
-            for lower in range(first, first + stride, BLOCK):
-                for k in range(BLOCK):
-                    _butterfly(rows, rows, strided(16, lower, lower + run // 2, stride, limit), k, k)
+            if stride == BLOCK and first + run <= limit:  # The usual case, with offsets known when compiling.
+                for lower in range(first, first + BLOCK):
+                    _butterfly(rows, rows, _ACROSS_BLOCKS, lower, lower)
+            else:
+                for lower in range(first, first + stride):
+                    block = lower & -BLOCK
+                    _butterfly(
+                        rows, rows, strided(16, block, block + run // 2, stride, limit), lower - block, lower - block
+                    )
             first += run
     for first in range(start, stop, BLOCK):
         _butterfly(rows, rows, _IN_BLOCK, first, first)

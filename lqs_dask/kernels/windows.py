@@ -107,6 +107,21 @@ def score_windows(work: Work, goal: Goal, error: float) -> tuple[Vec, Vec]:
 
 
 @step
+def rule_out_unbalanced(work: Work, goal: Goal, margin: Vec, drift: float, error: float) -> None:
+    """For LTS and LTA, a best window holds the h values nearest its own centre. Give an infinite cost
+    to each one whose centre is nearer the next value outside it than its own far end, by more than
+    `margin`, `drift` times its distance from the median, and `error` times the span of the two."""
+    median = median_of(work)
+    for k in range(work.n - goal.h):
+        low, high = get(work.ordered, k), get(work.ordered, k + goal.h)
+        middle, allowance = (low + high) * 0.5, fma(high - low, error, margin)
+        for side in range(2):
+            centre = get(work.centres, k + side)
+            lean = (middle - centre if side else centre - middle) - abs(centre - median) * drift
+            put(work.costs, k + side, select(lean > allowance, np.inf, get(work.costs, k + side)))
+
+
+@step
 def centre_range(work: Work, goal: Goal, limit: Vec) -> tuple[Vec, Vec]:
     """The centres of the first and the last window that cost at most `limit`. Centres only rise."""
     first = last = full(limit, np.nan)

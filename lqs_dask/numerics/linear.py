@@ -12,6 +12,7 @@ import scipy.linalg
 from ..dataset import Array
 
 _DEPENDENT = 1e-9
+_COMFORTABLE = 1e-3
 _HUGE = 1e4
 
 
@@ -55,8 +56,20 @@ def combine(coefficients: Array, columns: Array) -> Array:
     return total
 
 
+def rows_of(columns: Array, rows: Array) -> Array:
+    """A copy of the rows in a mask or a list, still laid out by column."""
+    return columns.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1)
+
+
 def _row_sizes(columns: Array) -> Array:
     return np.maximum(columns.max(axis=0, initial=1.0), -columns.min(axis=0, initial=0.0))
+
+
+def _comfortable_gram(columns: Array) -> Array | None:
+    """The Gram matrix, if the columns are so far from dependent that forming it costs no digits that matter."""
+    gram = columns @ columns.T
+    norms = np.sqrt(np.diag(gram))
+    return gram if norms.all() and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > _COMFORTABLE else None
 
 
 def first_dependence(columns: Array, zero: float = 0.0) -> Array | None:
@@ -64,6 +77,8 @@ def first_dependence(columns: Array, zero: float = 0.0) -> Array | None:
 
     Rows are first brought to one size, or a single huge row would make all columns look alike.
     """
+    if _comfortable_gram(columns) is not None:
+        return None
     m, n = columns.shape
     level = columns / _row_sizes(columns)
     norms = np.sqrt(np.einsum("ij,ij->i", level, level))
@@ -103,7 +118,12 @@ def _inverse_factor(factor: Array, pivots: Array) -> Array:
 
 def whitener(columns: Array) -> tuple[Array, float]:
     """W with ``W @ W.T = inv(columns @ columns.T)``, and the log determinant of that Gram matrix."""
-    _, factor, pivots = scipy.linalg.qr(columns[:, _order(columns)].T, mode="raw", pivoting=True, check_finite=False)
+    if (gram := _comfortable_gram(columns)) is not None:
+        factor, pivots = np.linalg.cholesky(gram).T, np.arange(len(gram))
+    else:
+        _, factor, pivots = scipy.linalg.qr(
+            columns[:, _order(columns)].T, mode="raw", pivoting=True, check_finite=False
+        )
     return _inverse_factor(factor, pivots), 2 * float(np.log(np.abs(np.diag(factor))).sum())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.special
 
 from ..dataset import Array
-from ..numerics.linear import first_dependence, independent, squared_norms, whitener
+from ..numerics.linear import first_dependence, independent, rows_of, squared_norms, whitener
 from ..numerics.standardise import Standardised
 from ..results.common import SearchRecord
 
@@ -65,7 +65,7 @@ class Cloud:
         return self.columns[1:]
 
     def moments(self, rows: Array) -> tuple[Array, Array]:
-        chosen = self.points[:, rows]
+        chosen = rows_of(self.points, rows)
         location = chosen.mean(axis=1)
         chosen -= location[:, None]
         return location, chosen @ chosen.T / (chosen.shape[1] - 1)
@@ -73,10 +73,10 @@ class Cloud:
     def ellipsoid(self, rows: Array, allow_flat: bool = False) -> Ellipsoid:
         """Of the rows in a mask or a list. If allowed to be flat, distances are within its plane.
 
-        Distances come from a QR of the uncentred rows: a mean that one huge row has dragged away
+        Distances come from the uncentred rows: a mean that one huge row has dragged away
         would wipe out the digits of all the others.
         """
-        chosen, columns = self.columns[:, rows], self.columns
+        chosen, columns = rows_of(self.columns, rows), self.columns
         if flat := first_dependence(chosen, self.units.zero) is not None:
             if not allow_flat:
                 raise Flat(rows)

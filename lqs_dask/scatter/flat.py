@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dataset import Array
 from ..kernels.draws import drawn_subsets
-from ..numerics.linear import first_dependence
+from ..numerics.linear import first_dependence, rows_of
 from ..searches.target import Target
 from .ellipsoid import Cloud
 
@@ -26,7 +26,7 @@ def _on_planes(weights: Array, columns: Array, zero: float) -> Array:
 
 def plane_through(cloud: Cloud, rows: Array) -> Plane | None:
     """The hyperplane that holds these rows, if there is one and it holds h rows in all."""
-    weights = first_dependence(cloud.columns[:, rows], cloud.units.zero)
+    weights = first_dependence(rows_of(cloud.columns, rows), cloud.units.zero)
     if weights is None:
         return None
     on = _on_planes(weights, cloud.columns, cloud.units.zero)

@@ -1,5 +1,6 @@
 """The searches over hyperplanes through p rows, and over ellipsoids on q + 1."""
 
+import contextlib
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,19 +58,28 @@ class SubsetSearch(LearningSearch):
     def __init__(self, space: Space, goal: Goal, size: int, screened: bool = True) -> None:
         super().__init__(space, goal, size, 0 if space.inverse else subset_size(space))
         self.screened = screened
+        self._idle: list[tuple[Any, ...]] = []
         self.seconds_per_rank = trial_seconds(space.data.shape[1], subset_size(space), space.inverse, space.sampled)
+
+    def _borrow(self, space: Space) -> tuple[Any, ...]:
+        """Working storage that an earlier task has finished with, or else new."""
+        with contextlib.suppress(IndexError):
+            return self._idle.pop()
+        if space.inverse:
+            return new_walk(space, coefficients=False), new_scratch(space.data.shape[1])
+        return (new_scanner(space),)
 
     def scan(self, start: int, stop: int) -> Partial:
         space, visits = self.space, [(start, stop, 1)]
         if start < stop and self._known is None and not space.sampled and self.size > 16 * _PILOT:
             # Neighbouring ranks are alike, so a pilot across the whole space gives better first bounds.
             visits.insert(0, (0, self.size, self.size // _PILOT | 1))
-        n = space.data.shape[1]
-        maxima = 0 if space.inverse else n
+        maxima = 0 if space.inverse else space.data.shape[1]
         best = self._start(maxima)
-        storage = (new_walk(space, coefficients=False), new_scratch(n)) if space.inverse else (new_scanner(space),)
+        storage = self._borrow(space)
         for ranks in visits:
             singular, _ = (ellipsoids if space.inverse else hyperplanes)(
                 space, self.goal, *storage, best, ranks, self.screened
             )
+        self._idle.append(storage)
         return self._finish(best, start, stop, singular, maxima)
