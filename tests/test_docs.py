@@ -59,7 +59,10 @@ def test_links_lead_somewhere(page):
 
 def test_every_option_and_method_is_documented():
     text = (DOCS / "command-line.md").read_text()
-    words = [*(f"`--{name.replace('_', '-')}" for name in SPECS), *(f"`{name}`" for name in FIT_METHODS + COVARIANCE_METHODS)]
+    words = [
+        *(f"`--{name.replace('_', '-')}" for name in SPECS),
+        *(f"`{name}`" for name in FIT_METHODS + COVARIANCE_METHODS),
+    ]
     assert [word for word in words if word not in text] == []
 
 
@@ -67,6 +70,10 @@ def test_every_result_key_is_documented():
     X, y = samples.arrays("stars")
     keys = set()
     for document in (lqs_dask.fit(X, y, one_step=True).to_dict(), lqs_dask.covariance(samples.path("stars")).to_dict()):
-        blocks = [document, document["observations"][0], *(part for part in document.values() if isinstance(part, dict))]
+        blocks = [
+            document,
+            document["observations"][0],
+            *(part for part in document.values() if isinstance(part, dict)),
+        ]
         keys |= {key for block in blocks for key in block}
     assert {key for key in keys if f"`{key}`" not in (DOCS / "results.md").read_text()} == set()

@@ -33,7 +33,9 @@ def test_results_open_whole(name, stored, cli):
 
 
 def test_comparison_opens(stored):
-    assert holds(lqs_dask.load(stored / "compare").to_dict(), json.loads((stored / "compare" / "comparison.json").read_text()))
+    assert holds(
+        lqs_dask.load(stored / "compare").to_dict(), json.loads((stored / "compare" / "comparison.json").read_text())
+    )
 
 
 @pytest.mark.parametrize(("name", "resumed"), [("fit", 100), ("grouped", 2)])
