@@ -8,7 +8,7 @@ from typing import Any
 
 from ..engine.connection import connected
 from ..errors import InputError, RunError, counted
-from ..report.content import duration
+from ..report.labels import duration
 from ..report.progress import ProgressBar
 from ..report.text import printable
 from ..service.compare import compare as compare_methods

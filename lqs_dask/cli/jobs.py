@@ -3,7 +3,7 @@
 import contextlib
 from typing import Any
 
-from ..report.content import number
+from ..report.labels import number
 from ..report.progress import ProgressBar, pace
 from ..report.text import printable
 from ..service import status as statuses

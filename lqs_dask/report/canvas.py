@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dataset import Array
 from ..results.common import Result
-from .content import row_names, row_runs, severity
+from .labels import row_names, row_runs, severity
 from .text import shortened
 
 Axes = Any

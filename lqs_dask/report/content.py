@@ -5,20 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..dataset import Array
 from ..errors import counted, listing
-from ..results.common import Analysis, Result, SearchRecord
+from ..results.common import Analysis, Result
 from ..results.comparison import Comparison
 from ..results.covariance import CovarianceResult
 from ..results.fit import FitResult
 from ..results.grouped import GroupedResult
-
-CLASS_NAMES = {
-    "bad_leverage": "bad leverage",
-    "vertical_outlier": "vertical outlier",
-    "good_leverage": "good leverage",
-    "regular": "regular",
-}
+from .labels import CLASS_NAMES, number, row_names, severity
+from .sentences import covariance_finding, describe_search, fit_finding, search_lines, share, which
 
 
 @dataclass(frozen=True)
@@ -38,114 +32,6 @@ class Content:
     tables: list[Table]
     flagged: Table | None
     notes: tuple[str, ...]
-
-
-def number(value: float | None, digits: int = 6) -> str:
-    return "-" if value is None or np.isnan(value) else f"{value:.{digits}g}"
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.1f} {unit}"
-    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
-
-
-def row_names(result: Result, positions: Array) -> list[str]:
-    """Rows by their labels, or else their numbers."""
-    rows = result.observations["row"][positions].tolist()
-    labels = result.observations["id"][positions].tolist() if "id" in result.observations else [None] * len(rows)
-    return [str(row) if label is None else label for row, label in zip(rows, labels, strict=True)]
-
-
-def row_runs(rows: Array, most: int) -> str:
-    """Ascending numbers as "1-10, 14", or nothing if that takes more than `most` runs."""
-    breaks = np.flatnonzero(np.diff(rows) != 1) + 1
-    runs = np.split(rows, breaks) if len(breaks) < most else []
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
-
-
-def _which(result: Result, mask: Array) -> str:
-    """Such as " (rows 1-10, 14)", or nothing if that would be long."""
-    positions = np.flatnonzero(mask)
-    if "id" in result.observations:
-        return f" ({', '.join(row_names(result, positions))})" if len(positions) <= 5 else ""
-    runs = row_runs(result.observations["row"][positions], 8)
-    return runs and f" (row{'s' * (len(positions) > 1)} {runs})"
-
-
-def _share(count: int, n: int) -> str:
-    return f"{count:,} of {n:,} rows {'is an outlier' if count == 1 else 'are outliers'}"
-
-
-def _fit_finding(result: FitResult) -> str:
-    classes = result.observations["class"]
-    masks = {name: classes == name for name in CLASS_NAMES}
-    counts = {name: int(mask.sum()) for name, mask in masks.items()}
-    nouns = {
-        "bad_leverage": "bad leverage point",
-        "vertical_outlier": "vertical outlier",
-        "good_leverage": "good leverage point",
-    }
-    parts = {
-        name: counted(counts[name], noun) + _which(result, masks[name]) for name, noun in nouns.items() if counts[name]
-    }
-    good = parts.pop("good_leverage", None)
-    outliers = counts["bad_leverage"] + counts["vertical_outlier"]
-    text = (
-        f"{_share(outliers, result.n)}: {' and '.join(parts.values())}."
-        if outliers
-        else f"None of the {result.n:,} rows is an outlier."
-    )
-    if good:
-        text += f" Far out but following the fit: {good}."
-    return text + (f" Exact fit: {result.n - outliers:,} rows lie on it." if result.robust.exact_fit else "")
-
-
-def _covariance_finding(result: CovarianceResult) -> str:
-    mask = result.observations["weight"] == 0
-    text = (
-        f"{_share(int(mask.sum()), result.n)}{_which(result, mask)}."
-        if mask.any()
-        else f"None of the {result.n:,} rows is an outlier."
-    )
-    if result.hyperplane:
-        terms = " + ".join(f"{number(weight)} {name}" for name, weight in result.hyperplane.normal.items() if weight)
-        plane = f"{terms.replace('+ -', '- ')} = {number(result.hyperplane.offset)}"
-        text += f" Exact fit: {result.n - mask.sum():,} rows lie on {plane}."
-    return text
-
-
-def _describe_search(record: SearchRecord, objective: float | None = None) -> str:
-    singular = f" ({record.singular:,} singular)" if record.singular else ""
-    if record.kind == "all":
-        return f"all {record.subsets:,} subsets{singular}" + ("; this is the true minimum" if record.optimal else "")
-    if record.kind == "exact":
-        text = f"exact, over {record.exact_subsets:,} subsets; " + (
-            "the minimum is proved" if record.optimal else "no minimum is proved"
-        )
-        if objective is not None and record.p_subset_objective:
-            gain = max(1 - objective / record.p_subset_objective, 0.0)
-            text += (
-                f", {gain:.2%} lower than the {number(record.p_subset_objective)} of all {record.subsets:,} p-subsets"
-            )
-        return text
-    if record.clean_subset_chance is not None:
-        how = "starts with concentration steps" if record.kind == "concentration" else "random subsets"
-        chance = f"{record.clean_subset_chance:.1%}" if record.clean_subset_chance < 0.999 else "over 99.9%"
-        return f"sampled, {record.subsets:,} {how} (seed {record.seed}); chance of a clean subset at breakdown {chance}"
-    return "direct, with no subsets to try" + (f"; the winning candidate is {record.winner}" if record.winner else "")
-
-
-def _search_lines(result: Analysis) -> list[str]:
-    seconds = result.run.get("search_seconds")
-    objective = result.robust.objective if isinstance(result, FitResult) else None
-    lines = [
-        f"Search: {_describe_search(result.search, objective)}" + (f", in {duration(seconds)}." if seconds else ".")
-    ]
-    if isinstance(result, FitResult) and result.distances:
-        lines.append(f"Distances: {result.distances.method.upper()}, {_describe_search(result.distances.search)}.")
-    return lines
 
 
 def _more(total: int, shown: int, noun: str) -> str:
@@ -189,14 +75,6 @@ def _location_table(result: CovarianceResult, most: int) -> Table:
     ]
     header = ("", "mean", "robust location", "std. deviation", "robust spread")
     return Table("Location and spread", header, rows, footer=_more(len(result.columns), most, "columns"))
-
-
-def severity(result: Result) -> Array:
-    """Positions of the flagged rows, outliers before good leverage points and the worst first."""
-    table = result.observations
-    size = np.abs(table["standardized_residual" if "class" in table else "robust_distance"])
-    flagged = np.flatnonzero(table["class"] != "regular" if "class" in table else table["weight"] == 0)
-    return flagged[np.argsort(-size[flagged], kind="stable")]
 
 
 def _flagged_table(result: Result, most: int) -> Table | None:
@@ -263,7 +141,7 @@ def _grouped(result: GroupedResult, most: int) -> Content:
             )
         )
     outliers = int((result.observations["weight"] == 0).sum())
-    finding = f"{_share(outliers, len(result.observations))}, in {counted(len(result.groups), 'group')}."
+    finding = f"{share(outliers, len(result.observations))}, in {counted(len(result.groups), 'group')}."
     kinds = sorted({part.search.kind for part in result.groups.values()})
     title = f"{result.method.upper()} for each {result.group_by}"
     return Content(
@@ -283,9 +161,9 @@ def _compared(comparison: Comparison, most: int) -> Content:
     rows.append(("(outliers)", "", *(f"{count:,}" for count in flags.sum(axis=1))))
     votes = flags.sum(axis=0)
     agreed, disputed = votes == len(flags), (votes > 0) & (votes < len(flags))
-    finding = f"All {len(flags)} methods flag {counted(int(agreed.sum()), 'row')}{_which(first, agreed)}. "
+    finding = f"All {len(flags)} methods flag {counted(int(agreed.sum()), 'row')}{which(first, agreed)}. "
     finding = finding if agreed.any() else f"No row is flagged by all {len(flags)} methods. "
-    dispute = f"They disagree on {counted(int(disputed.sum()), 'row')}{_which(first, disputed)}."
+    dispute = f"They disagree on {counted(int(disputed.sum()), 'row')}{which(first, disputed)}."
     finding += dispute if disputed.any() else "They agree on every row."
     shown = np.flatnonzero(disputed)[:most]
     marks = [
@@ -298,7 +176,7 @@ def _compared(comparison: Comparison, most: int) -> Content:
     ways: dict[str, list[str]] = {}
     for name, fit in comparison.fits.items():
         if fit.search.kind != "direct":
-            ways.setdefault(_describe_search(fit.search), []).append(name)
+            ways.setdefault(describe_search(fit.search), []).append(name)
     search = [f"Search for {', '.join(methods)}: {way}." for way, methods in ways.items()]
     coefficients = Table("Coefficients", ("", *fits), rows, footer=_more(len(names), most, "coefficients"))
     title = f"Comparison of robust regressions of {first.response} (n = {first.n:,})"
@@ -317,16 +195,16 @@ def content(result: Result | Comparison, most: int) -> Content:
     )
     if isinstance(result, FitResult):
         subject = f"regression of {result.response}" if result.predictors else f"location of {result.response}"
-        finding, table = _fit_finding(result), _fits_table(result, most)
+        finding, table = fit_finding(result), _fits_table(result, most)
     else:
         assert isinstance(result, CovarianceResult)
         subject = f"covariance of {listing(result.columns, 4)}"
-        finding, table = _covariance_finding(result), _location_table(result, most)
+        finding, table = covariance_finding(result), _location_table(result, most)
     flagged = _flagged_table(result, most if most > 50 else max(5, min(most, most + 9 - len(table.rows))))
     return Content(
         f"{result.method.upper()} {subject} ({coverage})",
         finding,
-        _search_lines(result),
+        search_lines(result),
         [table],
         flagged,
         result.notes,

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engine.partial import Partial
 from ..engine.progress import Monitor, Progress
-from .content import duration
+from .labels import duration
 
 _QUIET_SECONDS = 0.3  # A search that ends sooner shows no bar.
 

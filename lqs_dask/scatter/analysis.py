@@ -92,7 +92,7 @@ def analyse_covariance(data: Dataset, options: Options, runner: Runner, stage: s
         "weight": (plane.rows if plane else distances <= cutoff).astype(np.int64),
         **dict(zip(("first_column", "second_column"), data.columns, strict=False)),
     }
-    h, spanned = half(n) if options.method in ESTIMATORS else cloud.h, 0 if estimate.euclidean else cloud.q
+    h, spanned = cloud.h if options.method in ("mve", "mcd") else half(n), 0 if estimate.euclidean else cloud.q
     log_objective = _log_objective(cloud, estimate)
     return CovarianceResult(
         method=options.method,

@@ -124,5 +124,4 @@ ESTIMATORS: dict[str, Callable[[Cloud], Estimate]] = {
     "rfch": functools.partial(_estimate, _fch, "plain"),
     "rmvn": functools.partial(_estimate, _fch, "mvn"),
     "rmb": functools.partial(_estimate, _mb, "plain"),
-    "covmb2": covmb2,
 }

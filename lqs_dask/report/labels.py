@@ -1,0 +1,46 @@
+"""How numbers and rows are named, in text and in plots."""
+
+import numpy as np
+
+from ..dataset import Array
+from ..results.common import Result
+
+CLASS_NAMES = {
+    "bad_leverage": "bad leverage",
+    "vertical_outlier": "vertical outlier",
+    "good_leverage": "good leverage",
+    "regular": "regular",
+}
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    return "-" if value is None or np.isnan(value) else f"{value:.{digits}g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def row_names(result: Result, positions: Array) -> list[str]:
+    """Rows by their labels, or else their numbers."""
+    rows = result.observations["row"][positions].tolist()
+    labels = result.observations["id"][positions].tolist() if "id" in result.observations else [None] * len(rows)
+    return [str(row) if label is None else label for row, label in zip(rows, labels, strict=True)]
+
+
+def row_runs(rows: Array, most: int) -> str:
+    """Ascending numbers as "1-10, 14", or nothing if that takes more than `most` runs."""
+    breaks = np.flatnonzero(np.diff(rows) != 1) + 1
+    runs = np.split(rows, breaks) if len(breaks) < most else []
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def severity(result: Result) -> Array:
+    """Positions of the flagged rows, outliers before good leverage points and the worst first."""
+    table = result.observations
+    size = np.abs(table["standardized_residual" if "class" in table else "robust_distance"])
+    flagged = np.flatnonzero(table["class"] != "regular" if "class" in table else table["weight"] == 0)
+    return flagged[np.argsort(-size[flagged], kind="stable")]

@@ -1,0 +1,93 @@
+"""The finding and the search, in plain words."""
+
+import numpy as np
+
+from ..dataset import Array
+from ..errors import counted
+from ..results.common import Analysis, Result, SearchRecord
+from ..results.covariance import CovarianceResult
+from ..results.fit import FitResult
+from .labels import CLASS_NAMES, duration, number, row_names, row_runs
+
+
+def which(result: Result, mask: Array) -> str:
+    """Such as " (rows 1-10, 14)", or nothing if that would be long."""
+    positions = np.flatnonzero(mask)
+    if "id" in result.observations:
+        return f" ({', '.join(row_names(result, positions))})" if len(positions) <= 5 else ""
+    runs = row_runs(result.observations["row"][positions], 8)
+    return runs and f" (row{'s' * (len(positions) > 1)} {runs})"
+
+
+def share(count: int, n: int) -> str:
+    return f"{count:,} of {n:,} rows {'is an outlier' if count == 1 else 'are outliers'}"
+
+
+def fit_finding(result: FitResult) -> str:
+    classes = result.observations["class"]
+    masks = {name: classes == name for name in CLASS_NAMES}
+    counts = {name: int(mask.sum()) for name, mask in masks.items()}
+    nouns = {
+        "bad_leverage": "bad leverage point",
+        "vertical_outlier": "vertical outlier",
+        "good_leverage": "good leverage point",
+    }
+    parts = {
+        name: counted(counts[name], noun) + which(result, masks[name]) for name, noun in nouns.items() if counts[name]
+    }
+    good = parts.pop("good_leverage", None)
+    outliers = counts["bad_leverage"] + counts["vertical_outlier"]
+    text = (
+        f"{share(outliers, result.n)}: {' and '.join(parts.values())}."
+        if outliers
+        else f"None of the {result.n:,} rows is an outlier."
+    )
+    if good:
+        text += f" Far out but following the fit: {good}."
+    return text + (f" Exact fit: {result.n - outliers:,} rows lie on it." if result.robust.exact_fit else "")
+
+
+def covariance_finding(result: CovarianceResult) -> str:
+    mask = result.observations["weight"] == 0
+    text = (
+        f"{share(int(mask.sum()), result.n)}{which(result, mask)}."
+        if mask.any()
+        else f"None of the {result.n:,} rows is an outlier."
+    )
+    if result.hyperplane:
+        terms = " + ".join(f"{number(weight)} {name}" for name, weight in result.hyperplane.normal.items() if weight)
+        plane = f"{terms.replace('+ -', '- ')} = {number(result.hyperplane.offset)}"
+        text += f" Exact fit: {result.n - mask.sum():,} rows lie on {plane}."
+    return text
+
+
+def describe_search(record: SearchRecord, objective: float | None = None) -> str:
+    singular = f" ({record.singular:,} singular)" if record.singular else ""
+    if record.kind == "all":
+        return f"all {record.subsets:,} subsets{singular}" + ("; this is the true minimum" if record.optimal else "")
+    if record.kind == "exact":
+        text = f"exact, over {record.exact_subsets:,} subsets; " + (
+            "the minimum is proved" if record.optimal else "no minimum is proved"
+        )
+        if objective is not None and record.p_subset_objective:
+            gain = max(1 - objective / record.p_subset_objective, 0.0)
+            text += (
+                f", {gain:.2%} lower than the {number(record.p_subset_objective)} of all {record.subsets:,} p-subsets"
+            )
+        return text
+    if record.clean_subset_chance is not None:
+        how = "starts with concentration steps" if record.kind == "concentration" else "random subsets"
+        chance = f"{record.clean_subset_chance:.1%}" if record.clean_subset_chance < 0.999 else "over 99.9%"
+        return f"sampled, {record.subsets:,} {how} (seed {record.seed}); chance of a clean subset at breakdown {chance}"
+    return "direct, with no subsets to try" + (f"; the winning candidate is {record.winner}" if record.winner else "")
+
+
+def search_lines(result: Analysis) -> list[str]:
+    seconds = result.run.get("search_seconds")
+    objective = result.robust.objective if isinstance(result, FitResult) else None
+    lines = [
+        f"Search: {describe_search(result.search, objective)}" + (f", in {duration(seconds)}." if seconds else ".")
+    ]
+    if isinstance(result, FitResult) and result.distances:
+        lines.append(f"Distances: {result.distances.method.upper()}, {describe_search(result.distances.search)}.")
+    return lines
