@@ -1,6 +1,7 @@
 """Comparator networks on rows of lanes, held in registers from first load to last store."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -10,34 +11,86 @@ from numba.extending import intrinsic
 
 from .vector import REGISTER_BYTES, Vector, native, pick
 
+Pairs = Sequence[tuple[int, int]]
 _I32 = ir.IntType(32)
 
 
-def network(pairs: Sequence[tuple[int, int]]) -> Any:
-    """A comparator network that runs in registers.
+def merging(size: int, first: int = 0) -> Pairs:
+    """Batcher's comparators that merge `size` rows: a sorted half, rounded up, and the sorted rest."""
 
-    The result is called as ``(source, target, rows, lower, upper)``, with a tuple of row numbers.
+    def merge(rows: range) -> list[tuple[int, int]]:
+        if len(rows) == 2:
+            return [(rows[0], rows[1])]
+        return merge(rows[::2]) + merge(rows[1::2]) + list(zip(rows[1:-1:2], rows[2::2], strict=True))
+
+    # Up to a power of two, imagine -inf before the rows and +inf after them. Those never move.
+    middle, half = first + (size + 1) // 2, 1 << (size - 1).bit_length() - 1
+    return [(a, b) for a, b in merge(range(middle - half, middle + half)) if first <= a and b < first + size]
+
+
+def sorting(size: int, first: int = 0) -> Pairs:
+    half = (size + 1) // 2
+    return [*sorting(half, first), *sorting(size - half, first + half), *merging(size, first)] if size > 1 else []
+
+
+def _emit(builder: Any, kind: Vector, pairs: Pairs, slot: Callable[[int, int], Any]) -> None:
+    """Load each row when it is first needed and store it when it is final, to spare registers."""
+    last_use = {row: position for position, pair in enumerate(pairs) for row in pair}
+    rows: dict[int, Any] = {}
+    for position, (a, b) in enumerate(pairs):
+        rows |= {k: builder.load(slot(0, k), align=4) for k in (a, b) if k not in rows}
+        rows[a], rows[b] = _exchange(builder, kind, rows[a], rows[b])
+        for k in (a, b):
+            if last_use[k] == position:
+                builder.store(rows[k], slot(1, k), align=4)
+
+
+def _registers(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(data, native(kind).register.as_pointer())
+
+
+def network(pairs: Pairs) -> Any:
+    """A network that is called as ``(source, target, rows, lower, upper)``, with a tuple of row numbers.
+
     `lower` is added to the first half of them and `upper` to the second.
     """
     size = max(map(max, pairs)) + 1
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = native(signature.args[0])
-
         def slot(array: int, k: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            row = builder.gep(builder.bitcast(data, kind.register.as_pointer()), [builder.extract_value(values[2], k)])
-            return builder.gep(row, [values[3 + k // (size // 2)]])
+            data = _registers(context, builder, signature.args[array], values[array])
+            return builder.gep(builder.gep(data, [builder.extract_value(values[2], k)]), [values[3 + 2 * k // size]])
 
-        rows = [builder.load(slot(0, k), align=4) for k in range(size)]
-        for a, b in pairs:
-            rows[a], rows[b] = _exchange(builder, kind, rows[a], rows[b])
-        for k in range(size):
-            builder.store(rows[k], slot(1, k), align=4)
+        _emit(builder, native(signature.args[0]), pairs, slot)
 
     @intrinsic
     def apply(context: Any, source: Any, target: Any, rows: Any, low: Any, high: Any) -> Any:
         return types.none(source, target, types.UniTuple(types.intp, rows.count), types.intp, types.intp), lower
+
+    return apply
+
+
+def family(networks: dict[int, Pairs], stride: int) -> Any:
+    """Networks on rows `stride` apart, called as ``(source, target, key, lower, upper)``."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def slot(size: int, array: int, k: int) -> Any:
+            data = _registers(context, builder, signature.args[array], values[array])
+            return builder.gep(builder.gep(data, [values[3 + 2 * k // size]]), [_I32(k * stride)])
+
+        done = builder.append_basic_block()
+        switch = builder.switch(values[2], done)
+        for key, pairs in networks.items():
+            switch.add_case(key, case := builder.append_basic_block())
+            builder.position_at_end(case)
+            _emit(builder, native(signature.args[0]), pairs, functools.partial(slot, max(map(max, pairs)) + 1))
+            builder.branch(done)
+        builder.position_at_end(done)
+
+    @intrinsic
+    def apply(context: Any, source: Any, target: Any, key: Any, low: Any, high: Any) -> Any:
+        return types.none(source, target, *[types.intp] * 3), lower
 
     return apply
 

@@ -1,33 +1,56 @@
 """Sort every lane of an array at once, without a branch on the data.
 
-Blocks of 16 rows are sorted in registers and then merged bitonically, four stages to each trip
-through memory. Merges run as soon as both halves are ready, so they find them in the cache.
+Trips through memory cost as much as the comparisons, so each does all that the registers allow. Up
+to three blocks of 16 rows are sorted in one trip. A merge takes two: one across the blocks, after
+which each block holds its final values as a bitonic sequence, and a butterfly within them. Past a
+chunk of 16 blocks, chunks are merged in the same way, as soon as both halves are ready and cached.
 """
 
-from .networks import network, strided
+import numpy as np
+
+from .networks import family, merging, network, sorting, strided
 from .steps import routine, step
 from .vector import Array
 
 BLOCK = 16
+_CHUNK = BLOCK * BLOCK
+_LEAF = 3
+
+_IN_BLOCK, _ACROSS_BLOCKS = tuple(range(BLOCK)), tuple(range(0, _CHUNK, BLOCK))
+_butterfly = network([(row, row + gap) for gap in (8, 4, 2, 1) for row in range(BLOCK) if not row & gap])
+_sort_blocks = family({blocks: sorting(blocks * BLOCK) for blocks in range(1, _LEAF + 1)}, 1)
+_merge_blocks = family({blocks: merging(blocks) for blocks in range(_LEAF + 1, BLOCK + 1)}, BLOCK)
+_merge2, _merge4, _merge8, _merge16 = (network(merging(size)) for size in (2, 4, 8, 16))
 
 
-def _odd_even_merge(rows: list[int]) -> list[tuple[int, int]]:
-    """Batcher's comparators that merge the two sorted halves of `rows`."""
-    if len(rows) == 2:
-        return [(rows[0], rows[1])]
-    neighbours = list(zip(rows[1:-1:2], rows[2::2], strict=True))
-    return _odd_even_merge(rows[::2]) + _odd_even_merge(rows[1::2]) + neighbours
+def _plan(blocks: int, first: int = 0) -> list[tuple[int, int]]:
+    """The steps of a merge sort with even halves, each as its first row and its number of blocks."""
+    half = (blocks + 1) // 2
+    halves = _plan(half, first) + _plan(blocks - half, first + half * BLOCK) if blocks > _LEAF else []
+    return [*halves, (first, blocks)]
 
 
-def _odd_even_sort(rows: list[int]) -> list[tuple[int, int]]:
-    half = len(rows) // 2
-    return _odd_even_sort(rows[:half]) + _odd_even_sort(rows[half:]) + _odd_even_merge(rows) if half else []
+_PLANS = np.array([(_plan(blocks) + [(0, 0)] * BLOCK)[:BLOCK] for blocks in range(BLOCK + 1)])
 
 
-_BUTTERFLY = [(row, row + gap) for gap in (8, 4, 2, 1) for row in range(BLOCK) if not row & gap]
-_IN_BLOCK, _ACROSS_BLOCKS = tuple(range(BLOCK)), tuple(range(0, BLOCK * BLOCK, BLOCK))
-_sort_block, _butterfly = network(_odd_even_sort(list(range(BLOCK)))), network(_BUTTERFLY)
-_merge2, _merge4, _merge8, _merge16 = (network(_odd_even_merge(list(range(size)))) for size in (2, 4, 8, 16))
+@routine
+def _finish_blocks(rows: Array, start: int, stop: int) -> None:
+    for first in range(start, stop, BLOCK):
+        _butterfly(rows, rows, _IN_BLOCK, first, first)
+
+
+@step
+def _sort_chunk(source: Array, target: Array, start: int, blocks: int) -> None:
+    for k in range(BLOCK):
+        first, size = start + _PLANS[blocks, k, 0], _PLANS[blocks, k, 1]
+        if size <= _LEAF:
+            _sort_blocks(source, target, size, first, first)
+        else:
+            for row in range(BLOCK):  # Each row of the lower half meets its mirror in the upper.
+                _merge_blocks(target, target, size, first + row, first + BLOCK - 1 - row)
+            _finish_blocks(target, first, first + size * BLOCK)
+        if size == blocks:
+            break
 
 
 @step
@@ -48,9 +71,9 @@ def _merge_across(rows: Array, lower: int, upper: int, stride: int, size: int, l
 
 
 @step
-def _merge(rows: Array, start: int, size: int, limit: int) -> None:
+def _merge_chunks(rows: Array, start: int, size: int, limit: int) -> None:
     """Merge the sorted halves of ``rows[start : start + size]``, size being a power of two."""
-    stride = BLOCK
+    stride = _CHUNK
     while stride * BLOCK < size:
         stride *= BLOCK
     for offset in range(0, stride, BLOCK):
@@ -70,20 +93,20 @@ def _merge(rows: Array, start: int, size: int, limit: int) -> None:
                     _butterfly(
                         rows, rows, strided(16, block, block + run // 2, stride, limit), lower - block, lower - block
                     )
+            if stride == BLOCK:
+                _finish_blocks(rows, first, min(first + run, stop))
             first += run
-    for first in range(start, stop, BLOCK):
-        _butterfly(rows, rows, _IN_BLOCK, first, first)
 
 
 @routine
 def sort_lanes(source: Array, target: Array, count: int) -> None:
     """Sort `count` rows, a multiple of BLOCK. Past them `target` has a block of infinities, which
     stands for every row that a merge would need beyond the end."""
-    for first in range(0, count, BLOCK):
-        _sort_block(source, target, _IN_BLOCK, first, first)
-        done, size = first + BLOCK, 2 * BLOCK
+    for first in range(0, count, _CHUNK):
+        done, size = min(first + _CHUNK, count), 2 * _CHUNK
+        _sort_chunk(source, target, first, (done - first) // BLOCK)
         while size // 2 < done and (done & (size - 1) == 0 or done == count):
             start = first & -size
             if start + size // 2 < done:
-                _merge(target, start, size, count)
+                _merge_chunks(target, start, size, count)
             size *= 2
