@@ -16,14 +16,15 @@ neither. Both precisions start from the same float64 coefficients b. Let e = 2**
    The other part, and the roundings of sums a additions deep, change its cost by at most ``k * size``,
    with k = 4g + 4(a + 4)e (4g for LQS, which sums nothing). So the objective lies between `least` and
    `most` below.
-4. The float64 centre is the centre of a window that ties for the least cost. Those
-   windows are among the ones whose lower bound does not exceed `most`. Their centres are off by at
-   most `shift` plus 2k times the window's mean distance to M, which is at most
-   ``|centre - M| + objective``.
-5. With many rows, the costs of many neighbouring windows are within that error of each other. An LTS
-   or LTA window whose centre leans a distance d toward the next value outside it is beaten by that
-   neighbour, by at least ``2d / (h * objective)`` of its cost. So one that leans by more than the
-   errors in 2 and 4, and a further k times the objective, does not tie for the least.
+4. The float64 centre is the centre of a window that ties for the least cost. Those windows are among
+   the ones whose lower bound does not exceed `most`. Their centres are off by at most `shift` plus
+   ``g + (a + 4)e`` times the window's mean distance to M, which is at most ``|centre - M| + objective``.
+   That factor is k/4, and we allow k/2.
+5. With many rows, the costs of many neighbouring windows are within that error of each other. But the
+   difference of two neighbours' LTS or LTA costs follows from a distance d, the lean in
+   `rule_out_unbalanced`, and is at least ``2d / (h * objective)`` of the least cost. So a window that
+   leans by more than the errors in 2 and 4, and a further k/10 of the objective, does not tie for it:
+   a is at least h/16, so it loses by over e/20, which is 12 times the tolerance for ties.
 
 Underflow adds less than the 1e-15 in `shift`. Trials that could overflow are never dropped, and every
 test is written so that NaN keeps the trial.
@@ -84,10 +85,10 @@ def screen(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> i
         lowest, highest = score_windows(work, goal, k)
         most = (objective_of(goal, highest) + shift) * (1 + g)
         if goal.criterion != LQS and work.n >= _MANY_ROWS:
-            rule_out_unbalanced(work, goal, fma(most, 3 * k, shift * 3.0), 3 * k, g)
+            rule_out_unbalanced(work, goal, fma(most, 0.6 * k, shift * 3.0), 0.5 * k, 2 * g)
         first, last = centre_range(work, goal, cost_of(goal, most + shift))
         centre, slack = (first + last) * 0.5, (last - first) * 0.5
-        slack = slack + shift + (abs(centre - median) + slack + most) * (2 * k) + abs(centre) * (2 * g)
+        slack = slack + shift + (abs(centre - median) + slack + most) * (0.5 * k) + abs(centre) * (2 * g)
     else:
         lowest = cost_about_zero(work, goal) * (1 - k)
         centre = slack = full(shift, 0.0)

@@ -108,17 +108,25 @@ def score_windows(work: Work, goal: Goal, error: float) -> tuple[Vec, Vec]:
 
 @step
 def rule_out_unbalanced(work: Work, goal: Goal, margin: Vec, drift: float, error: float) -> None:
-    """For LTS and LTA, a best window holds the h values nearest its own centre. Give an infinite cost
-    to each one whose centre is nearer the next value outside it than its own far end, by more than
-    `margin`, `drift` times its distance from the median, and `error` times the span of the two."""
-    median = median_of(work)
-    for k in range(work.n - goal.h):
-        low, high = get(work.ordered, k), get(work.ordered, k + goal.h)
-        middle, allowance = (low + high) * 0.5, fma(high - low, error, margin)
-        for side in range(2):
-            centre = get(work.centres, k + side)
-            lean = (middle - centre if side else centre - middle) - abs(centre - median) * drift
-            put(work.costs, k + side, select(lean > allowance, np.inf, get(work.costs, k + side)))
+    """Give an infinite cost to each LTS or LTA window that a neighbour surely beats.
+
+    Moving up one row trades `low` for `high`, which lowers the cost by twice the `lean` below, times
+    ``high - low`` for LTS. The lean is sure when it passes `margin`, plus `drift` times the pivot's
+    distance from the median, plus `error` times the span.
+    """
+    ordered, median, h = work.ordered, median_of(work), goal.h
+    cost = get(work.costs, 0)
+    for k in range(work.n - h):
+        low, high = get(ordered, k), get(ordered, k + h)
+        if goal.criterion == LTS:
+            pivot = (get(work.centres, k) + get(work.centres, k + 1)) * 0.5
+        else:
+            pivot = (get(ordered, k + (h >> 1)) + get(ordered, k + h - (h >> 1))) * 0.5
+        lean = fma(low + high, -0.5, pivot)
+        allowance = fma(abs(pivot - median), drift, fma(high - low, error, margin))
+        put(work.costs, k, select(lean > allowance, np.inf, cost))
+        cost = select(lean < -allowance, np.inf, get(work.costs, k + 1))
+    put(work.costs, work.n - h, cost)
 
 
 @step
