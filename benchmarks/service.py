@@ -18,7 +18,7 @@ OPTIONS = {"response": "y", "search": "all", "distances": "none"}
 
 def minute_job(directory, client):
     """Over 10^9 subsets. The machine drifts more than a checkpoint costs, so checkpoints are timed directly."""
-    data, writing, write = write_table(directory / "minute.parquet", *regression(165, 5, 0.3)), [], Recorder._write
+    data, writing, write = write_table(directory / "minute.parquet", *regression(168, 5, 0.3)), [], Recorder._write
     Recorder._write = lambda *arguments, **keywords: writing.append(timed(write, *arguments, **keywords)[0])
     estimate = lqs_dask.fit(data, **OPTIONS, threads=2, dry_run=True).estimated_seconds
     plain = lqs_dask.fit(data, **OPTIONS, threads=2)

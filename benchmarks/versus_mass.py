@@ -1,8 +1,8 @@
 """Time the full search beside R's MASS, on one core and at the same h. Needs R with MASS."""
 
 import argparse
-import math
 import statistics
+from functools import partial
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -11,39 +11,54 @@ from common import ROOT, in_r, machine, regression, row
 import lqs_dask
 
 SIZES = ((75, 4), (200, 3), (40, 6), (1000, 2))
+ROUNDS = 3
 
 
-def ours(analyse, *data, **options):
-    """The median search time of five runs, and the result."""
-    results = [analyse(*data, search="all", threads=1, **options) for _ in range(5)]
-    return statistics.median(result.run["search_seconds"] for result in results), results[0]
+def ours(analyse):
+    """The mean search time over a second of runs."""
+    times = []
+    while sum(times) < 1:
+        times.append(analyse().run["search_seconds"])
+    return statistics.mean(times)
+
+
+def side_by_side(analyse, matrix, call, report="NULL"):
+    """MASS's time, ours and its report, from the round with the median ratio. Machines drift, so the two take turns."""
+    rounds = []
+    for _ in range(ROUNDS):
+        before = ours(analyse)
+        theirs, *numbers = in_r(matrix, call, report)
+        rounds.append((theirs, (before + ours(analyse)) / 2, numbers))
+    return sorted(rounds, key=lambda each: each[0] / each[1])[ROUNDS // 2]
+
+
+def cells(theirs, seconds, subsets):
+    return f"{1e9 * theirs / subsets:,.0f}", f"{1e9 * seconds / subsets:,.0f}", f"{theirs / seconds:.0f}"
 
 
 def compare_fits(n, p, bad):
     X, y = regression(n, p, bad)
-    times, cells = {}, []
+    fit, found = partial(lqs_dask.fit, X, y, search="all", threads=1, distances="none"), []
     for method in ("lqs", "lts"):
-        times[method], result = ours(lqs_dask.fit, X, y, method=method, distances="none")
-        call = (
-            f'MASS::lqs(d[, -{p}, drop = FALSE], d[, {p}], method = "{method}", quantile = {result.h}, nsamp = "exact")'
-        )
-        theirs, *residuals = in_r(np.column_stack([X, y]), call, "fit$residuals")
+        result = fit(method=method)
+        options = f'method = "{method}", quantile = {result.h}, nsamp = "exact"'
+        call = f"MASS::lqs(d[, -{p}, drop = FALSE], d[, {p}], {options})"
+        *times, residuals = side_by_side(partial(fit, method=method), np.column_stack([X, y]), call, "fit$residuals")
         smallest = np.sort(np.abs(residuals))[: result.h]
-        assert result.robust.objective <= (1 + 1e-8) * (
-            smallest[-1] if method == "lqs" else np.mean(smallest**2) ** 0.5
-        )
-        cells += [
-            *(f"{1e9 * seconds / math.comb(n, p):,.0f}" for seconds in (theirs, times[method])),
-            f"{theirs / times[method]:.0f}",
-        ]
-    lta, _ = ours(lqs_dask.fit, X, y, method="lta", distances="none")
-    row(f"{n}, {p}", f"{bad:.0%}", *cells, f"{lta / times['lts']:.2f}")
+        objective = smallest[-1] if method == "lqs" else np.mean(smallest**2) ** 0.5
+        assert result.robust.objective <= (1 + 1e-8) * objective
+        found += cells(*times, result.search.subsets)
+    ratio = statistics.median(
+        ours(partial(fit, method="lta")) / ours(partial(fit, method="lts")) for _ in range(ROUNDS)
+    )
+    row(f"{n}, {p}", f"{bad:.0%}", *found, f"{ratio:.2f}")
 
 
 def compare_ellipsoids(name, X):
-    seconds, result = ours(lqs_dask.covariance, X)
-    (theirs,) = in_r(X, f'MASS::cov.rob(d, method = "mve", quantile.used = {result.h}, nsamp = "exact")')
-    row(name, *(f"{1e9 * each / result.search.subsets:,.0f}" for each in (theirs, seconds)), f"{theirs / seconds:.0f}")
+    analyse = partial(lqs_dask.covariance, X, search="all", threads=1)
+    result = analyse()
+    call = f'MASS::cov.rob(d, method = "mve", quantile.used = {result.h}, nsamp = "exact")'
+    row(name, *cells(*side_by_side(analyse, X, call)[:2], result.search.subsets))
 
 
 def main():

@@ -70,6 +70,15 @@ def test_deterministic_starts_succeed_where_no_draw_is_clean():
     assert set(range(1, 401)) <= set(flagged(lqs_dask.covariance(X, method="mcd", subsets=1)))
 
 
+@pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
+@pytest.mark.parametrize("method", CRITERIA)
+def test_median_ball_finds_leverage_points_whose_response_is_ordinary(method):
+    X, y = linear(0, 600, 25)
+    X[:180, 0] += 15
+    result = lqs_dask.fit(X, y + 3 * X[:, 0] * (np.arange(600) >= 180), method=method, subsets=1, distances="none")
+    assert set(range(1, 181)) <= set(flagged(result))
+
+
 @pytest.mark.parametrize(("method", "search"), [("mcd", "auto"), ("mve", "concentration"), ("mve", "random")])
 def test_hbk_leverage_points(method, search):
     assert flagged(lqs_dask.covariance(samples.arrays("hbk")[0], method=method, search=search)) == list(range(1, 15))

@@ -28,7 +28,7 @@ def scheduler(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, scheduler, tmp_path, monkeypatch, cli):
     shutil.copytree(samples.ROOT / "jobs", tmp_path / "jobs")
     monkeypatch.chdir(tmp_path)

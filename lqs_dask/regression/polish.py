@@ -24,14 +24,22 @@ def coefficients_of(fit: Array, p: int) -> Array:
     return -fit.ravel()[:p]
 
 
-def median_start(columns: Array) -> Array:
-    """Least squares on the half of the rows whose response is nearest its median (Olive, definition 7.34)."""
-    half = np.argsort(np.abs(columns[-1] - low_median(columns[-1])), kind="stable")[: (columns.shape[1] + 1) // 2]
+def _fit_central_half(columns: Array, judged: Array) -> Array:
+    """Least squares on the half of the rows that is nearest the medians of the `judged` columns."""
+    distances = sum((column - low_median(column)) ** 2 for column in judged)
+    half = np.argsort(distances, kind="stable")[: (columns.shape[1] + 1) // 2]
     return solve_any(columns[:-1, half], columns[-1, half])
 
 
+def median_start(columns: Array) -> Array:
+    """Olive's definition 7.34, which resists outliers in the response."""
+    return _fit_central_half(columns, columns[-1:])
+
+
 def fixed_starts(columns: Array) -> list[Array]:
-    return [portable(as_fit(start)) for start in (median_start(columns), solve_any(columns[:-1], columns[-1]))]
+    """The second is the median ball of his definition 7.14, which resists leverage points."""
+    starts = median_start(columns), _fit_central_half(columns, columns), solve_any(columns[:-1], columns[-1])
+    return [portable(as_fit(start)) for start in starts]
 
 
 def _chebyshev(design: Array, residuals: Array) -> Array:
