@@ -7,11 +7,12 @@ maximum: ``|r_i - centre| > u_i * objective``. The screen drops a trial only whe
 neither. Both precisions start from the same float64 coefficients b. Let e = 2**-24, and let A bound
 ``sum_j |x_ij b_j|`` over all rows.
 
-1. A float32 residual takes m + 2 roundings of terms bounded by ``|y_i| + A <= |r_i| + 2A``. With
-   g = 2(m + 4)e it is within ``g |r_i| + 2gA`` of the float64 one. The spare factor of two covers
-   float64's own error and the rounding of the bounds themselves.
-2. ``r -> r ± (g |r| + 2gA)`` is increasing, so the *sorted* residuals obey the same bound. About the
-   median M it splits into ``shift = 2gA + g |M|``, common to all rows, and ``g |r - M|``.
+1. With m columns, a float32 residual rounds y and at most m - 1 partial sums, each at most
+   ``|r_i| + A``, and both factors of each product. That is ``e (m |r_i| + (m + 2)A)`` in all. With
+   g = 2(m + 4)e it is within ``g |r_i| + 0.6gA`` of the float64 one. What is spare covers float64's
+   own error and the rounding of the bounds themselves.
+2. ``r -> r ± (g |r| + 0.6gA)`` is increasing, so the *sorted* residuals obey the same bound. About the
+   median M it splits into ``shift = 0.6gA + g |M|``, common to all rows, and ``g |r - M|``.
 3. Moving every value by at most `shift` moves a window's objective and centre by at most `shift`.
    The other part, and the roundings of sums a additions deep, change its cost by at most ``k * size``,
    with k = 4g + 4(a + 4)e (4g for LQS, which sums nothing). So the objective lies between `least` and
@@ -78,7 +79,7 @@ def screen(work: Work, goal: Goal, batch: Batch, position: int, best: Best) -> i
     g = 2 * (len(work.data) + 4) * ROUNDING
     additions = goal.h / SUM_BLOCK + SUM_BLOCK if goal.adjust else goal.h
     k = 4 * g + (0.0 if goal.criterion == LQS else 4 * (additions + 4) * ROUNDING)
-    shift = fma(reach, 2 * g, 1e-15)
+    shift = fma(reach, 0.6 * g, 1e-15)
     if goal.adjust:
         median = median_of(work)
         shift = fma(abs(median), g, shift)

@@ -29,7 +29,7 @@ def new_work(columns: Array, dtype: type) -> Work:
     data, padded = pad_rows(columns, dtype), round_up(n, BLOCK)
     reach = np.maximum(np.abs(data).max(axis=1), 1).astype(dtype)
     data[-1, n:] = np.inf  # Padding then sorts last.
-    rows = [lane_rows(padded + BLOCK, dtype) for _ in range(6)]
-    work = Work._make([data, reach, lane_rows(m, dtype), *rows, n, padded])
-    work.ordered[len(work.ordered) // (padded + BLOCK) * padded :] = np.inf
-    return work
+    values, ordered, sums, squares = (lane_rows(padded + BLOCK, dtype) for _ in range(4))
+    ordered[len(ordered) // (padded + BLOCK) * padded :] = np.inf
+    # Window k is the last to read sums at k, so its cost and centre take their place in the cache.
+    return Work(data, reach, lane_rows(m, dtype), values, ordered, sums, squares, squares, sums, n, padded)
