@@ -112,7 +112,7 @@ def test_number_spellings(text, expected, saved):
     [
         (CSV.replace("4.26,", "about 4,", 1), "'log_te', row 3: 'about 4' is not a number"),
         (CSV.replace(",5.74", ",5.74 mag", 1), "'log_light', row 2"),
-        (CSV + "4.1\n", "line 49 has 1 values where the table has 2"),
+        (CSV + "4.1\n", "line 49 has 1 value where the table has 2"),
         (CSV + "4.1,5,6\n", "line 49 has 3 values"),
         ("x;log_light\n1.234;1\n2.345;2\n", "'x', row 1: '1.234' could be .* --decimal"),
         ("x,log_light\n5%,1\n6%,2\n", "'x', row 1: '5%'"),

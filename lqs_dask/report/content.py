@@ -14,6 +14,14 @@ from ..results.grouped import GroupedResult
 from .labels import CLASS_NAMES, number, row_names, severity
 from .sentences import covariance_finding, describe_search, fit_finding, search_lines, share, which
 
+_SEARCH_NAMES = {
+    "all": "all subsets",
+    "exact": "exact",
+    "random": "sampled subsets",
+    "concentration": "sampled starts with concentration steps",
+    "direct": "direct",
+}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -142,7 +150,7 @@ def _grouped(result: GroupedResult, most: int) -> Content:
         )
     outliers = int((result.observations["weight"] == 0).sum())
     finding = f"{share(outliers, len(result.observations))}, in {counted(len(result.groups), 'group')}."
-    kinds = sorted({part.search.kind for part in result.groups.values()})
+    kinds = sorted({_SEARCH_NAMES[part.search.kind] for part in result.groups.values()})
     title = f"{result.method.upper()} for each {result.group_by}"
     return Content(
         title,

@@ -86,7 +86,7 @@ def search_lines(result: Analysis) -> list[str]:
     seconds = result.run.get("search_seconds")
     objective = result.robust.objective if isinstance(result, FitResult) else None
     lines = [
-        f"Search: {describe_search(result.search, objective)}" + (f", in {duration(seconds)}." if seconds else ".")
+        f"Search: {describe_search(result.search, objective)}" + (f". It took {duration(seconds)}." if seconds else ".")
     ]
     if isinstance(result, FitResult) and result.distances:
         lines.append(f"Distances: {result.distances.method.upper()}, {describe_search(result.distances.search)}.")

@@ -1,7 +1,7 @@
 """How much work a search is, and how much is done unasked.
 
 Costs are functions of the problem's size and never of the clock, so `auto` chooses alike everywhere.
-They are fitted to one core of the machine in docs/performance.md.
+They are roughly those of one core of the machine in docs/performance.md.
 """
 
 import math

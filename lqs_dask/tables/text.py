@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..options import Options
 from .encoding import to_utf8
 from .header import Rows, extent, find_header, is_number, skipped_note, wanted_names
@@ -78,7 +78,8 @@ def _parse(body: bytes, delimiter: str, width: int, first_line: int) -> pa.Table
             raise
     row = ragged[0]
     line = first_line + (b"\n" + body + b"\n").partition(b"\n" + row.text.encode() + b"\n")[0].count(b"\n")
-    raise InputError(f"line {line} has {row.actual_columns} values where the table has {width}: {row.text[:60]!r}")
+    found = counted(row.actual_columns, "value")
+    raise InputError(f"line {line} has {found} where the table has {width}: {row.text[:60]!r}")
 
 
 def tidy(table: pa.Table, names: list[str]) -> pa.Table:
