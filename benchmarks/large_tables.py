@@ -13,6 +13,11 @@ import lqs_dask
 N = 100_000
 
 
+def theirs(matrix, call, report):
+    """The run with the median time, as for ours."""
+    return sorted(in_r(matrix, call, report) for _ in range(5))[2]
+
+
 def ours(analyse, *data, **options):
     runs = [timed(analyse, *data, threads=1, **options) for _ in range(6)][1:]
     return statistics.median(seconds for seconds, _ in runs), runs[0][1]
@@ -30,7 +35,7 @@ def fits(seed):
     X, y = regression(N, 10, 0.3, seed)
     seconds, result = ours(lqs_dask.fit, X, y, method="lts", distances="none")
     row("LTS, ours", f"{seconds:.2f}", f"{result.robust.objective:.8f}")
-    seconds, *fit = in_r(
+    seconds, *fit = theirs(
         np.column_stack([X, y]), "robustbase::ltsReg(d[, 1:9], d[, 10], mcd = FALSE)", "fit$raw.coefficients"
     )
     row("ltsReg", f"{seconds:.2f}", f"{trimmed(y - fit[0] - X @ fit[1:], result.h):.8f}")
@@ -40,7 +45,7 @@ def scatters(seed, others):
     X = regression(N, 11, 0.3, seed)[0]
     seconds, result = ours(lqs_dask.covariance, X, method="mcd")
     row("MCD, ours", f"{seconds:.2f}", f"{result.log_objective:.8f}")
-    seconds, *best = in_r(X, "robustbase::covMcd(d)", "fit$best")
+    seconds, *best = theirs(X, "robustbase::covMcd(d)", "fit$best")
     row("covMcd", f"{seconds:.2f}", f"{log_determinant(X, np.array(best, int) - 1):.8f}")
     if not others:
         return

@@ -5,6 +5,7 @@ import math
 import os
 import statistics
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from common import COMMAND, ROOT, machine, regression, row, scratch, timed
@@ -21,9 +22,18 @@ def search_seconds(X, y, **options):
 
 
 def threads():
-    data = regression(150, 4)
-    ratios = sorted(search_seconds(*data) / search_seconds(*data, threads=2) for _ in range(9))
-    print(f"two threads over one: median {ratios[4]:.2f} of 9 pairs, from {ratios[0]:.2f} to {ratios[-1]:.2f}")
+    """Beside the engine, two bare threads that share nothing: the most that this machine's cores give."""
+    (X, y), half = regression(150, 4), math.comb(150, 4) // 2
+    space = new_space(np.vstack([np.ones(150), X.T, y]), False)
+
+    def bare(count):
+        searches = [SubsetSearch(space, Goal(LQS, 77, True, 1e-12), 2 * half) for _ in range(2)]
+        with ThreadPoolExecutor(count) as pool:
+            return timed(lambda: list(pool.map(lambda search: search.scan(0, half), searches)))[0]
+
+    pairs = [(search_seconds(X, y) / search_seconds(X, y, threads=2), bare(1) / bare(2)) for _ in range(9)]
+    for name, ratios in zip(("engine", "bare"), np.sort(pairs, axis=0).T, strict=True):
+        print(f"two threads over one, {name}: median {ratios[4]:.2f} of 9, from {ratios[0]:.2f} to {ratios[-1]:.2f}")
 
 
 def worst_screen():

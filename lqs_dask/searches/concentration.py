@@ -22,7 +22,7 @@ from .elemental import require_winner
 from .starts import StartSearch, Stepper
 from .target import Target
 
-_GROUP_ROWS, _GROUPS = 320, 5
+_GROUP_ROWS, _GROUPS = 256, 5
 _USUAL_STARTS = 500
 _KEPT_STARTS = 50
 _FINALISTS = 10
