@@ -1,5 +1,6 @@
 """Ranges, the merge, and the same bits for every schedule."""
 
+import gc
 import itertools
 import tracemalloc
 
@@ -63,9 +64,16 @@ def test_a_huge_space_is_cut_lazily():
 
 
 def test_memory_does_not_grow_with_the_number_of_ranges():
+    class Collecting(Threads):
+        """Dask leaves cycles behind each graph. When Python would collect them depends on its version."""
+
+        def run(self, *arguments):
+            gc.collect()
+            return super().run(*arguments)
+
     def peak(ranges):
         tracemalloc.start()
-        assert Runner(Threads(1), ranges).run("search", Toy(10**6)).singular == 10**6
+        assert Runner(Collecting(1), ranges).run("search", Toy(10**6)).singular == 10**6
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:
