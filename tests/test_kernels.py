@@ -93,7 +93,7 @@ def test_screen_drops_nearly_every_trial():
     assert 0 < confirmed < count / 50
 
 
-@pytest.mark.parametrize("n", [5, 16, 17, 33, 48, 100, 255, 257, 600, 1030, 4097, 9000])
+@pytest.mark.parametrize("n", [5, 16, 17, 33, 48, *range(52, 256, 16), 255, 257, 600, 1030, 4097, 9000])
 @pytest.mark.parametrize("method", ["lqs", "lts", "lta"])
 def test_sorting_network_and_windows_at_every_size(n, method):
     columns, h = awkward("bad", n, n, 1), n // 2 + 2
