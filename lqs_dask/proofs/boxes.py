@@ -41,8 +41,8 @@ _SAFETY = 1 + 1e-14
 # The gaps it aims at in turn. Where minima are not isolated the boxes never close, and each stall settles for less.
 _WIDE_GAPS, _LESSER_GAPS = (0.8, 0.5, 0.3, 0.15, 0.07, 0.03), (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0)
 _AIMS, _FULL_AIM = (*_WIDE_GAPS, SLACK, *_LESSER_GAPS), len(_WIDE_GAPS)
-_LONG_SECONDS = 2.0
-_WIDE_SHARE = 0.08
+_LONG_SECONDS = 20.0
+_WIDE_SHARE = 0.03
 _TIED_COST = 4  # Of a box, over the usual.
 _STALL_BOXES = 200_000
 _PATIENCE = 50  # Times the expected number of boxes, before the first stall. Each later one takes a fifth of that.
@@ -73,10 +73,10 @@ class Round:
         terms, work = self.terms._replace(determining=writable(self.terms.determining)), new_descent(rows, residues)
         if start == stop:
             kernel.boxes(rows, residues, self.scoring, terms._replace(budget=0), work)
-        opened, found, lower, counts = [], [], math.inf, np.zeros(2, np.int64)
+        opened, found, lower, counts = [], [], math.inf, np.zeros(3, np.int64)
         for rank in range(start, stop):
             work.stack[0] = self.boxes[rank]
-            if left := kernel.boxes(rows, residues, self.scoring, terms, work):
+            if left := kernel.boxes.unchecked(rows, residues, self.scoring, terms, work):
                 opened.append((rank, work.stack[:left].copy()))
             if work.found[kernel.BEST] < math.inf:
                 found.append(Candidate(float(work.found[kernel.BEST]), rank, work.fit.copy()))

@@ -1,12 +1,24 @@
 """What each proof is expected to cost, in the seconds of `searches/costs.py`. They depend on n and p alone."""
 
 import math
+from typing import NamedTuple
 
 from ..kernels.criteria import LQS, LTA, LTS
 
 MOST_SIGNS = 30  # Coefficients. The vertex search tries up to 2^p signs.
-# The usual number of boxes, fitted to normal data: a factor, the growth with each coefficient, and the power of n.
-_BOXES = {LQS: (0.03, 14.0, 0.85), LTS: (1.2, 11.0, 0.25), LTA: (0.7, 11.0, 0.25)}
+
+
+class BoxCosts(NamedTuple):
+    """The cost of a branch and bound, fitted to normal data."""
+
+    counts: dict[int, tuple[float, float, float]]  # A factor, the growth with each coefficient, and the power of n.
+    nanoseconds: dict[int, tuple[float, float, float]]  # For each box, each row, and each value in a row.
+
+
+BOXES = BoxCosts(
+    {LQS: (0.02, 9.0, 1.15), LTS: (1.3, 8.0, 0.45), LTA: (0.9, 8.0, 0.45)},
+    {LQS: (100, 0.7, 0.0), LTS: (130, 1.2, 0.0), LTA: (130, 1.3, 0.0)},
+)
 
 
 def vertex_count(n: int, p: int, criterion: int) -> int:
@@ -36,15 +48,16 @@ def determinant_seconds(count: int, m: int) -> float:
     return 2e-8 * m * count**-0.3
 
 
-def box_count(n: int, p: int, criterion: int) -> float:
+def box_count(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
     """The usual number. Ties and outliers can change it greatly."""
-    factor, growth, power = _BOXES[criterion]
+    factor, growth, power = boxes.counts[criterion]
     return factor * growth ** min(p, 100) * n**power
 
 
-def one_box_seconds(n: int, p: int, criterion: int) -> float:
+def one_box_seconds(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
     """Of bounding the objective over one box."""
-    return 1e-9 * (200 + n * (0.1 * (p + 1) + (0.1 if criterion == LQS else 1.2)))
+    fixed, a_row, a_value = boxes.nanoseconds[criterion]
+    return 1e-9 * (fixed + n * (a_value * (p + 1) + a_row))
 
 
 def setup_seconds(n: int, p: int) -> float:
@@ -52,10 +65,10 @@ def setup_seconds(n: int, p: int) -> float:
     return 1e-3 + 4e-7 * n * (p + 1) ** 2
 
 
-def box_seconds(n: int, p: int, criterion: int) -> float:
-    return 0.02 + box_count(n, p, criterion) * one_box_seconds(n, p, criterion)
+def box_seconds(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
+    return 0.02 + box_count(n, p, criterion, boxes) * one_box_seconds(n, p, criterion, boxes)
 
 
-def proof_seconds(n: int, p: int, criterion: int) -> float:
+def proof_seconds(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
     """By the cheaper way, with its setup."""
-    return setup_seconds(n, p) + min(vertex_seconds(n, p, criterion), box_seconds(n, p, criterion))
+    return setup_seconds(n, p) + min(vertex_seconds(n, p, criterion), box_seconds(n, p, criterion, boxes))

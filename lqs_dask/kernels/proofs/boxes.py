@@ -1,4 +1,7 @@
-"""Branch and bound: split a box of fits, depth first, until no part of it can beat a ceiling."""
+"""Branch and bound: split a box of fits, depth first, until no part of it can beat a ceiling.
+
+A wide box is left to the float32 descent. Only the boxes that this hands back are bounded here, in float64.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +12,7 @@ from ..compilation.inlining import routine, step
 from ..criteria import LQS, LTS, Scoring
 from ..simd.order_statistic import smallest
 from ..simd.vector import RUN, Array, fma, full, load_run, maximum, select, store, total
+from . import coarse_descent as coarse
 from .box_bounds import (
     NEAR,
     RADII,
@@ -23,18 +27,22 @@ from .box_bounds import (
     quantile_bound,
     trimmed_bound,
 )
+from .coarse_bounds import MOST_DEPTH, sum_error
 from .dependence import Chain, Residues, leave_a_coefficient_free, new_chain
 from .rows import Rows
 
 # A box is a row of floats: these, then its centre, then its half-widths. Halving them is exact.
 LOWER, EDGE, DEPTH, AXIS, PROMISE, CENTRE = range(6)
-VISITED, NARROW = range(2)
+VISITED, NARROW, FINE = range(3)
 CEILING, STUCK, BEST = range(3)
 _FINEST = 2.0**-44  # Of a half-width, beside the centre.
 _NARROW_WIDTH = 2.0**-14
 _SAMPLED_ROWS = 128
 _PLAIN_EDGE = 4.0  # In ceilings.
 _RANK_TEST_EVERY = 4
+_COARSE_WIDTH = 2.0**-11  # Of a half-width, beside the centre or the root, for which float32 will do.
+_CLOSE = 16  # Rounding errors. A box whose centre is as near the ceiling as that stays in float64.
+_MOST_COARSE_ROWS = 50_000
 
 
 class Terms(NamedTuple):
@@ -51,9 +59,10 @@ class Descent(NamedTuple):
     """The working storage and the outcome of the search from one box."""
 
     intervals: BoxIntervals
+    coarse: coarse.CoarseDescent
     chain: Chain
     stack: Array
-    counts: Array  # [VISITED or NARROW]
+    counts: Array  # [VISITED, NARROW or FINE]. The last are the visits in float64.
     found: Array  # [CEILING, STUCK or BEST]. STUCK is the least bound of a box that is too small to split.
     fit: Array
 
@@ -61,8 +70,9 @@ class Descent(NamedTuple):
 def new_descent(rows: Rows, residues: Residues) -> Descent:
     """Working storage for a depth-first search below one box."""
     m = len(rows.data)
-    stack = np.zeros((64 * m, CENTRE + 2 * m))
-    return Descent(new_intervals(rows), new_chain(residues), stack, np.zeros(2, np.int64), np.zeros(3), np.zeros(m))
+    stack, counts = np.zeros((64 * m + MOST_DEPTH, CENTRE + 2 * m)), np.zeros(3, np.int64)
+    descent = coarse.new_coarse_descent(rows.n if rows.n <= _MOST_COARSE_ROWS else 1, m)
+    return Descent(new_intervals(rows), descent, new_chain(residues), stack, counts, np.zeros(3), np.zeros(m))
 
 
 @step
@@ -136,13 +146,16 @@ def _underdetermined(rows: Rows, residues: Residues, work: Descent, farthest: fl
 
 
 @routine
-def _stays_open(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, place: int) -> bool:
+def _stays_open(
+    rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, place: int, test_rank: bool
+) -> bool:
     """Bound a box on the stack, try its centre, and choose where to split it."""
     stack, intervals, h = work.stack, work.intervals, scoring.h
     error = _load(rows, work, place)
     response, most = intervals.box[0, -1], (intervals.box[0, -1] + intervals.box[1, -1]) * (1 + rows.rounding)
     ceiling = work.found[CEILING] * most
     work.counts[VISITED] += 1
+    work.counts[FINE] += 1
     if scoring.criterion == LQS:
         edge = farthest = ceiling
         centred, possible = count_within(rows, intervals, edge)
@@ -165,8 +178,7 @@ def _stays_open(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, 
             stack[place, LOWER] = lower / most
         stack[place, PROMISE] = central / response
         farthest = ceiling * (np.sqrt(h) if scoring.criterion == LTS else h)
-    tested = terms.tied and int(stack[place, DEPTH]) % _RANK_TEST_EVERY == 0
-    if tested and _underdetermined(rows, residues, work, farthest):
+    if terms.tied and test_rank and _underdetermined(rows, residues, work, farthest):
         return False
     stack[place, AXIS] = _widest_axis(rows, intervals, edge)
     return True
@@ -190,32 +202,83 @@ def _copy(stack: Array, source: int, target: int) -> None:
         stack[target, j] = stack[source, j]
 
 
+@step
+def _exchange(stack: Array, one: int, other: int) -> None:
+    for j in range(stack.shape[1]):
+        stack[one, j], stack[other, j] = stack[other, j], stack[one, j]
+
+
+@step
+def _halve(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, first: int) -> int:
+    """Replace the last box of the stack by those of its halves that stay open. Return the stack's new height."""
+    stack, m, axis, count = work.stack, len(work.fit), int(work.stack[first, AXIS]), first
+    _copy(stack, first, first + 2)
+    half = 0.5 * stack[first, CENTRE + m + axis]
+    work.counts[NARROW] += half < _NARROW_WIDTH
+    for side in (-half, half):
+        _copy(stack, first + 2, count)
+        stack[count, CENTRE + axis] += side
+        stack[count, CENTRE + m + axis], stack[count, DEPTH] = half, stack[count, DEPTH] + 1
+        count += _stays_open(rows, residues, scoring, terms, work, count, stack[count, DEPTH] % _RANK_TEST_EVERY == 0)
+    if count == first + 2 and stack[first, PROMISE] < stack[first + 1, PROMISE]:
+        _exchange(stack, first, first + 1)
+    return count
+
+
+@step
+def _coarse_range(rows: Rows, scoring: Scoring, work: Descent, place: int) -> float:
+    """The share of its widths down to which a box can be split in float32. It is over 1/4 if that is no use."""
+    box, m, size = work.stack[place], len(work.fit), 0.0
+    for j in range(m):
+        size = max(size, abs(box[CENTRE + j]))
+    if rows.n > _MOST_COARSE_ROWS or place + MOST_DEPTH + 4 > len(work.stack) or not work.found[CEILING] > 0:
+        return 1.0
+    if scoring.criterion != LQS and 0 < box[PROMISE] < work.found[CEILING] * (1 + _CLOSE * sum_error(rows.n)):
+        return 1.0
+    return _COARSE_WIDTH * max(size / box[CENTRE + m + int(box[AXIS])], 1.0)
+
+
+@step
+def _descend_coarsely(
+    rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, first: int, finest: float
+) -> int:
+    """Replace the last box of the stack by what float32 leaves open of it. Return the stack's new height."""
+    stack, descent, count, last = work.stack, work.coarse, first, len(work.stack) - 1
+    edge = work.found[CEILING] if scoring.criterion == LQS else stack[first, EDGE]
+    coarse.enter(rows, work.intervals, _load(rows, work, first), work.found[CEILING], edge, descent)
+    stopped = coarse.descend(descent, scoring, terms.budget - work.counts[VISITED], finest, False)
+    work.counts[VISITED] += descent.state[coarse.VISITED]
+    _copy(stack, first, last)
+    while stopped:
+        _copy(stack, last, count)
+        coarse.write_box(descent, stack[count], CENTRE)
+        stack[count, DEPTH] += descent.state[coarse.DEPTH]
+        count += _stays_open(rows, residues, scoring, terms, work, count, True)
+        stopped = coarse.next_open(descent)
+    for k in range((count - first) // 2):  # The narrowest goes on top.
+        _exchange(stack, first + k, count - 1 - k)
+    return count
+
+
 @Kernel
 def boxes(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent) -> int:
     """Search from the first box on the stack. Return how many are left open there when the budget is spent."""
-    stack, m, count = work.stack, len(work.fit), 1
+    stack, count = work.stack, 1
     work.found[CEILING], work.found[STUCK], work.found[BEST] = terms.ceiling, np.inf, np.inf
-    work.counts[VISITED] = work.counts[NARROW] = 0
+    work.counts[VISITED] = work.counts[NARROW] = work.counts[FINE] = 0
     while count and work.counts[VISITED] < terms.budget and count + 2 < len(stack):
         count -= 1
-        first, axis = count, int(stack[count, AXIS])
-        if stack[first, LOWER] >= work.found[CEILING]:
+        if stack[count, LOWER] >= work.found[CEILING]:
             continue
-        if axis < 0:
-            _raise_bound(rows, scoring, work, first)
-            work.found[STUCK] = min(work.found[STUCK], stack[first, LOWER])
+        if stack[count, AXIS] < 0:
+            _raise_bound(rows, scoring, work, count)
+            work.found[STUCK] = min(work.found[STUCK], stack[count, LOWER])
             continue
-        _copy(stack, first, first + 2)
-        half = 0.5 * stack[first, CENTRE + m + axis]
-        work.counts[NARROW] += half < _NARROW_WIDTH
-        for side in (-half, half):
-            _copy(stack, first + 2, count)
-            stack[count, CENTRE + axis] += side
-            stack[count, CENTRE + m + axis], stack[count, DEPTH] = half, stack[count, DEPTH] + 1
-            count += _stays_open(rows, residues, scoring, terms, work, count)
-        if count == first + 2 and stack[first, PROMISE] < stack[first + 1, PROMISE]:
-            for j in range(stack.shape[1]):
-                stack[first, j], stack[first + 1, j] = stack[first + 1, j], stack[first, j]
+        finest = _coarse_range(rows, scoring, work, count)
+        if finest <= 0.25:
+            count = _descend_coarsely(rows, residues, scoring, terms, work, count, finest)
+        else:
+            count = _halve(rows, residues, scoring, terms, work, count)
     for place in range(count):
         _raise_bound(rows, scoring, work, place)
     return count

@@ -1,0 +1,148 @@
+"""Split a root box depth first in float32, as far as the next box that is too narrow for that precision.
+
+All the boxes at one depth are split along the same side, so they share their radii. That choice is made again now and
+then, as the search moves to other fits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compilation.inlining import routine, step
+from ..criteria import Scoring
+from ..simd.blocks import column_totals, load_block
+from ..simd.vector import WIDE, Array, fma, full, item, lane, load, select, store, total
+from .box_bounds import BoxIntervals
+from .coarse_bounds import MOST_DEPTH, Path, closes, load_root, measure_radii, new_path
+from .rows import Rows
+
+DEPTH, VISITED, _PLANNED, _RESPONSE = range(4)
+_AXIS, _HALVES, _CHOSEN_AT = range(3)
+_CHOICE_LASTS = 1024  # Boxes.
+_SAMPLED_ROWS = 256
+
+
+class CoarseDescent(NamedTuple):
+    """Working storage, and where the search stands."""
+
+    path: Path
+    root: Array  # [centre or half-width, column]
+    free: Array  # The root's column for each axis.
+    splits: Array  # [depth, _AXIS, _HALVES or _CHOSEN_AT]. The halves are those that have been visited.
+    state: Array  # [DEPTH, VISITED, _PLANNED or _RESPONSE]. Depths before _PLANNED have a split.
+
+
+def new_coarse_descent(n: int, m: int) -> CoarseDescent:
+    """For boxes on n rows that fix one of their m sides."""
+    splits, state = np.zeros((MOST_DEPTH + 1, 3), np.int64), np.zeros(4, np.int64)
+    return CoarseDescent(new_path(n, m - 1), np.zeros((2, m)), np.zeros(m - 1, np.int64), splits, state)
+
+
+@routine
+def enter(rows: Rows, root: BoxIntervals, error: float, ceiling: float, edge: float, work: CoarseDescent) -> None:
+    """Start at a box that has been measured. `ceiling` is an objective, and `edge` a guess at the h-th size."""
+    m, axis = len(rows.data), 0
+    for j in range(m):
+        work.root[0, j], work.root[1, j] = root.box[0, j], root.box[1, j]
+        if root.box[1, j] > 0:
+            work.free[axis], axis = j, axis + 1
+    unit = ceiling * (root.box[0, -1] + root.box[1, -1]) * (1 + 2.0**-30)
+    load_root(rows, root, error, work.free, unit, work.path)
+    work.path.edges[0], work.path.ceilings[0], work.path.shortfalls[0] = edge / unit, 1.0, np.inf
+    work.state[DEPTH] = work.state[VISITED] = work.state[_PLANNED] = work.splits[0, _HALVES] = 0
+    work.state[_RESPONSE] = root.box[1, -1] > 0
+
+
+@routine
+def _plan_split(work: CoarseDescent, depth: int, finest: float, to_grid: bool) -> None:
+    """Choose the side that adds most to the radii of the rows that may be covered, or -1 if it is too short."""
+    path, edge, axis, widest = work.path, work.path.edges[depth], -1, -1.0
+    for block in range(len(path.columns)):
+        sums, weight = full(load_block(path.columns, 0, 0), 0.0), full(load(path.radii, 0, 0), 0.0)
+        for row in range(0, min(path.values.shape[1], _SAMPLED_ROWS), WIDE):
+            radii = load(path.radii, depth, row)
+            weights = select(abs(load(path.values, depth, row)) - radii < edge, 1.0 / (radii + edge), 0.0)
+            sums, weight = fma(abs(load_block(path.columns, block, row * WIDE)), weights, sums), weight + weights
+        shares, floor = column_totals(sums), 0.1 * total(weight) / (edge + 1)
+        for k in range(block * WIDE, min(block * WIDE + WIDE, len(work.free))):
+            width = path.widths[depth, k]
+            share = (lane(shares, k - block * WIDE) + floor * work.root[1, work.free[k]]) * width
+            if share > widest and (width > finest or not to_grid):
+                axis, widest = k, share
+    if axis < 0 or path.widths[depth, axis] <= finest or depth == MOST_DEPTH:
+        axis = -1
+    else:
+        for k in range(len(work.free)):
+            path.widths[depth + 1, k] = path.widths[depth, k] * (0.5 if k == axis else 1.0)
+        measure_radii(path, depth + 1)
+    work.splits[depth, _AXIS], work.splits[depth, _CHOSEN_AT] = axis, work.state[VISITED]
+    work.state[_PLANNED] = depth + 1
+
+
+@step
+def _place_half(work: CoarseDescent, depth: int, half: int) -> None:
+    """Make the first or second half of the box at that depth the next one on the path."""
+    path, axis, last = work.path, item(work.splits, depth, _AXIS), len(work.free) - 1
+    for first in range(0, len(work.free), WIDE):
+        moves = load(path.widths, depth, first) - load(path.widths, depth + 1, first)
+        store(path.centres, depth + 1, first, fma(moves, 2.0 * half - 1, load(path.centres, depth, first)))
+    path.ceilings[depth + 1] = path.ceilings[depth]
+    if work.state[_RESPONSE] and axis == last:
+        centre, width = work.root[0, -1], work.root[1, -1]
+        reach = path.centres[depth + 1, last] + path.widths[depth + 1, last]
+        path.ceilings[depth + 1] = (centre + width * reach) / (centre + width)
+
+
+@routine
+def descend(work: CoarseDescent, scoring: Scoring, budget: int, finest: float, to_grid: bool) -> bool:
+    """Go on until the root is closed, and return False; or stop at an open box, because the budget is spent or the
+    side to be halved is at `finest`. With `to_grid`, stop only when every side is."""
+    splits, state, depth = work.splits, work.state, work.state[DEPTH]
+    while depth >= 0:
+        half = item(splits, depth, _HALVES)
+        if half == 2:
+            depth -= 1
+            continue
+        if half == 0:
+            if depth >= state[_PLANNED] or state[VISITED] > item(splits, depth, _CHOSEN_AT) + _CHOICE_LASTS:
+                _plan_split(work, depth, finest, to_grid)
+            if item(splits, depth, _AXIS) < 0 or state[VISITED] >= budget:
+                break
+        splits[depth, _HALVES] = half + 1
+        state[VISITED] += 1
+        _place_half(work, depth, half)
+        if not closes(work.path, scoring, depth + 1, len(work.free), item(splits, depth, _AXIS)):
+            depth += 1
+            splits[depth, _HALVES] = 0
+    state[DEPTH] = depth
+    return depth >= 0
+
+
+@step
+def pass_over(work: CoarseDescent) -> None:
+    """Leave the box at which the descent stopped."""
+    work.state[DEPTH] -= 1
+
+
+@step
+def next_open(work: CoarseDescent) -> bool:
+    """Leave that box for the nearest one that has not been visited, if there is any. It is not bounded."""
+    depth = work.state[DEPTH] - 1
+    while depth >= 0 and work.splits[depth, _HALVES] == 2:
+        depth -= 1
+    if depth >= 0:
+        work.splits[depth, _HALVES], work.state[DEPTH] = 2, depth + 1
+        _place_half(work, depth, 1)
+    return depth >= 0
+
+
+@step
+def write_box(work: CoarseDescent, box: Array, first: int) -> None:
+    """The current box's centre and then its half-widths, in the columns of the rows. That is exact."""
+    m, depth = work.root.shape[1], work.state[DEPTH]
+    for j in range(m):
+        box[first + j], box[first + m + j] = work.root[0, j], 0.0
+    for axis in range(m - 1):
+        j = work.free[axis]
+        box[first + j] += work.root[1, j] * work.path.centres[depth, axis]
+        box[first + m + j] = work.root[1, j] * work.path.widths[depth, axis]

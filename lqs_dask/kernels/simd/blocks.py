@@ -1,0 +1,79 @@
+"""Blocks of WIDE columns by WIDE rows in float32, for products of a table with a vector from either side.
+
+A block has one register for each column. Its shape is the same on every processor, and so is the order of every sum.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .vector import WIDE, Vector, llvm_call, pack, reader, registers, spreader
+
+_ROW, _BLOCK = Vector(types.float32, WIDE), Vector(types.float32, WIDE, WIDE)
+_WHOLE = ir.VectorType(ir.IntType(32), WIDE)
+
+
+@intrinsic
+def load_block(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """The block that is stored from ``matrix[i, j]`` on."""
+    return _BLOCK(matrix, i, j), reader(_BLOCK)
+
+
+@intrinsic
+def spread_block(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """A block whose column k has ``matrix[i, j + k]`` in every lane."""
+    return _BLOCK(matrix, i, j), spreader(_BLOCK)
+
+
+@intrinsic
+def add_products(context: Any, start: Any, block: Any, factors: Any) -> Any:
+    """`start` plus each column of the block times that column of the factors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = builder.extract_value(values[0], 0)
+        for pair in zip(*(registers(context, builder, each, _BLOCK, _BLOCK) for each in values[1:]), strict=True):
+            result = llvm_call("fma")(builder, *pair, result)
+        return pack(builder, [result])
+
+    return _ROW(start, block, factors), lower
+
+
+@intrinsic
+def column_totals(context: Any, block: Any) -> Any:
+    """A register whose lane k is the sum of column k."""
+
+    def folded(builder: Any, a: Any, b: Any, lanes: list[int], gap: int) -> Any:
+        first, second = (builder.shuffle_vector(a, b, _WHOLE([k + shift for k in lanes])) for shift in (0, gap))
+        return builder.fadd(first, second)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, neighbours = registers(context, builder, values[0], block, block), [0, 2, 8, 10, 4, 6, 12, 14]
+        for lanes, gap in ((neighbours, 1), (neighbours, 1), ([0, 1, 2, 3, 8, 9, 10, 11], 4)):
+            sums = [folded(builder, a, b, lanes, gap) for a, b in zip(sums[::2], sums[1::2], strict=True)]
+        return pack(builder, sums)
+
+    return _ROW(block), lower
+
+
+@intrinsic
+def single(context: Any, vector: Any) -> Any:
+    """WIDE float64 values, rounded to float32."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return pack(builder, [builder.fptrunc(builder.extract_value(values[0], 0), _ROW.register)])
+
+    return _ROW(vector), lower
+
+
+@intrinsic
+def times_sign(context: Any, values: Any, signs: Any) -> Any:
+    """The values, negated where the other register's sign is set."""
+
+    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        value, sign = (builder.bitcast(builder.extract_value(each, 0), _WHOLE) for each in operands)
+        flipped = builder.xor(value, builder.and_(sign, _WHOLE([-(2**31)] * WIDE)))
+        return pack(builder, [builder.bitcast(flipped, _ROW.register)])
+
+    return _ROW(values, signs), lower
