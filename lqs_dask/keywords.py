@@ -44,6 +44,8 @@ class CompareKeywords(_EstimateKeywords, total=False):
     intercept: bool | None
     cutoff: float | None
     adjust_intercept: Literal["each", "final"] | None
+    no_diagnostics: bool | None
+    diagnostics: bool | None
     distances: (
         Literal[
             "mve",

@@ -106,6 +106,14 @@ class Options:
         FIT,
         "each",
     )
+    no_diagnostics: bool = _option(
+        SEARCH,
+        SWITCH,
+        "leave out the resistant diagnostic, for a much faster full search",
+        FIT,
+        False,
+        opposite="diagnostics",
+    )
     distances: str = _option(
         VERDICT, one_of(*method_names("covariance"), "none"), "the estimator for leverage (default: mve)", FIT, "mve"
     )

@@ -13,7 +13,7 @@ class Trials:
 
     kind: str = "direct"
     subsets: int = 0
-    singular: int = 0
+    singular: int | None = 0  # None if subsets were passed over unsolved.
     best_subset: tuple[int, ...] | None = None
     seed: int | None = None
     clean_subset_chance: float | None = None
@@ -51,7 +51,7 @@ class SearchRecord:
 
     kind: str
     subsets: int
-    singular: int
+    singular: int | None
     best_subset: tuple[int, ...] | None
     optimal: bool = False
     seed: int | None = None

@@ -62,6 +62,11 @@ class Runner:
         for monitor in self.monitors:
             monitor.check()
 
+    def has_time(self) -> bool:
+        """For work on this node that may be left undone. It raises if the run was stopped."""
+        self.check()
+        return time.perf_counter() < self._deadline
+
     def expect(self, stages: Iterable[Stage], scope: str | None = None) -> None:
         """Announce stages, so that they count in the time left."""
         for stage in stages:
@@ -177,13 +182,20 @@ class Runner:
             raise RunError("the ranges do not cover the search exactly once")
         return done
 
-    def run(self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None) -> Partial:
-        """Scan every rank of the search exactly once, unless the time limit cuts that short."""
+    def run(
+        self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None, begun: float | None = None
+    ) -> Partial:
+        """Scan every rank of the search exactly once, unless the time limit cuts that short.
+
+        `begun` is the clock's reading when work on it began, if that was on this node before now.
+        """
         done = self.stored(stage.name) or Partial()
         if self.executor.local and done.seen < search.size:
             search.scan(0, 0)  # Loads the kernel, which is no part of the search's time.
         weight = search.size * search.seconds_per_rank
-        return self._scan(self.begin(RunningStage(stage, self.scope, weight, search.size, done, in_units)), search)
+        running = RunningStage(stage, self.scope, weight, search.size, done, in_units)
+        running.started = begun or running.started
+        return self._scan(self.begin(running), search)
 
     def run_rounds(self, planned: Stage, search: Rounds, in_units: Callable[[float], float]) -> Partial:
         """Scan round after round. Return the last partial."""

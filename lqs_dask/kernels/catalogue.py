@@ -10,18 +10,21 @@ import numpy as np
 
 from .compilation.cache import Kernel
 from .concentration.starts import Schedule, concentration
-from .concentration.step import Sample, new_step_storage
+from .concentration.storage import Sample, new_step_storage
 from .criteria import Scoring, new_best
 from .proofs.box_bounds import Determining
 from .proofs.boxes import Terms, boxes, new_descent
 from .proofs.dependence import residues_of
 from .proofs.determinants import determinants, new_factors
+from .proofs.enclosure import enclosure
 from .proofs.rows import new_rows
 from .proofs.vertices import new_vertex, vertices
+from .region import Region
 from .regression.cell_bounds import new_intervals
 from .regression.cells import cell_screen, new_grid, new_queue
 from .regression.exchanges import exchanges, new_exchange
 from .regression.hyperplanes import enumeration, new_batch, sampling
+from .regression.lines import enumeration_within
 from .regression.narrow import narrow_screen, new_keys
 from .regression.residuals import new_residuals
 from .regression.sweep import new_sweep, sweep
@@ -42,8 +45,12 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
     trials = scoring, batch, 0, best
     sample, steps, fits = Sample(columns, 0, n, True), new_step_storage(m, n), np.zeros((1, m, m))
     rows, residues = new_rows(columns), residues_of(np.ones((m, n), np.int64).astype(object))
+    descent = new_descent(rows, residues)
+    region = Region(square, square, np.zeros(1, np.uint8), 0.0)
     return {
         enumeration: (space, cursor, batch, (0, 0, 1), 0),
+        enumeration_within: (region, space, cursor, batch, (0, 0, 1), 0),
+        enclosure: (rows, scoring, descent.intervals, descent.coarse, region, 0.0, 0),
         sampling: (space, cursor, batch, (0, 0, 1), 0),
         cell_screen: (new_grid(square, 1), new_queue(1), new_intervals(columns, line), *trials, 0),
         narrow_screen: (new_keys(columns, square), *trials),
@@ -56,7 +63,7 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
             residues,
             scoring,
             Terms(0.0, 0.0, 0, True, Determining(whole, line)),
-            new_descent(rows, residues),
+            descent,
         ),
         vertices: (rows, residues, scoring, space.counts, new_vertex(rows, residues, m, line), (0, 0), 0.0),
         determinants: (rows, space.counts, new_factors(m, m), (0, 0), 0.0),

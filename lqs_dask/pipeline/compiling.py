@@ -8,6 +8,7 @@ from ..kernels.compilation.directories import kernel_directory
 from ..kernels.compilation.helpers import compiling_ahead
 from ..kernels.criteria import CRITERIA, LTS
 from ..plans import Ranks, SearchPlan, Stage
+from ..searches.elemental import encloses
 from ..searches.hyperplanes import screens_for
 
 
@@ -16,6 +17,9 @@ def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
         return ["draws", "ellipsoids" if stage.ranks == Ranks.ALL else "concentration"]
     if stage.ranks in (Ranks.ALL, Ranks.RANDOM):
         screens = screens_for(plan.sizes.n, plan.sizes.p, stage.size, plan.adjust, plan.sizes.h)
+        if encloses(stage, plan):
+            screens = [name for name in screens if name != "cell_screen"]
+            return ["concentration", "enumeration", *screens, "confirmation", "enclosure", "enumeration_within"]
         return ["enumeration" if stage.ranks == Ranks.ALL else "sampling", *screens, "confirmation"]
     if stage.ranks == Ranks.LOCAL_MINIMA and plan.ellipsoid:
         return ["determinant_exchanges"]

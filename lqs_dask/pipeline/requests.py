@@ -15,6 +15,7 @@ from .job_files import read_settings
 
 # A flag of the first name replaces a job file's key of the second.
 _RIVALS = [("scheduler", "threads"), ("threads", "scheduler"), ("no_intercept", "intercept")]
+_RIVALS += [("no_diagnostics", "diagnostics")]
 _RIVALS += [("formula", "response"), ("formula", "predictors"), ("response", "formula")]
 
 

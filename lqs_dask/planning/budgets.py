@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..plans import Ranks, Role, Stage
+from ..proofs.costs import BOXES, BoxCosts
 from ..searches import costs
 from ..searches.concentration import start_groups
 
@@ -19,6 +20,8 @@ class Budget:
 
     enumerates: Callable[[int, int, bool], bool]
     sampling_seconds: float
+    boxes: BoxCosts = BOXES
+    tapered: bool = True  # Whether refinement and the diagnostic's draws fade out as a table grows.
 
 
 def _within_seconds(seconds: float, halving_rows: int) -> Callable[[int, int, bool], bool]:

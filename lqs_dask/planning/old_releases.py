@@ -1,7 +1,8 @@
 """All that is known of the jobs that earlier releases began. Each goes on with the plan that it had then.
 
 Version 0.1 (`job.json` in format 1) neither refined nor proved unasked, and kept no bound on rounding error. Version
-0.2 (format 2) stored no plan, and gave MCD distances no exchanges under a named search.
+0.2 (format 2) stored no plan, and gave MCD distances no exchanges under a named search. Both, and rules 3, expected slower
+proofs, and spent as much on refining a large table as a small one.
 """
 
 import math
@@ -15,7 +16,7 @@ from ..documents.common import AnalysisDocument
 from ..documents.fit import FitDocument
 from ..documents.plain import from_plain
 from ..errors import InputError
-from ..kernels.criteria import CRITERIA
+from ..kernels.criteria import CRITERIA, LQS, LTA, LTS
 from ..methods import Searched
 from ..options import Options
 from ..plans import Goal, Ranks, Role, SearchPlan, Sizes, Stage
@@ -29,6 +30,16 @@ from .regression import CHECK_SECONDS, plan_regression
 from .scatter import plan_distances, plan_scatter
 
 _FLAW = "the job was begun by a release that kept no bound on rounding error; run it in a new directory"
+
+
+_SLOWER_BOXES = costs.BoxCosts(
+    {LQS: (0.03, 14.0, 0.85), LTS: (1.2, 11.0, 0.25), LTA: (0.7, 11.0, 0.25)},
+    {LQS: (200, 0.1, 0.1), LTS: (200, 1.2, 0.1), LTA: (200, 1.2, 0.1)},
+)
+
+
+def _before_rules_4(budget: Budget) -> Budget:
+    return replace(budget, boxes=_SLOWER_BOXES, tapered=False)
 
 
 def _without_exchanges(plan: SearchPlan | None, searched: Searched | None) -> Any:
@@ -46,7 +57,7 @@ def _with_unproved_ranks(plan: SearchPlan, has_checkpoint: Callable[[str], objec
         begun, seconds = replace(proofs[0], name=f"{plan.search.name}-exact", flaw=_FLAW), proofs[0].seconds
     elif proofs and plan.goal == Goal.EXACT:
         shape = n, p, CRITERIA[str(plan.criterion)]
-        count, seconds = min(costs.vertex_count(*shape), 2**63), costs.proof_seconds(*shape)
+        count, seconds = min(costs.vertex_count(*shape), 2**63), costs.proof_seconds(*shape, _SLOWER_BOXES)
         begun = Stage("exact", Role.PROOF, Ranks.VERTICES, count, costs.vertex_seconds(*shape), flaw=_FLAW)
     else:
         return plan
@@ -61,10 +72,10 @@ def _plan_of_format_1(sizes: Sizes, options: Options, has_checkpoint: Callable[[
         return _with_unproved_ranks(plan, has_checkpoint)
     if options.search == "auto":
         search = "all" if NAMED_SEARCH.enumerates(sizes.n, sizes.p, False) else "concentration"
-        plan = plan_regression(sizes, replace(options, search=search), NAMED_SEARCH)
+        plan = plan_regression(sizes, replace(options, search=search), _before_rules_4(NAMED_SEARCH))
         plan = replace(plan, sampled_unasked=search != "all")
     else:
-        plan = plan_regression(sizes, options, Budget(lambda *size: True, NAMED_SEARCH.sampling_seconds))
+        plan = plan_regression(sizes, options, _before_rules_4(replace(NAMED_SEARCH, enumerates=lambda *size: True)))
     if (distances := plan_distances(plan, options, NAMED_SEARCH)) and options.distance_method:
         distances = _with_unproved_ranks(
             _without_exchanges(distances, options.distance_method.searched), has_checkpoint
@@ -73,7 +84,7 @@ def _plan_of_format_1(sizes: Sizes, options: Options, has_checkpoint: Callable[[
 
 
 def _plan_of_format_2(sizes: Sizes, options: Options) -> SearchPlan:
-    plan = plan_analysis(sizes, options)
+    plan = plan_analysis(sizes, options, _before_rules_4)
     if options.search in ("auto", "exact") or options.distance_method is None:
         return plan
     return replace(plan, distances=_without_exchanges(plan.distances, options.distance_method.searched))
@@ -117,7 +128,9 @@ class Origin:
             return self.stored_plan
         if self.rules == 1:
             return _plan_of_format_1(sizes, options, has_checkpoint)
-        return _plan_of_format_2(sizes, options) if self.rules == 2 else plan_analysis(sizes, options)
+        if self.rules == 2:
+            return _plan_of_format_2(sizes, options)
+        return plan_analysis(sizes, options, _before_rules_4) if self.rules == 3 else plan_analysis(sizes, options)
 
     def other_readings(self, source: Callable[[], Source]) -> Iterator[Source]:
         """Version 0.1 took a note below a table for a row with missing values, if it had a cell for each column."""

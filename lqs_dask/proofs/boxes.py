@@ -22,7 +22,7 @@ from ..engine.rounds import Bounds
 from ..kernels.criteria import Scoring
 from ..kernels.proofs import boxes as kernel
 from ..kernels.proofs.box_bounds import Determining
-from ..kernels.proofs.boxes import AXIS, CENTRE, DEPTH, EDGE, LOWER, Terms, new_descent
+from ..kernels.proofs.boxes import DEPTH, LOWER, Terms, new_descent
 from ..kernels.proofs.dependence import Residues, residues_of
 from ..kernels.proofs.rows import Rows, new_rows
 from ..searches.refinement import Refiner
@@ -46,16 +46,6 @@ _WIDE_SHARE = 0.03
 _TIED_COST = 4  # Of a box, over the usual.
 _STALL_BOXES = 200_000
 _PATIENCE = 50  # Times the expected number of boxes, before the first stall. Each later one takes a fifth of that.
-
-
-def _faces(m: int) -> Array:
-    faces = np.zeros((2 * m - 1, CENTRE + 2 * m))
-    centres, widths = faces[:, CENTRE : CENTRE + m], faces[:, CENTRE + m :]
-    faces[:, EDGE], faces[1:, AXIS], widths[:, :-1] = 1.0, m - 1, _NEAR_FACE
-    centres[0, -1], centres[1:, -1], widths[1:, -1] = 1.0, 0.5, 0.5
-    for face in range(1, len(faces)):
-        centres[face, (face - 1) // 2], widths[face, (face - 1) // 2] = _NEAR_FACE * (-1) ** face, 0.0
-    return faces
 
 
 class Round:
@@ -121,7 +111,7 @@ class BoxSearch:
         if stored and stored.frontier and stored.frontier.key == self._key:
             return stored
         aim = 0 if self.seconds > _LONG_SECONDS else _FULL_AIM
-        faces = _faces(len(self.basis.columns))
+        faces = kernel.faces(len(self.basis.columns), _NEAR_FACE)
         return Partial(frontier=Frontier(self._key, faces, self._ceiling(self._known, aim), np.zeros(0), aim=aim))
 
     def round(self, done: Partial) -> Round | None:
@@ -164,7 +154,7 @@ class BoxSearch:
         if not len(boxes) and new.aim < _FULL_AIM:
             aim = new.aim + 1 if visited < _WIDE_SHARE * self.size else _FULL_AIM
             new = new._replace(aim=aim, proved=max(new.proved, ceiling), narrow=0)
-            boxes, ceiling = _faces(len(self.basis.columns)), self._ceiling(best, aim)
+            boxes, ceiling = kernel.faces(len(self.basis.columns), _NEAR_FACE), self._ceiling(best, aim)
         boxes = boxes[np.argsort(boxes[:, LOWER] if len(boxes) <= _FULL_FRONTIER else -boxes[:, DEPTH], kind="stable")]
         return Partial(frontier=new._replace(boxes=boxes, ceiling=ceiling))
 

@@ -24,7 +24,7 @@ def _smallest_shape(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Ell
         return ellipsoid_of(cloud, best.fits[0]), best.trials
     if plane := facet_plane(cloud, target):
         raise Flat(plane.rows)
-    found = search_subsets(target, plan.search, plan.seed, runner)
+    found = search_subsets(target, plan.search, plan, runner)
     return cloud.ellipsoid(found.positions), found.trials
 
 

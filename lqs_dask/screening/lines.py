@@ -161,6 +161,9 @@ def fit_lines(x_given: Array, y_given: Array, scaled: Scaled, plan: SearchPlan, 
 
     location, spread = _central(x) if options.distance_method else np.full((2, len(x), 1), np.nan)
     distances, (mean, deviation) = np.abs(x - location) / spread, _moments(x, everyone)
+    diagnostic = (
+        np.full_like(x, np.nan) if options.no_diagnostics else maxima / np.median(maxima, axis=1, keepdims=True)
+    )
     hat, ordinary_scale = ordinary.leverages, ordinary.scales(everyone)
     columns = {
         "response": y_given,
@@ -172,7 +175,7 @@ def fit_lines(x_given: Array, y_given: Array, scaled: Scaled, plan: SearchPlan, 
         "mahalanobis_distance": np.abs(x - mean) / deviation + 0 * location,
         "class": np.array(CLASSES, object)[2 * ~kept + (distances**2 > chi_squared(1, 0.975))],
         "predictor": x_given,
-        "resistant_diagnostic": maxima / np.median(maxima, axis=1, keepdims=True),
+        "resistant_diagnostic": diagnostic,
         "least_squares_residual": ordinary.residuals * unit,
         "cooks_distance": np.where(
             hat < 1 - 1e-12, (ordinary.residuals / ordinary_scale / (1 - hat)) ** 2 * hat / p, np.nan

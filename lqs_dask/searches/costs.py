@@ -8,6 +8,10 @@ import math
 
 from ..errors import InputError
 from ..kernels.criteria import LTS
+from ..kernels.simd.vector import WIDE
+
+_LONGEST_ENCLOSURE = 600.0
+_MOST_ENCLOSED_ROWS = 50_000
 
 
 def subset_seconds(n: int, size: int, ellipsoid: bool) -> float:
@@ -16,6 +20,32 @@ def subset_seconds(n: int, size: int, ellipsoid: bool) -> float:
     if ellipsoid:
         return 1e-9 * (6 + 1.5 * solve + 0.055 * n * (size + 1))
     return 1e-9 * (solve + n * (0.45 + 0.04 * size + 0.002 * math.log2(n) ** 2))
+
+
+def coarse_box_seconds(n: int) -> float:
+    """One box of the branch and bound that encloses a search's region."""
+    return 1e-9 * (90 + n)
+
+
+def enclosure_seconds(n: int, p: int) -> float:
+    """The usual cost of a region."""
+    return 1e-3 + 4 * 8 ** min(p, 20) * coarse_box_seconds(n)
+
+
+def enclosure_allowance(n: int, p: int, size: int) -> float:
+    """What may be spent on the region of a search of `size` subsets, with no promise that it will be found."""
+    return min(0.5 * size * subset_seconds(n, p, False), _LONGEST_ENCLOSURE)
+
+
+def region_pays(n: int, p: int, size: int) -> bool:
+    """Whether a full search without diagnostics can expect to enclose its region within the allowance."""
+    affordable = enclosure_allowance(n, p, size) > enclosure_seconds(n, p)
+    return 2 <= p <= WIDE and n <= _MOST_ENCLOSED_ROWS and affordable
+
+
+def enclosed_subset_seconds(n: int, p: int) -> float:
+    """One subset among all, given a region. The subsets that share all but their last row go together."""
+    return 1e-9 * (80 * p / n + 0.1) + subset_seconds(n, p, False) * min(0.01, 10 / math.sqrt(math.comb(n, p)))
 
 
 def draw_seconds(n: int, p: int) -> float:

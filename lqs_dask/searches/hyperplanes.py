@@ -11,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from ..dataset import Array
+from ..engine.partial import Candidate, Partial
 from ..kernels.compilation.cache import Kernel
 from ..kernels.criteria import Best, Scoring
+from ..kernels.region import Region
 from ..kernels.regression.cell_bounds import new_intervals
 from ..kernels.regression.cells import cell_screen, new_queue
 from ..kernels.regression.hyperplanes import enumeration, new_batch, sampling
+from ..kernels.regression.lines import enumeration_within
 from ..kernels.regression.narrow import MOST_COVERED, narrow_screen, new_keys
 from ..kernels.regression.residuals import new_residuals
 from ..kernels.regression.trials import coarse_screen, confirmation
 from ..kernels.subsets.space import Space, new_cursor
 from .cells import DirectionCells, cells_pay, central_shape, new_cells
-from .subsets import Stride, SubsetSearch
+from .costs import enclosed_subset_seconds
+from .subsets import Stride, SubsetSearch, writable
 
 _BATCH = 256, 32_768
 _BATCH_VALUES = 2**17  # Of coefficients, so that a batch stays in the cache.
@@ -46,15 +50,20 @@ def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = 
 class Scanner:
     """The working storage of one task, and what it has learnt of how well each screen pays."""
 
-    def __init__(self, search: "HyperplaneSearch") -> None:
-        space = self.space = search.space
+    def __init__(self, search: "HyperplaneSearch", other: Space | None = None) -> None:
+        """The trials may be the subsets of an `other` space. They are scored on the search's rows."""
+        space, own = search.space, other is None
+        self.proposed, self.data = other or space, space.data
+        self.propose = (sampling if self.proposed.sampled else enumeration).unchecked
+        if own and search.region:
+            self.propose = functools.partial(enumeration_within.unchecked, writable(search.region))
         self.scoring = search.scoring
         self.capacity = max(min(_BATCH[1], _BATCH_VALUES // len(space.data), search.size), _BATCH[0])
-        self.cursor, self.batch, self.length = new_cursor(space), new_batch(space, self.capacity), _BATCH[0]
+        self.cursor, self.batch, self.length = new_cursor(self.proposed), new_batch(space, self.capacity), _BATCH[0]
         self.fine, self.confirmed = new_residuals(space.data, np.float64), 0
         self.screens: dict[Kernel, Any] = {}  # With their working storage.
         self.resting, self.last_rest = {narrow_screen: 0, coarse_screen: 0}, {narrow_screen: 0, coarse_screen: 0}
-        if cells := search.cells:
+        if cells := search.cells if own else None:
             self._cell_storage = new_queue(len(self.batch.ranks)), new_intervals(cells.whitened, cells.errors)
         if narrow_screen.name in search.screens:
             self.screens[narrow_screen] = new_keys(space.data, search.shape)
@@ -63,7 +72,7 @@ class Scanner:
         self.cells, self.screened = cells, bool(search.screens)
 
     def _add_coarse(self) -> None:
-        self.screens[coarse_screen] = new_residuals(self.space.data, np.float32)
+        self.screens[coarse_screen] = new_residuals(self.data, np.float32)
 
     def _by_cells(self, cells: DirectionCells, count: int, best: Best) -> int:
         trials = self.scoring, self.batch, count, best
@@ -88,9 +97,8 @@ class Scanner:
     def scan(self, ranks: Stride, best: Best) -> int:
         """Update `best`. Return the singular count."""
         (rank, stop, stride), singular = ranks, 0
-        propose = (sampling if self.space.sampled else enumeration).unchecked
         while True:
-            count, rank, more = propose(self.space, self.cursor, self.batch, (rank, stop, stride), self.length)
+            count, rank, more = self.propose(self.proposed, self.cursor, self.batch, (rank, stop, stride), self.length)
             count, singular = self._survivors(count, best, stride > 1), singular + more
             confirmation.unchecked(self.fine, self.scoring, self.batch, count, best)
             self.confirmed += count
@@ -105,8 +113,11 @@ class Scanner:
 class HyperplaneSearch(SubsetSearch):
     """With `screened` given, every screen that applies is used or none is, whatever the size."""
 
-    def __init__(self, space: Space, scoring: Scoring, size: int, screened: bool | None = None) -> None:
-        super().__init__(space, scoring, size)
+    def __init__(
+        self, space: Space, scoring: Scoring, size: int, screened: bool | None = None, diagnostics: bool = True
+    ) -> None:
+        super().__init__(space, scoring, size, diagnostics)
+        self.region: Region | None = None
         m, n = space.data.shape
         self.screens = screens_for(n, m - 1, 2**63 if screened else size, scoring.adjust, scoring.h)
         self.screens = [] if screened is False else self.screens
@@ -122,6 +133,20 @@ class HyperplaneSearch(SubsetSearch):
     @functools.cached_property
     def cells(self) -> DirectionCells | None:
         return new_cells(self.space.data, self.shape, self.size) if cell_screen.name in self.screens else None
+
+    def best_of(self, proposed: Space, size: int) -> tuple[Candidate, ...]:
+        """The best trial of another space, if it has any, by its rank there."""
+        best = self._starting_from(Partial())
+        Scanner(self, proposed).scan((0, size, 1), best)
+        return self._found(best).candidates
+
+    def start_from(self, trial: Candidate, region: Region | None) -> None:
+        """Before any scan: one of its own trials, and a region that holds every trial as good."""
+        self._known, self.region = Partial((trial,)), region
+        if region:
+            m, n = self.space.data.shape
+            self.screens = [name for name in self.screens if name != cell_screen.name] or [coarse_screen.name]
+            self.seconds_per_rank = enclosed_subset_seconds(n, m - 1)
 
     def visit(self, visits: list[Stride], best: Best) -> int:
         scanner = None

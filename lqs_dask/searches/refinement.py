@@ -5,7 +5,7 @@ import numpy as np
 from ..dataset import Array
 from ..engine.partial import Candidate, Partial
 from ..kernels.concentration.starts import Schedule
-from ..kernels.concentration.step import new_step_storage
+from ..kernels.concentration.storage import new_step_storage
 from ..kernels.criteria import LTS, Scoring
 from ..kernels.regression.exchanges import exchanges, new_exchange
 from ..kernels.scatter.exchanges import determinant_exchanges, new_products

@@ -7,7 +7,7 @@ import numpy as np
 from ..dataset import Array
 from ..engine.partial import Candidate, Partial
 from ..kernels.concentration.starts import Schedule, concentration
-from ..kernels.concentration.step import WEIGHTS, Sample, new_step_storage
+from ..kernels.concentration.storage import WEIGHTS, Sample, new_step_storage
 from ..kernels.criteria import Scoring
 from ..kernels.simd.vector import pad_rows
 from ..kernels.subsets.space import Space, new_cursor, new_space

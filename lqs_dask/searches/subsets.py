@@ -29,12 +29,12 @@ class SubsetSearch(abc.ABC):
     this same search, so sharing them changes the speed and never the merged result.
     """
 
-    def __init__(self, space: Space, scoring: Scoring, size: int) -> None:
+    def __init__(self, space: Space, scoring: Scoring, size: int, diagnostics: bool = False) -> None:
         self._space, self.scoring, self.size = space, scoring, size
         n, rows = space.data.shape[1], subset_size(space)
         self.seconds_per_rank = draw_seconds(n, rows) if space.sampled else subset_seconds(n, rows, space.inverse)
         self._nothing = Candidate(np.inf, NO_RANK, np.zeros(0 if space.inverse else rows))
-        self._maxima = 0 if space.inverse else n
+        self._maxima = n if diagnostics else 0
         self._known: Partial | None = None
 
     @property
@@ -46,16 +46,23 @@ class SubsetSearch(abc.ABC):
     def visit(self, visits: list[Stride], best: Best) -> int:
         """Update `best` from each range in turn. Return the singular count of the last."""
 
+    def _starting_from(self, known: Partial) -> Best:
+        """Without diagnostics every maximum is infinite, so that no trial is kept for raising one."""
+        maxima = known.maxima if self._maxima else np.full(self._space.data.shape[1], np.inf)
+        return new_best(*(known.candidates or [self._nothing])[0], maxima)
+
+    def _found(self, best: Best) -> Partial:
+        winner = Candidate(float(best.objective[0]), int(best.rank[0]), best.fit)
+        winners = (winner,) if winner.rank != NO_RANK and winner.objective < np.inf else ()
+        return Partial(winners, best.maxima[0, : self._maxima])
+
     def scan(self, start: int, stop: int) -> Partial:
-        visits, known = [(start, stop, 1)], self._known or Partial(maxima=np.zeros(self._maxima))
+        visits = [(start, stop, 1)]
         if start < stop and self._known is None and not self.space.sampled and self.size > 16 * _PILOT:
             # Neighbouring ranks are alike, so a pilot across the whole space gives better first bounds.
             visits.insert(0, (0, self.size, self.size // _PILOT | 1))
-        best = new_best(*(known.candidates or [self._nothing])[0], known.maxima)
-        singular = self.visit(visits, best)
-        winner = Candidate(float(best.objective[0]), int(best.rank[0]), best.fit)
-        winners = (winner,) if winner.rank != NO_RANK and winner.objective < np.inf else ()
-        found = Partial(winners, best.maxima[0, : self._maxima])
+        best = self._starting_from(self._known or Partial(maxima=np.zeros(self._maxima)))
+        singular, found = self.visit(visits, best), self._found(best)
         if start < stop:
             self._known = merge(self._known or Partial(), found)
         return Partial(found.candidates, found.maxima, ((start, stop),), singular)

@@ -76,7 +76,7 @@ class Found:
     fit: Array
     trials: Trials
     positions: Array  # The rows that define it.
-    maxima: Array  # The raw resistant diagnostic.
+    maxima: Array | None  # The raw resistant diagnostic.
 
 
 def sampling_warnings(record: SearchRecord | None, what: str) -> list[str]:

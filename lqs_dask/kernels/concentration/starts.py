@@ -14,7 +14,8 @@ from ..simd.logarithm import exp2
 from ..simd.vector import Array, lane, wide
 from ..subsets.elimination import log_determinant
 from ..subsets.space import SINGULAR, Cursor, Space, draw, drawn_level
-from .step import Sample, StepStorage, choose, chosen_sum, measure, refit, weigh_for_absolute_loss
+from .step import choose, chosen_sum, measure, refit, weigh_for_absolute_loss
+from .storage import Sample, StepStorage
 
 
 class Schedule(NamedTuple):
@@ -41,13 +42,13 @@ def _start_from_draw(cursor: Cursor, regression: bool, fit: Array) -> None:
 @step
 def _descend(sample: Sample, scoring: Scoring, schedule: Schedule, work: StepStorage, fit: Array) -> float:
     """Improve `fit` in place and return its objective. The weights are left at the last step's."""
-    m, best, previous = len(sample.data), np.inf, np.inf
+    m, best, previous, limit = len(sample.data), np.inf, np.inf, -1.0
     for k in range(len(fit)):
         for j in range(m):
             work.functions[m - len(fit) + k, j] = fit[k, j]
     for done in range(schedule.steps + 1):
         measure(sample, work, done > 0)
-        limit = choose(sample, work, scoring.h)
+        limit = choose(sample, work, scoring.h, limit if done > 1 else -1.0)
         squares = chosen_sum(sample, work, False) / scoring.h
         sizes = chosen_sum(sample, work, True) / scoring.h if scoring.criterion == LTA else 0.0
         objective = (
@@ -64,7 +65,7 @@ def _descend(sample: Sample, scoring: Scoring, schedule: Schedule, work: StepSto
         previous = loss
         if schedule.absolute:
             weigh_for_absolute_loss(sample, work, 1e-6 * sizes)
-        refit(sample, work)
+        refit(sample, work, done == 0)
     return rounded(best) if best < 1e149 else np.inf
 
 

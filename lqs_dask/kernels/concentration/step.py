@@ -5,18 +5,14 @@ its residual. A covariance has the rows of a whitening matrix, scaled to a deter
 refitted from the Gram matrix of the chosen rows. No BLAS is used, so all workers agree to the bit.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..compilation.inlining import routine, step
 from ..simd.logarithm import exp2, log2
-from ..simd.order_statistic import smallest
+from ..simd.order_statistic import CLOSE_GUESS, smallest, smallest_near
 from ..simd.vector import (
     RUN,
     WIDE,
-    Array,
-    aligned,
     fma,
     full,
     item,
@@ -24,47 +20,16 @@ from ..simd.vector import (
     load,
     load_run,
     maximum,
-    round_up,
     select,
     sqrt,
     store,
-    sum_rows,
     total,
     wide,
 )
+from .gram import fill_gram
+from .storage import RESIDUALS, VALUES, WEIGHTS, Sample, StepStorage
 
-_BLOCK = 320  # Rows whose columns stay in the cache while their products are summed.
 _DEPENDENT = 1e-13
-VALUES, WEIGHTS, RESIDUALS = range(3)
-
-
-class Sample(NamedTuple):
-    """Rows `first` to `first + n` of padded data: ``[1?, X, y]`` for a regression, else ``[1, X]``."""
-
-    data: Array
-    first: int
-    n: int
-    regression: bool
-
-
-class StepStorage(NamedTuple):
-    """Working storage."""
-
-    rows: Array  # [VALUES, WEIGHTS or RESIDUALS, row]
-    functions: Array  # [function, column]. A regression uses only the last.
-    weighted: Array
-    sums: Array
-    gram: Array  # The Gram matrix, and to its right the elimination's multipliers.
-    diagonal: Array
-
-
-def new_step_storage(m: int, n: int) -> StepStorage:
-    """For m columns and n rows."""
-    width = round_up(m, WIDE)
-    sums, gram = aligned((m * (m + 1) // 2, WIDE)), aligned((m, 2 * width))
-    return StepStorage(
-        aligned((3, round_up(n, RUN) + WIDE)), aligned((m, width)), aligned((1, _BLOCK)), sums, gram, np.zeros(m)
-    )
 
 
 @routine
@@ -85,10 +50,11 @@ def measure(sample: Sample, work: StepStorage, triangular: bool) -> None:
 
 
 @routine
-def choose(sample: Sample, work: StepStorage, h: int) -> float:
-    """Give weight 1 to the h rows of least value, earlier rows winning ties. Return the h-th value."""
+def choose(sample: Sample, work: StepStorage, h: int, guess: float) -> float:
+    """Give weight 1 to the h rows of least value, earlier rows winning ties. Return the h-th value, of which the guess
+    is negative if there is none."""
     rows = work.rows
-    limit, count = smallest(rows, sample.n, h)
+    limit, count = smallest(rows, sample.n, h) if guess < 0 else smallest_near(rows, sample.n, h, guess, CLOSE_GUESS)
     for row in range(0, sample.n, RUN):
         store(
             rows,
@@ -122,46 +88,15 @@ def weigh_for_absolute_loss(sample: Sample, work: StepStorage, floor: float) -> 
         store(work.rows, WEIGHTS, row, load_run(work.rows, WEIGHTS, row) / sizes)
 
 
-@step
-def _accumulate(sample: Sample, work: StepStorage, start: int, stop: int) -> None:
-    """A regression's last column is its residual, so that the refit is a correction to the fit."""
-    data, m, pair = sample.data, len(sample.data), 0
-    for j in range(m):
-        residual = sample.regression and j == m - 1
-        for row in range(start, stop, RUN):
-            column = load_run(work.rows, RESIDUALS, row) if residual else load_run(data, j, sample.first + row)
-            store(work.weighted, 0, row - start, column * load_run(work.rows, WEIGHTS, row))
-        for k in range(j + 1):
-            sums = full(load_run(data, 0, 0), 0.0)
-            for row in range(start, stop, RUN):
-                sums = fma(load_run(work.weighted, 0, row - start), load_run(data, k, sample.first + row), sums)
-            store(work.sums, pair, 0, sum_rows(sums) + (load(work.sums, pair, 0) if start else wide(0.0)))
-            pair += 1
-
-
-@step
-def _gram(sample: Sample, work: StepStorage) -> None:
-    gram, m, pair = work.gram, len(sample.data), 0
-    for start in range(0, sample.n, _BLOCK):
-        _accumulate(sample, work, start, min(start + _BLOCK, sample.n))
-    for j in range(m):
-        for k in range(0, gram.shape[1], WIDE):
-            store(gram, j, k, wide(0.0))
-        gram[j, gram.shape[1] // 2 + j] = 1.0
-        for k in range(j + 1):
-            gram[k, j] = total(load(work.sums, pair, 0))
-            pair += 1
-        work.diagonal[j] = gram[j, j]
-
-
 @routine
-def refit(sample: Sample, work: StepStorage) -> None:
-    """Least squares, or the mean and covariance, under the weights.
+def refit(sample: Sample, work: StepStorage, afresh: bool) -> None:
+    """Least squares, or the mean and covariance, under the weights. Unless `afresh`, the last refit was of this
+    sample.
 
     Where the chosen rows leave a direction undetermined, a regression keeps its coefficient and a
     covariance gets a tiny variance, which draws the next step onto that hyperplane.
     """
-    _gram(sample, work)
+    fill_gram(sample, work, afresh)
     gram, m, width = work.gram, len(sample.data), work.gram.shape[1] // 2
     log_determinant = 0.0
     for k in range(m):

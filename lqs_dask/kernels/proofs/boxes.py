@@ -67,6 +67,17 @@ class Descent(NamedTuple):
     fit: Array
 
 
+def faces(m: int, near: float) -> Array:
+    """Boxes that hold every fit. The first has those within `near` of zero, and the others run out to the vertical."""
+    found = np.zeros((2 * m - 1, CENTRE + 2 * m))
+    centres, widths = found[:, CENTRE : CENTRE + m], found[:, CENTRE + m :]
+    found[:, EDGE], found[1:, AXIS], widths[:, :-1] = 1.0, m - 1, near
+    centres[0, -1], centres[1:, -1], widths[1:, -1] = 1.0, 0.5, 0.5
+    for face in range(1, len(found)):
+        centres[face, (face - 1) // 2], widths[face, (face - 1) // 2] = near * (-1) ** face, 0.0
+    return found
+
+
 def new_descent(rows: Rows, residues: Residues) -> Descent:
     """Working storage for a depth-first search below one box."""
     m = len(rows.data)

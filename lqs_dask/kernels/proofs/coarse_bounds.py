@@ -133,7 +133,9 @@ def _touch(path: Path, depth: int, axes: int, axis: int, shift: float) -> None:
         moves = spread_block(path.points, depth, first)
         for row in range(0, path.values.shape[1], WIDE):
             start = load(path.lines, TOUCHED, row) if first else _split_values(path, depth, axis, shift, row)
-            store(path.lines, TOUCHED, row, add_products(start, load_block(path.columns, first >> 3, row * WIDE), moves))
+            store(
+                path.lines, TOUCHED, row, add_products(start, load_block(path.columns, first >> 3, row * WIDE), moves)
+            )
 
 
 @step

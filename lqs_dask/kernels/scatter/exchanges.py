@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ..compilation.cache import Kernel
 from ..compilation.inlining import routine, step
-from ..concentration.step import WEIGHTS, Sample, StepStorage, choose, chosen_sum, measure, refit
+from ..concentration.step import choose, chosen_sum, measure, refit
+from ..concentration.storage import WEIGHTS, Sample, StepStorage
 from ..simd.vector import RUN, WIDE, Array, aligned, bits, fma, item, lane, load, load_run, round_up, store, wide
 
 _GAIN = 1 - 1e-9
@@ -91,8 +92,8 @@ def determinant_exchanges(sample: Sample, h: int, work: StepStorage, products: P
             for j in range(m):
                 work.functions[k, j] = fits[start, k, j]
         measure(sample, work, False)
-        choose(sample, work, h)
-        refit(sample, work)
+        choose(sample, work, h, -1.0)
+        refit(sample, work, True)
         _fill(sample, work, products, h)
         for _ in range(sample.n):
             ratio, leaving, entering = _best_exchange(products, work.rows)
@@ -103,7 +104,7 @@ def determinant_exchanges(sample: Sample, h: int, work: StepStorage, products: P
                 break
             _update(products, entering, 1.0)
             _update(products, leaving, -1.0)
-        refit(sample, work)
+        refit(sample, work, True)
         for k in range(m):
             for j in range(m):
                 fits[start, k, j] = work.functions[k, j]

@@ -68,6 +68,17 @@ def single(context: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def double(context: Any, vector: Any) -> Any:
+    """The reverse of `single`."""
+    kind = Vector(types.float64, WIDE)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return pack(builder, [builder.fpext(builder.extract_value(values[0], 0), kind.register)])
+
+    return kind(vector), lower
+
+
+@intrinsic
 def times_sign(context: Any, values: Any, signs: Any) -> Any:
     """The values, negated where the other register's sign is set."""
 

@@ -189,6 +189,7 @@ _lanewise(abs, 1, llvm_call("fabs"))
 
 fma = _primitive("fma", 3, llvm_call("fma"))
 sqrt = _primitive("sqrt", 1, llvm_call("sqrt"))
+floor = _primitive("floor", 1, llvm_call("floor"))
 select = _primitive("select", 3, ir.IRBuilder.select)
 # Both return their first argument when either is NaN.
 minimum = _primitive("minimum", 2, pick("<"))
@@ -357,6 +358,12 @@ def bits(context: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(every, ir.IntType(mask.lanes)), ir.IntType(64))
 
     return types.int64(mask), lower
+
+
+@intrinsic
+def lowest_bit(context: Any, word: Any) -> Any:
+    """The number of the lowest bit that is set."""
+    return word(word), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
 
 
 @intrinsic

@@ -50,11 +50,8 @@ def subtract(value: Vec, factor: Vec, other: Vec) -> Vec:
 
 
 @step
-def eliminate(tableau: Tableau, depth: int, row: int, source: int, target: int) -> bool:
-    """Take a row into a level that holds `depth` rows, giving another level. False if it adds no rank.
-
-    Function k of the result, for k <= depth, belongs to the subset's k-th row.
-    """
+def eliminate_from(tableau: Tableau, depth: int, row: int, source: int, target: int, first: int) -> bool:
+    """As `eliminate`, in the table's columns from `first` on."""
     table, m = tableau.table, tableau.width
     old, new = source * m, target * m
     pivot, largest = depth, 0.0
@@ -65,7 +62,6 @@ def eliminate(tableau: Tableau, depth: int, row: int, source: int, target: int) 
         return False
     tableau.pivots[depth] = largest
     reciprocal = 1.0 / item(table, old + pivot, row)
-    first = 0 if tableau.inverse else row + 1  # A hyperplane is only ever completed by later rows.
     for k in range(0 if tableau.inverse else depth + 1, m):
         origin = old + (depth if k == pivot else k)
         factor = item(table, origin, row) * reciprocal
@@ -87,6 +83,16 @@ def eliminate(tableau: Tableau, depth: int, row: int, source: int, target: int) 
                     subtract(load(table, origin, column), factor, load(table, old + pivot, column)),
                 )
     return True
+
+
+@step
+def eliminate(tableau: Tableau, depth: int, row: int, source: int, target: int) -> bool:
+    """Take a row into a level that holds `depth` rows, giving another level. False if it adds no rank.
+
+    Function k of the result, for k <= depth, belongs to the subset's k-th row.
+    """
+    first = 0 if tableau.inverse else row + 1  # A hyperplane is only ever completed by later rows.
+    return eliminate_from(tableau, depth, row, source, target, first)
 
 
 @step

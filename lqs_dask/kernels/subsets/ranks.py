@@ -1,5 +1,7 @@
 """Subsets by rank: lexicographic order, and seeded draws that depend only on (seed, rank)."""
 
+import math
+
 import numpy as np
 
 from ..compilation.inlining import step
@@ -38,6 +40,12 @@ def unranked(table: Array, rank: int) -> Array:
     rows = np.zeros(len(table) - 1, np.int64)
     unrank(table, rank, rows)
     return rows
+
+
+def rank_of(rows: Array, n: int) -> int:
+    """The inverse of `unranked`."""
+    later = (math.comb(n - 1 - row, len(rows) - position) for position, row in enumerate(rows.tolist()))
+    return math.comb(n, len(rows)) - 1 - sum(later)
 
 
 @step

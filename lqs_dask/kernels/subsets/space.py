@@ -58,17 +58,23 @@ def new_cursor(space: Space, coefficients: bool = True) -> Cursor:
 
 
 @step
-def reach(space: Space, cursor: Cursor, rank: int) -> bool:
-    """Go to a rank and eliminate all but its last row. False if that prefix is singular."""
+def reach_depth(space: Space, cursor: Cursor, rank: int, last: int) -> bool:
+    """Go to a rank and eliminate its rows before position `last`. False if they are singular."""
     rows, state = cursor.rows, cursor.state
     if rank != state[_NEXT_RANK]:
         unrank(space.counts, rank, rows)
         state[_DEPTH] = 0
-    depth, last = state[_DEPTH], len(rows) - 1
+    depth = state[_DEPTH]
     while depth < last and eliminate(cursor.tableau, depth, rows[depth], depth, depth + 1):
         depth += 1
     state[_DEPTH] = depth
     return depth == last
+
+
+@step
+def reach(space: Space, cursor: Cursor, rank: int) -> bool:
+    """Go to a rank and eliminate all but its last row. False if that prefix is singular."""
+    return reach_depth(space, cursor, rank, len(cursor.rows) - 1)
 
 
 @step

@@ -19,6 +19,7 @@ from .polish import as_fit, coefficients_of, fixed_starts, polish
 from .proof import as_exact_fit, check_enumeration, check_location, prove
 from .refine import refine
 
+_HOPELESS = 1.5  # A drawn trial that is this many times worse than the concentrated fit is not polished.
 _NO_DIAGNOSTIC = (
     "There is no resistant diagnostic: its trials cost too much on this many rows (--search random gives it)."
 )
@@ -30,14 +31,14 @@ def target_of(problem: Problem, criterion: Criterion, adjust: bool) -> Target:
     return Target(problem.columns, scoring, False, problem.data.rows, lambda value: max(value, 0.0) * problem.y_scale)
 
 
-def _location(problem: Problem, criterion: Criterion) -> RegressionEstimate:
+def _location(problem: Problem, criterion: Criterion, plan: SearchPlan) -> RegressionEstimate:
     coefficients = problem.with_best_intercept(criterion, np.zeros(1))
-    maxima = np.abs(problem.residuals(coefficients))
+    maxima = np.abs(problem.residuals(coefficients)) if plan.diagnostics else None
     return check_location(problem, RegressionEstimate(coefficients, criterion, Trials(), maxima))
 
 
 def _elemental(problem: Problem, target: Target, stage: Stage, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    found, criterion = search_subsets(target, stage, plan.seed, runner), criterion_of(plan.criterion)
+    found, criterion = search_subsets(target, stage, plan, runner), criterion_of(plan.criterion)
     coefficients = problem.with_best_intercept(criterion, coefficients_of(found.fit, problem.p))
     return RegressionEstimate(coefficients, criterion, found.trials, found.maxima)
 
@@ -47,11 +48,14 @@ def _concentration(problem: Problem, target: Target, plan: SearchPlan, runner: R
     fits, maxima = found.fits, None
     for stage in plan.of_role(Role.DIAGNOSTIC):
         trials = _elemental(problem, target, stage, plan, runner)
-        fits, maxima = np.concatenate([fits, [as_fit(trials.coefficients)]]), trials.maxima
+        maxima, concentrated = trials.maxima, problem.objective(criterion, coefficients_of(fits[0], problem.p))
+        if problem.objective(criterion, trials.coefficients) < _HOPELESS * concentrated:
+            fits = np.concatenate([fits, [as_fit(trials.coefficients)]])
     candidates = [polish(problem, criterion, found.stepper, fit) for fit in runner.in_time(list(fits))]
     best = min(candidates, key=lambda coefficients: problem.objective(criterion, coefficients))
     runner.extend(plan.search)
-    return RegressionEstimate(best, criterion, found.trials, maxima, (_NO_DIAGNOSTIC,) if maxima is None else ())
+    notes = (_NO_DIAGNOSTIC,) if maxima is None and plan.diagnostics else ()
+    return RegressionEstimate(best, criterion, found.trials, maxima, notes)
 
 
 def _lowest(
@@ -76,7 +80,7 @@ def search_fit(problem: Problem, plan: SearchPlan, runner: Runner) -> Regression
     """The fit with the least value of the plan's criterion that its stages find."""
     problem, criterion = problem.for_search(), criterion_of(plan.criterion)
     if not plan.stages:
-        return _location(problem, criterion)
+        return _location(problem, criterion, plan)
     target = target_of(problem, criterion, plan.adjust)
     if plan.search.ranks == Ranks.CONCENTRATION:
         estimate = _concentration(problem, target, plan, runner)

@@ -43,6 +43,7 @@ def _tried(record: SearchRecord) -> str:
         return f"exact, over {work}"
     if record.kind == "all":
         singular = f" ({record.singular:,} singular)" if record.singular else ""
+        singular = " (the singular ones were not counted)" if record.singular is None else singular
         return f"{'all' if record.complete else 'of'} {record.subsets:,} subsets{singular}"
     if record.clean_subset_chance is not None:
         how = "starts with concentration steps" if record.kind == "concentration" else "random subsets"
