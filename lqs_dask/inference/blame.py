@@ -11,7 +11,7 @@ from .cells import likeliest_wrong
 _MOST_COLUMNS = 100  # With more, each is taken by itself.
 _HEAVINESS = 1 / 8  # Under normal tails the one cell that is a little further out would take all the blame.
 _RIDGE = 1e-9
-_BLOCK_ROWS = 20_000
+_BLOCK_ROWS = 4000  # Their cells stay in the cache.
 
 
 def _plain_shape(result: CovarianceDocument, spreads: Array) -> CovarianceShape | None:

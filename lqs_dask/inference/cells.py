@@ -152,10 +152,26 @@ def _at_first(rows: Rows) -> tuple[Array, Array, Array]:
     return np.isfinite(values) & ~shared_cells(shape, values), coded, sizes
 
 
+def _plainly_worst(rows: Rows, trusted: Array) -> Array:
+    """The column of a row's one unusual cell if it has the highest odds before any slip adds to them, or else -1."""
+    conditionals = list(map(Conditional, rows.columns, *rows.conditionals(trusted)[0]))
+    pairs = list(enumerate(zip(conditionals, rows.values, strict=True)))
+    unusual = np.array([np.abs(column.errors(values)) > _UNUSUAL for _, (column, values) in pairs])
+    odds = np.array([unnamed_odds(column, _alone(rows, k), values) for k, (column, values) in pairs])
+    worst = odds.argmax(axis=0)
+    plain = trusted.all(axis=0) & (unusual.sum(axis=0) == 1) & (unusual.argmax(axis=0) == worst)
+    return np.where(plain, worst, -1)
+
+
 def likeliest_wrong(rows: Rows) -> Array:
-    """The position of one column for each row."""
+    """The position of one column for each row. Their decimals must not be known."""
     judged, coded, sizes = _at_first(rows)
-    return np.where(coded.any(axis=0), coded.argmax(axis=0), _weigh(rows, judged, judged & (sizes < _GROSS))[0].blamed)
+    trusted = judged & (sizes < _GROSS)
+    with np.errstate(invalid="ignore"):
+        worst = _plainly_worst(rows, trusted)
+    if len(rest := np.flatnonzero(worst < 0)):
+        worst[rest] = _weigh(rows.take(rest), judged[:, rest], trusted[:, rest])[0].blamed
+    return np.where(coded.any(axis=0), coded.argmax(axis=0), worst)
 
 
 def judge_cells(rows: Rows) -> Cells:

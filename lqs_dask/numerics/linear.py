@@ -10,7 +10,7 @@ _COMFORTABLE = 1e-3
 _TOLERABLE = 1e-6  # Where eight digits will do.
 _HUGE = 1e4
 _MANY_ROWS = 20_000
-_BLOCK_VALUES = 2**15  # They stay in the cache.
+_BLOCK_VALUES = 2**14  # They stay in the cache.
 
 
 def combine(coefficients: Array, columns: Array) -> Array:
@@ -91,15 +91,23 @@ def _inverse_factor(factor: Array, pivots: Array) -> Array:
     return inverse
 
 
+def _from_factor(factor: Array, pivots: Array) -> tuple[Array, float]:
+    return _inverse_factor(factor, pivots), 2 * float(np.log(np.abs(np.diag(factor))).sum())
+
+
+def comfortable_whitener(columns: Array) -> tuple[Array, float] | None:
+    """The `whitener`, if the columns are far from dependent. That takes one pass over them."""
+    gram = _comfortable_gram(columns)
+    return None if gram is None else _from_factor(np.linalg.cholesky(gram).T, np.arange(len(gram)))
+
+
 def whitener(columns: Array) -> tuple[Array, float]:
     """W with ``W @ W.T = inv(columns @ columns.T)``, and the log determinant of that Gram matrix."""
-    if (gram := _comfortable_gram(columns)) is not None:
-        factor, pivots = np.linalg.cholesky(gram).T, np.arange(len(gram))
-    else:
-        _, factor, pivots = scipy.linalg.qr(
-            columns[:, _order(columns)].T, mode="raw", pivoting=True, check_finite=False
-        )
-    return _inverse_factor(factor, pivots), 2 * float(np.log(np.abs(np.diag(factor))).sum())
+    if found := comfortable_whitener(columns):
+        return found
+    return _from_factor(
+        *scipy.linalg.qr(columns[:, _order(columns)].T, mode="raw", pivoting=True, check_finite=False)[1:]
+    )
 
 
 def squared_norms(transform: Array, columns: Array) -> Array:

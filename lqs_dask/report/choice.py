@@ -15,7 +15,7 @@ _MOST_POINTS, _MOST_SHOWN_CELLS, _MOST_KEPT_CELLS = 150_000, 120_000, 600_000
 _OWN_COLUMNS = 15  # About so many are ours.
 
 
-def _in_turn(result: Document) -> Array:
+def _in_turn(result: Document, worst: Array) -> Array:
     """Of each five, two are the next worst, one is the next farthest, and two are drawn."""
     table, n = result.observations, len(result.observations)
     if n <= _FEWEST_ROWS:
@@ -24,7 +24,7 @@ def _in_turn(result: Document) -> Array:
     most = min(_MOST_ROWS, len(distances))
     farthest = np.argpartition(-distances, most - 1)[:most] if most else np.zeros(0, np.int64)
     lists = (
-        (severity(result)[:_MOST_ROWS], 2),
+        (worst[:_MOST_ROWS], 2),
         (farthest[np.argsort(-distances[farthest], kind="stable")], 1),
         (np.random.default_rng(0).choice(n, min(n, _MOST_ROWS), replace=False), 2),
     )
@@ -40,7 +40,7 @@ def _most(columns: int) -> int:
 def explorable(result: Document, panels: int) -> Array:
     """Positions of the rows that a page describes, ascending."""
     columns = len(result.excerpt.columns) if result.excerpt else 0
-    return np.sort(_in_turn(result)[: min(_most(columns), _MOST_POINTS // max(panels, 1))])
+    return np.sort(_in_turn(result, severity(result))[: min(_most(columns), _MOST_POINTS // max(panels, 1))])
 
 
 def worst_of(result: ScreenedDocument) -> ScreenedDocument:
@@ -54,6 +54,8 @@ def rows_to_keep(result: Document, columns: int) -> Array:
     table = result.observations
     if isinstance(result, ScreenedDocument):
         return np.sort(worst_of(result).observations["row"])
-    positions = np.union1d(_in_turn(result)[:_MOST_ROWS], severity(result)[: _MOST_KEPT_CELLS // max(columns, 1)])
-    listed = np.flatnonzero(table["rank"] <= PLOTTED_ROWS) if "discovery" in table else positions[:0]
-    return np.sort(table["row"][np.union1d(positions, listed)])
+    worst, kept = severity(result), np.zeros(len(table), bool)
+    kept[_in_turn(result, worst)[:_MOST_ROWS]] = kept[worst[: _MOST_KEPT_CELLS // max(columns, 1)]] = True
+    if "discovery" in table:
+        kept |= table["rank"] <= PLOTTED_ROWS
+    return np.sort(table["row"][kept])

@@ -11,7 +11,7 @@ from ..dataset import Array
 from ..documents.covariance import LocationScatter
 from ..documents.plain import matrix, vector
 from ..documents.search import Proof, Trials
-from ..numerics.linear import first_dependence, independent, rows_of, squared_norms, whitener
+from ..numerics.linear import comfortable_whitener, first_dependence, independent, rows_of, squared_norms, whitener
 from ..numerics.standardise import Standardised
 
 
@@ -96,13 +96,14 @@ class Cloud:
         would wipe out the digits of all the others.
         """
         chosen, columns = rows_of(self.columns, rows), self.columns
-        if flat := first_dependence(chosen, self.units.zero) is not None:
+        found = comfortable_whitener(chosen)
+        if flat := not found and first_dependence(chosen, self.units.zero) is not None:
             if not allow_flat:
                 raise Flat(rows)
             kept = independent(chosen, self.units.zero)
             chosen, columns = chosen[kept], columns[kept]
         count = chosen.shape[1]
-        transform, log_gram = whitener(chosen)
+        transform, log_gram = found or whitener(chosen)
         distances = np.maximum(squared_norms(transform, columns) - 1 / count, 0.0) * (count - 1)
         log_determinant = -math.inf if flat else log_gram - math.log(count) - self.q * math.log(count - 1)
         return Ellipsoid(*self.moments(rows), distances, log_determinant)

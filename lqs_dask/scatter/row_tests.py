@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dataset import Array
-from ..numerics.linear import first_dependence, on_planes, rows_of, squared_norms, whitener
+from ..numerics.linear import comfortable_whitener, first_dependence, on_planes, rows_of, squared_norms, whitener
 from ..verdict.forward import RowTests
 from ..verdict.median_ball import median_ball_order
 
@@ -37,11 +37,12 @@ class Scatter:
         """If the rows inside are flat, distances are within their plane, and infinite off it."""
         columns, m = self.columns, int(np.count_nonzero(inside))
         chosen, on = self._blurred(rows_of(columns, inside)), np.ones(len(inside), bool)
-        while (weights := first_dependence(chosen, self.zero)) is not None:
+        found = comfortable_whitener(chosen)
+        while not found and (weights := first_dependence(chosen, self.zero)) is not None:
             on &= inside | on_planes(weights, columns, self.zero)
             chosen, columns = (np.delete(part, np.flatnonzero(weights)[-1], axis=0) for part in (chosen, columns))
         q = len(columns) - 1
-        shares = np.maximum(squared_norms(whitener(chosen)[0], columns) - 1 / m, 0.0)
+        shares = np.maximum(squared_norms((found or whitener(chosen))[0], columns) - 1 / m, 0.0)
         with np.errstate(all="ignore"):
             deleted = (m - q - 1) * shares / np.maximum(1 - 1 / m - shares, 0.0)
             statistics = np.where(inside, deleted, (m - q) * shares / (1 + 1 / m)) / q if q else np.zeros(len(inside))

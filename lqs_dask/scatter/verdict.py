@@ -35,8 +35,9 @@ def _least_spreads(cloud: Cloud, columns: Array, names: list[str]) -> tuple[Arra
     """The spread that rounding or a tie may hide in each column, and what to say of the ties."""
     spreads, said = np.zeros(cloud.q), []
     for k, values in enumerate(cloud.points):
-        spreads[k] = ties.grid_step(values, cloud.units.zero) / 2
-        tie = ties.commonest(values, cloud.units.zero)
+        ordered = np.sort(values)
+        spreads[k] = ties.grid_step(values, cloud.units.zero, ordered) / 2
+        tie = ties.commonest(values, cloud.units.zero, ordered)
         if tie is not None and 3 * tie.count > cloud.n:
             decimal = ties.last_decimal(columns[k]) / cloud.units.scales[k]
             untied = ties.untied_spread(values[~tie.rows] - values[tie.rows][0], cloud.n, decimal)
@@ -82,10 +83,11 @@ def _plain(result: CovarianceDocument, cloud: Cloud, names: list[str], points: A
     tests = dataclasses.replace(model, least_spreads=np.zeros(cloud.q)).test(kept)
     said = said or _normality(cloud, names, kept) + cautions.many_suspects(kept & (table["weight"] == 0), cloud.q)
     said += cautions.captured(result.method, verdict.outliers & (table["weight"] == 1), verdict.hidden)
-    limit = limit_over((model.test(kept) if spreads.any() else tests).p_values(~kept), false_alarm, cloud.n)
+    p_values = tests.p_values()
+    limit = limit_over(model.test(kept).p_values(~kept) if spreads.any() else p_values[~kept], false_alarm, cloud.n)
     limits = Limits(limit, tuple((spreads * cloud.units.scales).tolist()))
     sizes = np.where(np.isinf(tests.statistics), 1e300 + 1e290 * table["mahalanobis_distance"], tests.statistics)
-    return _Verdict(kept, tests.p_values(), sizes, limits, said)
+    return _Verdict(kept, p_values, sizes, limits, said)
 
 
 def _shaped(result: CovarianceDocument, learned: Learned[CovarianceShape], points: Array) -> _Verdict:

@@ -26,7 +26,7 @@ _GROUP_ROWS, _GROUPS = 256, 5
 _KEPT_STARTS = 50
 _FINALISTS = 10
 CONVERGE = Schedule(300, 1e-12)
-_TRY = Schedule(10, 1e-9)
+_TRY, _TRY_BRIEFLY = Schedule(10, 1e-9), Schedule(3, 1e-9)
 _CHEAP_SECONDS = 1e-4  # Where a step costs less, every candidate is taken to convergence.
 _EARLY_STOP_ROWS = 5000
 
@@ -59,8 +59,9 @@ def _converge(stepper: Stepper, fits: Array, runner: Runner, last: bool) -> Arra
     runner.check()
     if cost < _CHEAP_SECONDS:
         return stepper.run(fits, CONVERGE).best(_FINALISTS)
-    fits = _best(stepper, fits, _TRY, 3 if cost < 20 * _CHEAP_SECONDS else 2, runner)
-    return _best(stepper, fits[:1] if last and cost > 20 * _CHEAP_SECONDS else fits, CONVERGE, _FINALISTS, runner)
+    cheap = cost < 20 * _CHEAP_SECONDS
+    fits = _best(stepper, fits, _TRY if cheap else _TRY_BRIEFLY, 3 if cheap else 2, runner)
+    return _best(stepper, fits[:1] if last and not cheap else fits, CONVERGE, _FINALISTS, runner)
 
 
 def _converge_to_noise(stepper: Stepper, fits: Array, runner: Runner, last: bool) -> Array:

@@ -27,30 +27,34 @@ def is_two_valued(values: Array) -> bool:
     return bool(low < high and ((values == low) | (values == high)).all())
 
 
-def commonest(values: Array, zero: float) -> Tie | None:
+def commonest(values: Array, zero: float, ordered: Array | None = None) -> Tie | None:
     """The tie, if it holds a quarter of the rows or more. Values that differ by `zero` or less are equal."""
-    ordered = np.sort(values)
+    ordered = np.sort(values) if ordered is None else ordered
     candidates = ordered[np.linspace(0, len(values) - 1, 9).astype(int)]
     counts = np.searchsorted(ordered, candidates + zero, "right") - np.searchsorted(ordered, candidates - zero)
+    if 8 * counts.max() < len(values):
+        return None
     rows = np.abs(values - candidates[counts.argmax()]) <= zero
     count = int(np.count_nonzero(rows))
     return Tie(rows, count) if count >= max(len(values) / 4, 4) else None
 
 
-def on_grid(offsets: Array, step: Array | float, zero: float) -> Array:
+def on_grid(offsets: Array, step: Array | float, zero: float, share: float = 0.9) -> Array:
     """Whether nearly all along the last axis are whole numbers of the step."""
     whole = np.abs(offsets - step * np.rint(offsets / step)) <= zero * (1 + np.abs(offsets))
-    return np.asarray(np.mean(whole, axis=-1) >= 0.9)
+    return np.asarray(np.mean(whole, axis=-1) >= share)
 
 
-def grid_step(values: Array, zero: float) -> float:
-    """The spacing that nearly all the values were rounded to, or 0."""
-    gaps = np.diff(np.sort(values))
+def grid_step(values: Array, zero: float, ordered: Array | None = None) -> float:
+    """The spacing that nearly all the values were rounded to, or 0. They may be given in order too."""
+    ordered = np.sort(values) if ordered is None else ordered
+    gaps = np.diff(ordered)
     gaps = gaps[gaps > 1e3 * zero]
     if len(gaps):
-        offsets = values - low_median(values)
+        offsets = ordered - ordered[(len(values) - 1) // 2]
         for step in (low_median(gaps), float(gaps.min())):
-            if on_grid(offsets, step, zero):
+            # If most of a quarter are off the grid, over a tenth of all are.
+            if on_grid(offsets[::4], step, zero, 0.5) and on_grid(offsets, step, zero):
                 return step
     return 0.0
 

@@ -1,6 +1,6 @@
 """Test each row against least squares on other rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Regression:
     response: Array
     points: Array  # The continuous predictors and the response itself.
     least_scale: float
+    last_fit: dict[bytes, tuple[Array, Array, int]] = field(default_factory=dict)  # It is asked for several times.
 
     @property
     def parameters(self) -> int:
@@ -33,9 +34,15 @@ class Regression:
 
     def refit(self, inside: Array) -> tuple[Array, Array, int]:
         """Every row's residual and leverage, and the fit's degrees of freedom."""
-        coefficients, transform = solve_quickly(rows_of(self.design, inside), self.response[inside])
-        freedom = int(np.count_nonzero(inside)) - transform.shape[1]
-        return self.response - coefficients @ self.design, squared_norms(transform, self.design), freedom
+        if (key := inside.tobytes()) not in self.last_fit:
+            coefficients, transform = solve_quickly(rows_of(self.design, inside), self.response[inside])
+            residuals, freedom = (
+                self.response - coefficients @ self.design,
+                np.count_nonzero(inside) - transform.shape[1],
+            )
+            self.last_fit.clear()
+            self.last_fit[key] = residuals, squared_norms(transform, self.design), int(freedom)
+        return self.last_fit[key]
 
     def test(self, inside: Array) -> RowTests:
         residuals, leverages, freedom = self.refit(inside)

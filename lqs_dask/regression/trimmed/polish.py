@@ -48,24 +48,20 @@ def _chebyshev(design: Array, residuals: Array) -> Array:
     from scipy.optimize import linprog
 
     p, scale = len(design), np.abs(residuals).max()
-    correction, band, active = np.zeros(p), 0.0, np.zeros((2, len(residuals)), bool)  # [above or below, row]
+    correction, active, band = np.zeros(p), np.zeros(len(residuals), bool), 0.0
     while True:
-        left = (residuals - correction @ design) / scale
-        excess = np.where(active, 0.0, np.array([left, -left]) - band)
-        worst = np.argsort(-excess, axis=None, kind="stable")[: _ENTERING * p]
-        worst = worst[excess.flat[worst] > 1e-9]
+        excess = np.abs(residuals - correction @ design) / scale - band
+        worst = np.argsort(-excess, kind="stable")[: _ENTERING * p]
+        worst = worst[(excess[worst] > 1e-9) & ~active[worst]]
         if not len(worst):
             return correction
-        active.flat[worst] = True
-        below, rows = np.nonzero(active)
-        x, r = design[:, rows] * (1 - 2 * below), residuals[rows] * (1 - 2 * below) / scale
-        # The dual programme: weights on the rows that balance each predictor. Its multipliers are the correction.
-        solved = linprog(
-            -r, np.ones((1, len(r))), [1.0], x, np.zeros(p), method="highs-ds", options={"presolve": False}
-        )
+        active[worst] = True
+        x, r = design[:, active].T, residuals[active] / scale
+        limits = np.hstack([np.vstack([x, -x]), -np.ones((2 * len(r), 1))])
+        solved = linprog(np.eye(p + 1)[p], limits, np.concatenate([r, -r]), bounds=(None, None), method="highs-ds")
         if not solved.success:
             return np.zeros(p)
-        correction, band = -solved.eqlin.marginals * scale, -solved.fun
+        correction, band = solved.x[:p] * scale, solved.x[p]
 
 
 def _chebyshev_steps(problem: Problem, coefficients: Array) -> Array:
