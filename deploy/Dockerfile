@@ -3,7 +3,7 @@
 ARG PYTHON=3.11
 FROM python:${PYTHON}-slim
 
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml hatch_build.py README.md /src/
 COPY lqs_dask /src/lqs_dask
 RUN pip install --no-cache-dir "/src[s3]" && rm -r /src && useradd --create-home --uid 1000 lqs
 

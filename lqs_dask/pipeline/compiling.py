@@ -6,6 +6,7 @@ from ..engine.graph import Executor
 from ..engine.threads import Threads
 from ..kernels.compilation.directories import kernel_directory
 from ..kernels.compilation.helpers import compiling_ahead
+from ..kernels.compilation.prebuilt import PREBUILT, build_name, is_prebuilt
 from ..kernels.criteria import CRITERIA, LTS
 from ..plans import Ranks, SearchPlan, Stage
 from ..searches.elemental import encloses
@@ -46,6 +47,8 @@ def warm_up() -> str | None:
     from ..kernels.catalogue import examples
 
     kernels, directory = examples(), kernel_directory("draws")
+    if all(is_prebuilt(kernel.name) for kernel in kernels):
+        directory = PREBUILT / build_name() / "draws"
     if directory is None:
         return None
     with compiling_ahead([kernel.name for kernel in kernels], Threads().count):

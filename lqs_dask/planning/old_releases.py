@@ -1,8 +1,8 @@
 """All that is known of the jobs that earlier releases began. Each goes on with the plan that it had then.
 
 Version 0.1 (`job.json` in format 1) neither refined nor proved unasked, and kept no bound on rounding error. Version
-0.2 (format 2) stored no plan, and gave MCD distances no exchanges under a named search. Both, and rules 3, expected slower
-proofs, and spent as much on refining a large table as a small one.
+0.2 (format 2) stored no plan, and gave MCD distances no exchanges under a named search. Both, and rules 3,
+expected slower proofs, and spent as much on refining a large table as a small one.
 """
 
 import math

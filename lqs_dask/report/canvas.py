@@ -6,9 +6,11 @@ import numpy as np
 
 from ..dataset import Array
 from ..documents.common import Document
+from .axis import shares_along
 from .characters import shortened, width
 from .kinds import kinds_of, severity
 from .labels import row_names, row_runs
+from .sheet import USUAL_FRAME, Sheet
 
 Axes = Any
 
@@ -68,6 +70,9 @@ def plain(text: str, most: int = 48) -> dict[str, Any]:
 
 def describe(ax: Axes, title: str, x: str, y: str) -> None:
     """Give a plot its title and labels, which stay text and are never read as mathematics."""
+    if isinstance(ax, Sheet):
+        ax.title, ax.xaxis.label, ax.yaxis.label = plain(title, 70)["text"], plain(x)["text"], plain(y)["text"]
+        return
     ax.set_title("", loc="left", y=1.0).set(**plain(title, 70), fontsize=11)
     ax.xaxis.label.set(**plain(x))
     ax.yaxis.label.set(**plain(y))
@@ -76,8 +81,8 @@ def describe(ax: Axes, title: str, x: str, y: str) -> None:
 
 
 def legend(ax: Axes) -> None:
-    """Below the axes, where it hides no point."""
-    if labels := ax.get_legend_handles_labels()[1]:
+    """Below the axes, where it hides no point. A sheet always has one."""
+    if not isinstance(ax, Sheet) and (labels := ax.get_legend_handles_labels()[1]):
         columns = len(labels) if len("".join(labels)) < 75 and len(labels) <= 4 else 3 if len(labels) > 4 else 2
         box = ax.legend(
             loc="upper center",
@@ -114,7 +119,8 @@ def _fit_axis(ax: Axes, name: str, values: Array, regular: Array, marks: tuple[f
         getattr(ax, f"set_{name}scale")(
             "symlog", linthresh=linear, linscale=max(1.0, np.log10((high - low) / linear) / 2)
         )
-        getattr(ax, f"{name}axis").get_major_locator().set_params(numticks=9)
+        if not isinstance(ax, Sheet):
+            getattr(ax, f"{name}axis").get_major_locator().set_params(numticks=9)
     scale = getattr(ax, f"{name}axis").get_transform()
     low, high = scale.transform([low, high])
     margin = 0.07 * (high - low) or 0.07 * abs(high) or 1.0
@@ -124,7 +130,7 @@ def _fit_axis(ax: Axes, name: str, values: Array, regular: Array, marks: tuple[f
 
 
 def _shares(ax: Axes, x: Array, y: Array) -> Array:
-    return np.asarray((ax.transScale + ax.transLimits).transform(np.column_stack([x, y])))
+    return np.column_stack([shares_along(ax.xaxis, ax.get_xlim(), x), shares_along(ax.yaxis, ax.get_ylim(), y)])
 
 
 def _thinned(shares: Array) -> Array:
@@ -156,7 +162,7 @@ def _heap_text(result: Document, heap: Array) -> str:
 
 def _label(ax: Axes, result: Document, shares: Array, drawn: Array) -> None:
     """Put each label at the nearest place that covers no other label and the fewest points."""
-    across, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
+    across, height = USUAL_FRAME if isinstance(ax, Sheet) else np.array(ax.bbox.size) * 72 / ax.figure.dpi
     flagged, taken = severity(result), list[Box]()
     flagged = flagged if len(flagged) <= _MOST_LABELLED else flagged[:4]
     flagged, x, y = flagged[np.isfinite(shares[flagged]).all(axis=1)], *shares[drawn].T

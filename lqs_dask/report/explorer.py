@@ -39,9 +39,8 @@ class Download:
     theirs: dict[str, int]
 
 
-def places(figure: Any, ax: Any, x: Array, y: Array) -> str:
-    """Once the figure is laid out: each point's share of its width and height from the top left, as 16-bit pairs."""
-    shares = figure.transFigure.inverted().transform(ax.transData.transform(np.column_stack([x, y]))) * [1, -1] + [0, 1]
+def places(shares: Array) -> str:
+    """Each point's share of its figure's width and height from the top left, as 16-bit pairs."""
     whole = np.where(np.isfinite(shares), np.clip(np.nan_to_num(shares), 0, 1) * (_NOWHERE - 1), _NOWHERE)
     return base64.b64encode(np.rint(whole).astype("<u2").tobytes()).decode()
 

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..dataset import Array
 from ..documents.check import CheckDocument
 from ..documents.common import AnalysisDocument, Document
@@ -32,8 +34,9 @@ from .content.tables import Table
 from .group_plots import GroupPlot, axes_of, group_plot
 from .kinds import has_verdict
 from .labels import response_name, robust_name
-from .margins import USUAL_MARGINS, settle_margins
-from .svg import inline_svg
+from .sheet import SIZE, Sheet
+from .sheet_svg import Layout
+from .svg import inline_svg, shares_in
 
 log = logging.getLogger("lqs_dask")
 
@@ -82,6 +85,7 @@ def _fit_drawings(result: FitDocument) -> list[Drawing]:
         if has_verdict(result)
         else "Rows above or below the band do not follow the fit."
     )
+    views = "The response against each trimmed fit. Trimmed rows are hollow."
     shaded = "are outliers" if result.limits else "get weight 0"
     return [
         Drawing(
@@ -103,7 +107,7 @@ def _fit_drawings(result: FitDocument) -> list[Drawing]:
         Drawing(plots.quantiles, "Normal errors lie along the line."),
         Drawing(plots.diagnostic, "A large diagnostic marks a row that some trial found far from the rest."),
         Drawing(plots.dd, "Rows above the line are further out than the classical distance shows."),
-        Drawing(plots.views, "The response against each trimmed fit. Trimmed rows are hollow.", plots.VIEWS_SHAPE),
+        *([Drawing(plots.views, views, plots.VIEWS_SHAPE)] if result.observations.has("last_view") else []),
     ]
 
 
@@ -161,26 +165,34 @@ def _drawings(result: Document | ComparisonDocument) -> list[Drawing]:
     ]
 
 
-def _picture(result: Document | ComparisonDocument, drawing: Drawing, positions: Array) -> Picture:
+def _on_a_sheet(result: AnalysisDocument, drawing: Drawing, recording: Recording) -> tuple[str, list[Array]]:
+    drawing.draw(result, sheet := Sheet(recording))
+    layout = Layout(sheet, drawing.caption)
+    return layout.svg(), [np.column_stack(layout.points(x, y)) / SIZE for _, x, y in recording.panels]
+
+
+def _in_a_figure(
+    result: Document | ComparisonDocument, drawing: Drawing, recording: Recording
+) -> tuple[str, list[Array]]:
     from matplotlib.figure import Figure  # Not pyplot, which keeps global state and wants a display.
 
     rows, columns = drawing.grid or (1, 1)
     side = min(2.4, 11.5 / columns)
-    fixed = drawing.grid is None and isinstance(result, AnalysisDocument)
-    size = (side * columns, side * rows) if drawing.grid else (5.8, 4.4)
-    figure = Figure(size, layout=None if fixed else "constrained")
-    figure.recording = recording = Recording(positions, [])  # type: ignore[attr-defined]
+    figure = Figure((side * columns, side * rows) if drawing.grid else (5.8, 4.4), layout="constrained")
+    figure.recording = recording  # type: ignore[attr-defined]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        axes = figure.subplots(
-            rows, columns, squeeze=drawing.grid is None, gridspec_kw=USUAL_MARGINS if fixed else None
-        )
-        drawing.draw(result, axes)
-        if fixed:
-            settle_margins(axes)
+        drawing.draw(result, figure.subplots(rows, columns, squeeze=drawing.grid is None))
         svg = inline_svg(figure, drawing.caption)
-    found = " ".join(explorer.places(figure, *panel) for panel in recording.panels)
-    return Picture(drawing.caption, drawing.grid is not None, svg, places=found)
+    return svg, [shares_in(figure, *panel) for panel in recording.panels]
+
+
+def _picture(result: Document | ComparisonDocument, drawing: Drawing, positions: Array) -> Picture:
+    if drawing.grid is None and isinstance(result, AnalysisDocument):
+        svg, panels = _on_a_sheet(result, drawing, Recording(positions, []))
+    else:
+        svg, panels = _in_a_figure(result, drawing, Recording(positions, []))
+    return Picture(drawing.caption, drawing.grid is not None, svg, places=" ".join(map(explorer.places, panels)))
 
 
 def _pictures(result: Document | ComparisonDocument, drawings: list[Drawing], positions: Array) -> Iterator[Picture]:

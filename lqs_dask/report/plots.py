@@ -144,7 +144,8 @@ def expected(result: FitDocument, ax: Axes) -> Axes:
     y = np.where(np.isnan(x), np.nan, _column(result, "observed" if undone else "response"))
     scale = Scale(0.0) if undone else result.shape.response.scale if result.shape else Scale()
     if suits_logs(scale, np.concatenate([x, y])):
-        ax.set(xscale="log", yscale="log")
+        ax.set_xscale("log")
+        ax.set_yscale("log")
     points(ax, result, x, y)
     band_of_rows(ax, result)
     describe(diagonal(ax), "Values and their expected range", "expected value", response_name(result))

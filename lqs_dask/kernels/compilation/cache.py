@@ -1,4 +1,4 @@
-"""Compile a kernel on its first call, or load it from the cache. Where that cannot be used, compile in memory."""
+"""Load a kernel from the package or the cache, or compile it on its first call: into the cache, or else in memory."""
 
 import contextlib
 import functools
@@ -14,6 +14,7 @@ import numba
 from .directories import is_cold, kernel_directory
 from .inlining import register_steps
 from .numba_hooks import HookChanged, cache_in, jit_enabled, load_cached
+from .prebuilt import is_prebuilt, load_prebuilt
 
 log = logging.getLogger("lqs_dask")
 
@@ -48,6 +49,12 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def directory_to_fill(name: str) -> Path | None:
+    """The cache's directory for a kernel that has yet to be compiled into it, and that the package lacks."""
+    directory = None if is_prebuilt(name) else kernel_directory(name)
+    return directory if directory and is_cold(directory) else None
+
+
 class Kernel:
     """An entry point from Python. Callers always pass the same types, so each kernel is compiled once."""
 
@@ -76,11 +83,21 @@ class Kernel:
 
     def compile_if_free(self, arguments: tuple[Any, ...]) -> None:
         """Put the kernel in the cache, unless it is there or another process is about it."""
-        if (directory := kernel_directory(self.name)) and is_cold(directory):
+        if directory := directory_to_fill(self.name):
             with contextlib.suppress(TimeoutError, HookChanged), _without_collection(), jit_enabled():
                 self._build_cached(tuple(map(numba.typeof, arguments)), directory, 0)
 
+    def compiled_afresh(self, arguments: tuple[Any, ...]) -> Any:
+        """A dispatcher that owes nothing to the package or the cache."""
+        with _without_collection(), jit_enabled():
+            register_steps()
+            dispatcher = numba.njit(**_OPTIONS)(self.function)
+            dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return dispatcher
+
     def _build(self, signature: tuple[Any, ...]) -> Any:
+        if load_prebuilt(dispatcher := numba.njit(**_OPTIONS)(self.function), self.name, signature):
+            return dispatcher
         directory, advice = kernel_directory(self.name), "set NUMBA_CACHE_DIR to keep them"
         if directory is not None:
             try:

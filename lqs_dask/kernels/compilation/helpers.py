@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numba
 
-from .directories import is_cold, kernel_directory
+from .cache import directory_to_fill
 
 _MOST_HELPERS = 4
 
@@ -28,7 +28,7 @@ def compiling_ahead(names: Sequence[str], cores: int) -> Iterator[None]:
 
     A helper that fails costs only time: whoever needs a kernel that is not in the cache compiles it.
     """
-    cold = [name for name in names if (directory := kernel_directory(name)) and is_cold(directory)]
+    cold = [name for name in names if directory_to_fill(name)]
     helpers = []
     try:
         with contextlib.suppress(OSError):

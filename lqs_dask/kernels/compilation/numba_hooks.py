@@ -2,11 +2,13 @@
 
 One lowers a step without optimising it, and without it steps go through plain ``njit`` and compiling is slower.
 Another puts a kernel's cache in a directory of our choice, and without it there is no cache. The third loads a cached
-kernel without first setting up the compiler, and without it every run starts later. Results depend on none of them.
+kernel without first setting up the compiler, and without it every run starts later. The fourth keeps a kernel in the
+package, and without it a first run compiles. Results depend on none of them.
 """
 
 import contextlib
 import functools
+import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,11 @@ LIBRARY_PARTS = ("_optimize_final_module", "_finalize_final_module", "_finalized
 
 class HookChanged(Exception):
     """This version of Numba does not work as a hook expects."""
+
+
+def target_name() -> str:
+    """The processor that Numba compiles for."""
+    return str(numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name())
 
 
 @functools.cache
@@ -127,3 +134,24 @@ def load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     with contextlib.suppress(AttributeError, TypeError):
         if (compiled := dispatcher._cache._load_overload(signature, dispatcher.targetctx)) is not None:
             dispatcher.add_overload(compiled)
+
+
+def exported(dispatcher: Any) -> bytes:
+    """The machine code of a dispatcher that has compiled one signature."""
+    from numba.core.serialize import dumps
+
+    ((signature, compiled),) = dispatcher.overloads.items()
+    return bytes(dumps((signature, compiled._reduce())))
+
+
+def load_exported(dispatcher: Any, content: bytes, signature: tuple[Any, ...]) -> bool:
+    """Give the dispatcher that code, and return whether it could be done."""
+    try:
+        from numba.core.compiler import CompileResult
+
+        stored, parts = pickle.loads(content)
+        if stored == signature:
+            dispatcher.add_overload(CompileResult._rebuild(dispatcher.targetctx, *parts))
+    except (AttributeError, ImportError, TypeError):
+        return False
+    return bool(dispatcher.signatures)
