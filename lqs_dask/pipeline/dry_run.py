@@ -32,6 +32,7 @@ from .work import Work, analyse, analysis_of
 
 _PROBES = 24
 _PROBE_SECONDS = 0.01
+_LONGEST_PREPARATION = 20.0
 _PROBED_GROUPS, _PROBED_BATCHES = 8, 2
 
 
@@ -84,11 +85,17 @@ class _Prober(Runner):
 
     def __init__(self, slots: int, ranges: int | None) -> None:
         super().__init__(Threads(1), ranges)
-        self.slots, self.scanning = slots, 0.0
+        self.slots, self.scanning, self._made = slots, 0.0, time.perf_counter()
         self.estimates: dict[Stage, StageEstimate] = {}
         self.skipped = 0.0  # The seconds that the ranges between the probes would take.
 
-    def run(self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None) -> Partial:
+    def has_time(self) -> bool:
+        """A region that takes longer is taken not to exist, which errs on the slow side."""
+        return time.perf_counter() < self._made + _LONGEST_PREPARATION
+
+    def run(
+        self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None, begun: float | None = None
+    ) -> Partial:
         entered, length = time.perf_counter(), max(1, int(_PROBE_SECONDS / search.seconds_per_rank))
         whole = search.size <= 2 * _PROBES * length
         starts = [search.size * k // _PROBES for k in range(_PROBES)]

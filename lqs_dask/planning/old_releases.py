@@ -16,7 +16,7 @@ from ..documents.common import AnalysisDocument
 from ..documents.fit import FitDocument
 from ..documents.plain import from_plain
 from ..errors import InputError
-from ..kernels.criteria import CRITERIA, LQS, LTA, LTS
+from ..kernels.criteria import CRITERIA
 from ..methods import Searched
 from ..options import Options
 from ..plans import Goal, Ranks, Role, SearchPlan, Sizes, Stage
@@ -32,14 +32,8 @@ from .scatter import plan_distances, plan_scatter
 _FLAW = "the job was begun by a release that kept no bound on rounding error; run it in a new directory"
 
 
-_SLOWER_BOXES = costs.BoxCosts(
-    {LQS: (0.03, 14.0, 0.85), LTS: (1.2, 11.0, 0.25), LTA: (0.7, 11.0, 0.25)},
-    {LQS: (200, 0.1, 0.1), LTS: (200, 1.2, 0.1), LTA: (200, 1.2, 0.1)},
-)
-
-
 def _before_rules_4(budget: Budget) -> Budget:
-    return replace(budget, boxes=_SLOWER_BOXES, tapered=False)
+    return replace(budget, boxes=costs.FINE_BOXES, tapered=False)
 
 
 def _without_exchanges(plan: SearchPlan | None, searched: Searched | None) -> Any:
@@ -57,7 +51,7 @@ def _with_unproved_ranks(plan: SearchPlan, has_checkpoint: Callable[[str], objec
         begun, seconds = replace(proofs[0], name=f"{plan.search.name}-exact", flaw=_FLAW), proofs[0].seconds
     elif proofs and plan.goal == Goal.EXACT:
         shape = n, p, CRITERIA[str(plan.criterion)]
-        count, seconds = min(costs.vertex_count(*shape), 2**63), costs.proof_seconds(*shape, _SLOWER_BOXES)
+        count, seconds = min(costs.vertex_count(*shape), 2**63), costs.proof_seconds(*shape, costs.FINE_BOXES)
         begun = Stage("exact", Role.PROOF, Ranks.VERTICES, count, costs.vertex_seconds(*shape), flaw=_FLAW)
     else:
         return plan

@@ -46,7 +46,8 @@ def refuse_endless(plan: SearchPlan, options: Options) -> None:
     if options.analysis != "fit" or plan.goal != Goal.EXACT or options.time_limit is not None:
         return
     shape = n, p, CRITERIA[str(plan.criterion)]
-    if proof_costs.proof_seconds(*shape) > _ENDLESS_SECONDS and proof_costs.vertex_seconds(*shape) == math.inf:
+    seconds = proof_costs.proof_seconds(*shape, proof_costs.FINE_BOXES)
+    if seconds > _ENDLESS_SECONDS and proof_costs.vertex_seconds(*shape) == math.inf:
         raise InputError(
             f"too many subsets (past 2^63) and too many boxes for an exact search with {n:,} rows and {p} coefficients;"
             " use --search auto, or add --time-limit for a lower bound"

@@ -19,6 +19,11 @@ BOXES = BoxCosts(
     {LQS: (0.02, 9.0, 1.15), LTS: (1.3, 8.0, 0.45), LTA: (0.9, 8.0, 0.45)},
     {LQS: (100, 0.7, 0.0), LTS: (130, 1.2, 0.0), LTA: (130, 1.3, 0.0)},
 )
+# In float64 alone, as in earlier releases.
+FINE_BOXES = BoxCosts(
+    {LQS: (0.03, 14.0, 0.85), LTS: (1.2, 11.0, 0.25), LTA: (0.7, 11.0, 0.25)},
+    {LQS: (200, 0.1, 0.1), LTS: (200, 1.2, 0.1), LTA: (200, 1.2, 0.1)},
+)
 
 
 def vertex_count(n: int, p: int, criterion: int) -> int:

@@ -117,16 +117,16 @@ def _rise(lower: Residuals, upper: Residuals, scoring: Scoring, k: int) -> tuple
 @step
 def _rule_out_beaten(lower: Residuals, upper: Residuals, scoring: Scoring, most: Vec) -> None:
     tie, final = cost_of(scoring, most) * _ROUNDING, lower.n - scoring.h
-    excess = full(most, 0.0)
+    excess, never = full(most, 0.0), full(most, np.inf)  # It is added, since a store under a mask is slow.
     for k in range(final):
         rise, error = _rise(lower, upper, scoring, k)
         put(upper.costs, k, rise + error)
         excess = maximum(excess, 0.0) + (rise - error)
-        put(lower.costs, k + 1, select(excess > tie, np.inf, get(lower.costs, k + 1)))
+        put(lower.costs, k + 1, get(lower.costs, k + 1) + select(excess > tie, never, 0.0))
     excess = full(most, 0.0)
     for k in range(final - 1, -1, -1):
         excess = maximum(excess, 0.0) - get(upper.costs, k)
-        put(lower.costs, k, select(excess > tie, np.inf, get(lower.costs, k)))
+        put(lower.costs, k, get(lower.costs, k) + select(excess > tie, never, 0.0))
 
 
 @routine

@@ -117,11 +117,19 @@ def _exchange(builder: Any, kind: Vector, a: Any, b: Any) -> tuple[Any, Any]:
     if kind.dtype == types.int16:
         swap = builder.icmp_signed("<", b, a)
         return builder.select(swap, b, a), builder.select(swap, a, b)
-    if REGISTER_BYTES < 64:
+    if REGISTER_BYTES == 16:
         return pick("<")(builder, a, b), pick(">")(builder, b, a)
+    letter = "s" if kind.dtype == types.float32 else "d"
+    if REGISTER_BYTES == 32:  # Named outright, or LLVM stores them under masks, which is very slow on AMD's processors.
+        signature = ir.FunctionType(kind.register, [kind.register] * 2)
+        least, most = (
+            cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx.{name}.p{letter}.256")
+            for name in ("min", "max")
+        )
+        return builder.call(least, [b, a]), builder.call(most, [a, b])
     # AVX-512 has a three-way xor that runs on more ports than max does. The minimum is named
     # outright because LLVM would otherwise turn the pair into a comparison and two blends.
-    name = f"llvm.x86.avx512.min.p{'s' if kind.dtype == types.float32 else 'd'}.512"
+    name = f"llvm.x86.avx512.min.p{letter}.512"
     signature = ir.FunctionType(kind.register, [kind.register, kind.register, _I32])
     least = builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [b, a, _I32(4)])
     x, y, z = (builder.bitcast(value, kind.integers) for value in (a, b, least))
