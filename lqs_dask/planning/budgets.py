@@ -21,6 +21,7 @@ class Budget:
     enumerates: Callable[[int, int, bool], bool]
     sampling_seconds: float
     boxes: BoxCosts = BOXES
+    proof_over_refinement: float = 12.0  # The least ratio of their times.
     tapered: bool = True  # Whether refinement and the diagnostic's draws fade out as a table grows.
 
 

@@ -33,7 +33,7 @@ _FLAW = "the job was begun by a release that kept no bound on rounding error; ru
 
 
 def _before_rules_4(budget: Budget) -> Budget:
-    return replace(budget, boxes=costs.FINE_BOXES, tapered=False)
+    return replace(budget, boxes=costs.FINE_BOXES, proof_over_refinement=4.0, tapered=False)
 
 
 def _without_exchanges(plan: SearchPlan | None, searched: Searched | None) -> Any:

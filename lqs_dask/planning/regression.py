@@ -110,7 +110,9 @@ def _trimmed(plan: SearchPlan, subsets: Subsets, options: Options, budget: Budge
     refined = each <= _LONGEST_REFINEMENT and not (enumerated and elemental)
     if refined:
         seconds = _REFINEMENT_SECONDS * _taper(n, budget)
-        stages += _refinement(subsets, each, min(proving / 4, seconds) if proved else seconds)
+        stages += _refinement(
+            subsets, each, min(proving / budget.proof_over_refinement, seconds) if proved else seconds
+        )
     if proved:
         stages += proof_stages(plan.sizes, criterion, math.inf if exact else PROOF_SECONDS, budget)
     return replace(plan, stages=stages, refined=refined, goal=Goal.EXACT if exact else Goal.LOWEST)

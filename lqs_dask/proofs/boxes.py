@@ -11,8 +11,11 @@ A long search has a full frontier nearly to the end, and would know no bound unt
 tenth of its expected work on proving wide gaps, each in a pass of its own.
 """
 
+import contextlib
 import hashlib
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +25,7 @@ from ..engine.rounds import Bounds
 from ..kernels.criteria import Scoring
 from ..kernels.proofs import boxes as kernel
 from ..kernels.proofs.box_bounds import Determining
-from ..kernels.proofs.boxes import DEPTH, LOWER, Terms, new_descent
+from ..kernels.proofs.boxes import DEPTH, LOWER, Descent, Terms, new_descent
 from ..kernels.proofs.dependence import Residues, residues_of
 from ..kernels.proofs.rows import Rows, new_rows
 from ..searches.refinement import Refiner
@@ -37,6 +40,7 @@ _ROUND_BOXES = 512
 _FULL_FRONTIER = 4096
 _LEAST_BUDGET = 16
 _LONGEST_DESCENT = 0.2
+_TASK_SHARE = 0.15  # Of a round's expected time, by which it is cut into tasks. Short ones would keep Python busy.
 _SAFETY = 1 + 1e-14
 # The gaps it aims at in turn. Where minima are not isolated the boxes never close, and each stall settles for less.
 _WIDE_GAPS, _LESSER_GAPS = (0.8, 0.5, 0.3, 0.15, 0.07, 0.03), (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0)
@@ -48,25 +52,46 @@ _STALL_BOXES = 200_000
 _PATIENCE = 50  # Times the expected number of boxes, before the first stall. Each later one takes a fifth of that.
 
 
+class _Boxed:
+    """What all the rounds of a search share. Its working storage is lent again, since fresh memory is slow to touch."""
+
+    def __init__(self, rows: Rows, residues: Residues, scoring: Scoring) -> None:
+        self.rows, self.residues, self.scoring = writable(rows), writable(residues), scoring
+        self._idle: list[Descent] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Boxed, (self.rows, self.residues, self.scoring)
+
+    @contextlib.contextmanager
+    def storage(self) -> Iterator[Descent]:
+        try:
+            work = self._idle.pop()
+        except IndexError:
+            work = new_descent(self.rows, self.residues)
+        yield work
+        self._idle.append(work)
+
+
 class Round:
     """Its ranks are boxes."""
 
-    def __init__(self, rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, boxes: Array) -> None:
-        self.rows, self.residues, self.scoring, self.terms, self.boxes = rows, residues, scoring, terms, boxes
-        self.size = len(boxes)
-        self.seconds_per_rank = (
-            0.3 * terms.budget * costs.one_box_seconds(rows.n, len(rows.data) - 1, scoring.criterion)
-        )
+    def __init__(self, boxed: _Boxed, terms: Terms, boxes: Array, seconds_per_rank: float) -> None:
+        self.boxed, self.terms, self.boxes = boxed, terms, boxes
+        self.size, self.seconds_per_rank = len(boxes), seconds_per_rank
 
     def scan(self, start: int, stop: int) -> Partial:
-        rows, residues = self.rows, self.residues = writable(self.rows), writable(self.residues)
-        terms, work = self.terms._replace(determining=writable(self.terms.determining)), new_descent(rows, residues)
+        with self.boxed.storage() as work:
+            return self._scan(start, stop, work)
+
+    def _scan(self, start: int, stop: int, work: Descent) -> Partial:
+        rows, residues, scoring = self.boxed.rows, self.boxed.residues, self.boxed.scoring
+        terms = self.terms._replace(determining=writable(self.terms.determining))
         if start == stop:
-            kernel.boxes(rows, residues, self.scoring, terms._replace(budget=0), work)
+            kernel.boxes(rows, residues, scoring, terms._replace(budget=0), work)
         opened, found, lower, counts = [], [], math.inf, np.zeros(3, np.int64)
         for rank in range(start, stop):
             work.stack[0] = self.boxes[rank]
-            if left := kernel.boxes.unchecked(rows, residues, self.scoring, terms, work):
+            if left := kernel.boxes.unchecked(rows, residues, scoring, terms, work):
                 opened.append((rank, work.stack[:left].copy()))
             if work.found[kernel.BEST] < math.inf:
                 found.append(Candidate(float(work.found[kernel.BEST]), rank, work.fit.copy()))
@@ -84,9 +109,11 @@ class BoxSearch:
         self.basis, self.scoring, self.patient = basis, scoring, seconds == math.inf
         self.unit, self._known = basis.response_unit, known
         self._order = np.random.default_rng(0).permutation(n)  # The kernel takes its first rows for a sample.
-        self._rows, self._refiner = new_rows(basis.columns[:, self._order]), Refiner(basis.columns, scoring)
+        self._refiner = Refiner(basis.columns, scoring)
         self._tied = any(len(set(column)) <= n // 2 + 1 for column in basis.table.integers[int(scoring.adjust) : -1])
-        self._residues = residues_of(basis.table.integers[:, self._order if self._tied else self._order[:0]])
+        residues = residues_of(basis.table.integers[:, self._order if self._tied else self._order[:0]])
+        self._boxed = _Boxed(new_rows(basis.columns[:, self._order]), residues, scoring)
+        self._visits = math.inf  # From each box of the last round. It only sizes the tasks.
         self._key = hashlib.sha256(basis.columns.tobytes()).hexdigest()
         self._exact: tuple[bytes, ExactFit] = b"", known
         self.size = int(min(costs.box_count(n, m - 1, scoring.criterion), 2.0**62))
@@ -125,7 +152,8 @@ class BoxSearch:
         best = self.best(done)
         determining = Determining(np.argsort(self._order)[list(best.determining)], np.array(best.slopes, np.float64))
         terms = Terms(frontier.ceiling, SLACK, max(int(budget), _LEAST_BUDGET), self._tied, determining)
-        return Round(self._rows, self._residues, self.scoring, terms, frontier.boxes[:_ROUND_BOXES])
+        seconds = _TASK_SHARE * min(terms.budget, 2 * self._visits) * self._each
+        return Round(self._boxed, terms, frontier.boxes[:_ROUND_BOXES], seconds)
 
     def _improved(self, done: Partial, fit: Array) -> tuple[ExactFit, Array]:
         best = self.best(done)
@@ -146,6 +174,7 @@ class BoxSearch:
         old = done.frontier
         assert old is not None
         best, fit = self._improved(done, old.fit)
+        self._visits = 1 + done.counts[kernel.VISITED] / done.seen
         visited, narrow = old.visited + done.counts[kernel.VISITED], old.narrow + done.counts[kernel.NARROW]
         new = self._after_stall(old._replace(fit=fit, round=old.round + 1, visited=visited, narrow=narrow))
         ceiling = min(old.ceiling, done.lower, self._ceiling(best, new.aim))

@@ -12,7 +12,7 @@ however far rounding has put them from the subset's true hyperplane, so the regi
 1. Computing the objective, and whitening the columns, each err at a row by a few 2**-53 of the terms that are summed.
    A row's reach bounds those terms, and every bound allows 2**-44 of it. The ceiling is raised by 2**-20 for the sums.
 2. A trial's place is computed from its line, whose coefficients are at most `Region.largest`, or else every trial on it
-   is kept. The place is then right to 2**-22 of the root's width. The float32 margins have room for 2**-17, so every
+   is kept. The place is then right to 2**-22 of the root's width. The float32 margins have room for 2**-19, so every
    cell that near a winner is marked.
 
 Where steep fits cannot be ruled out, as with a rare category, or the columns are too nearly dependent, there is no

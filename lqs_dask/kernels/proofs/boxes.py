@@ -27,7 +27,8 @@ from .box_bounds import (
     quantile_bound,
     trimmed_bound,
 )
-from .coarse_bounds import MOST_DEPTH, sum_error
+from .coarse_bounds import sum_error
+from .coarse_path import MOST_DEPTH
 from .dependence import Chain, Residues, leave_a_coefficient_free, new_chain
 from .rows import Rows
 
@@ -256,7 +257,7 @@ def _descend_coarsely(
     """Replace the last box of the stack by what float32 leaves open of it. Return the stack's new height."""
     stack, descent, count, last = work.stack, work.coarse, first, len(work.stack) - 1
     edge = work.found[CEILING] if scoring.criterion == LQS else stack[first, EDGE]
-    coarse.enter(rows, work.intervals, _load(rows, work, first), work.found[CEILING], edge, descent)
+    coarse.enter(rows, work.intervals, _load(rows, work, first), scoring.h, work.found[CEILING], edge, descent)
     stopped = coarse.descend(descent, scoring, terms.budget - work.counts[VISITED], finest, False)
     work.counts[VISITED] += descent.state[coarse.VISITED]
     _copy(stack, first, last)

@@ -1,7 +1,7 @@
 """Split a root box depth first in float32, as far as the next box that is too narrow for that precision.
 
-All the boxes at one depth are split along the same side, so they share their radii. That choice is made again now and
-then, as the search moves to other fits.
+All the boxes at one depth are split along the same side. That choice is made again now and then, as the search moves to
+other fits.
 """
 
 from typing import NamedTuple
@@ -9,17 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compilation.inlining import routine, step
-from ..criteria import Scoring
+from ..criteria import LQS, Scoring
 from ..simd.blocks import column_totals, load_block
 from ..simd.vector import WIDE, Array, fma, full, item, lane, load, select, store, total
 from .box_bounds import BoxIntervals
-from .coarse_bounds import MOST_DEPTH, Path, closes, load_root, measure_radii, new_path
+from .coarse_bounds import closes
+from .coarse_path import (
+    FRAME_LEVELS,
+    FRAMED_AT,
+    MOST_DEPTH,
+    ROWS,
+    Path,
+    drop_decided,
+    first_column,
+    load_root,
+    new_path,
+)
 from .rows import Rows
 
 DEPTH, VISITED, _PLANNED, _RESPONSE = range(4)
 _AXIS, _HALVES, _CHOSEN_AT = range(3)
 _CHOICE_LASTS = 1024  # Boxes.
 _SAMPLED_ROWS = 256
+_FEWEST_FRAMED = 64
 
 
 class CoarseDescent(NamedTuple):
@@ -39,7 +51,9 @@ def new_coarse_descent(n: int, m: int) -> CoarseDescent:
 
 
 @routine
-def enter(rows: Rows, root: BoxIntervals, error: float, ceiling: float, edge: float, work: CoarseDescent) -> None:
+def enter(
+    rows: Rows, root: BoxIntervals, error: float, h: int, ceiling: float, edge: float, work: CoarseDescent
+) -> None:
     """Start at a box that has been measured. `ceiling` is an objective, and `edge` a guess at the h-th size."""
     m, axis = len(rows.data), 0
     for j in range(m):
@@ -47,8 +61,8 @@ def enter(rows: Rows, root: BoxIntervals, error: float, ceiling: float, edge: fl
         if root.box[1, j] > 0:
             work.free[axis], axis = j, axis + 1
     unit = ceiling * (root.box[0, -1] + root.box[1, -1]) * (1 + 2.0**-30)
-    load_root(rows, root, error, work.free, unit, work.path)
-    work.path.edges[0], work.path.ceilings[0], work.path.shortfalls[0] = edge / unit, 1.0, np.inf
+    load_root(rows, root, error, work.free, unit, h, work.path)
+    work.path.edges[0] = edge / unit
     work.state[DEPTH] = work.state[VISITED] = work.state[_PLANNED] = work.splits[0, _HALVES] = 0
     work.state[_RESPONSE] = root.box[1, -1] > 0
 
@@ -57,16 +71,19 @@ def enter(rows: Rows, root: BoxIntervals, error: float, ceiling: float, edge: fl
 def _plan_split(work: CoarseDescent, depth: int, finest: float, to_grid: bool) -> None:
     """Choose the side that adds most to the radii of the rows that may be covered, or -1 if it is too short."""
     path, edge, axis, widest = work.path, work.path.edges[depth], -1, -1.0
-    for block in range(len(path.columns)):
+    for first in range(0, len(work.free), WIDE):
         sums, weight = full(load_block(path.columns, 0, 0), 0.0), full(load(path.radii, 0, 0), 0.0)
-        for row in range(0, min(path.values.shape[1], _SAMPLED_ROWS), WIDE):
+        for row in range(0, min(item(path.framing, depth, ROWS), _SAMPLED_ROWS), WIDE):
             radii = load(path.radii, depth, row)
             weights = select(abs(load(path.values, depth, row)) - radii < edge, 1.0 / (radii + edge), 0.0)
-            sums, weight = fma(abs(load_block(path.columns, block, row * WIDE)), weights, sums), weight + weights
-        shares, floor = column_totals(sums), 0.1 * total(weight) / (edge + 1)
-        for k in range(block * WIDE, min(block * WIDE + WIDE, len(work.free))):
+            sums, weight = (
+                fma(abs(load_block(path.columns, first_column(path, depth) + first, row)), weights, sums),
+                weight + weights,
+            )
+        shares, floor = column_totals(sums), 0.1 * total(weight) / (edge + 1) + 1e-30
+        for k in range(first, min(first + WIDE, len(work.free))):
             width = path.widths[depth, k]
-            share = (lane(shares, k - block * WIDE) + floor * work.root[1, work.free[k]]) * width
+            share = (lane(shares, k - first) + floor * work.root[1, work.free[k]]) * width
             if share > widest and (width > finest or not to_grid):
                 axis, widest = k, share
     if axis < 0 or path.widths[depth, axis] <= finest or depth == MOST_DEPTH:
@@ -74,7 +91,6 @@ def _plan_split(work: CoarseDescent, depth: int, finest: float, to_grid: bool) -
     else:
         for k in range(len(work.free)):
             path.widths[depth + 1, k] = path.widths[depth, k] * (0.5 if k == axis else 1.0)
-        measure_radii(path, depth + 1)
     work.splits[depth, _AXIS], work.splits[depth, _CHOSEN_AT] = axis, work.state[VISITED]
     work.state[_PLANNED] = depth + 1
 
@@ -86,11 +102,20 @@ def _place_half(work: CoarseDescent, depth: int, half: int) -> None:
     for first in range(0, len(work.free), WIDE):
         moves = load(path.widths, depth, first) - load(path.widths, depth + 1, first)
         store(path.centres, depth + 1, first, fma(moves, 2.0 * half - 1, load(path.centres, depth, first)))
+    for k in range(FRAMED_AT + 1):
+        path.framing[np.uint64(depth + 1), k] = item(path.framing, depth, k)
     path.ceilings[depth + 1] = path.ceilings[depth]
     if work.state[_RESPONSE] and axis == last:
         centre, width = work.root[0, -1], work.root[1, -1]
         reach = path.centres[depth + 1, last] + path.widths[depth + 1, last]
         path.ceilings[depth + 1] = (centre + width * reach) / (centre + width)
+
+
+@step
+def _worth_a_frame(path: Path, depth: int) -> bool:
+    """Whether the box has shrunk since the last frame, and is far from closing."""
+    shrunk = depth >= item(path.framing, depth, FRAMED_AT) + FRAME_LEVELS
+    return shrunk and item(path.framing, depth, ROWS) > _FEWEST_FRAMED and path.shortfalls[depth] == np.inf
 
 
 @routine
@@ -108,6 +133,8 @@ def descend(work: CoarseDescent, scoring: Scoring, budget: int, finest: float, t
                 _plan_split(work, depth, finest, to_grid)
             if item(splits, depth, _AXIS) < 0 or state[VISITED] >= budget:
                 break
+            if scoring.criterion == LQS and _worth_a_frame(work.path, depth):
+                drop_decided(work.path, depth)
         splits[depth, _HALVES] = half + 1
         state[VISITED] += 1
         _place_half(work, depth, half)

@@ -19,7 +19,7 @@ def enclosure(
     Return how many cells were marked. Each has `finest` of the root's widths.
     """
     if work.state[VISITED] == 0:
-        enter(rows, root, measure(rows, root), 1.0, 1.0, work)
+        enter(rows, root, measure(rows, root), scoring.h, 1.0, 1.0, work)
     marked = 0
     while descend(work, scoring, budget, finest, True) and work.state[VISITED] < budget:
         place = fma(double(load(work.path.centres, work.state[DEPTH], 0)), 0.5 / finest, 0.5 / finest)

@@ -5,20 +5,46 @@ A block has one register for each column. Its shape is the same on every process
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .vector import WIDE, Vector, llvm_call, pack, reader, registers, spreader
+from ..compilation.numba_hooks import target_features
+from .vector import WIDE, Vector, llvm_call, pack, reader, registers, spreader, write
 
 _ROW, _BLOCK = Vector(types.float32, WIDE), Vector(types.float32, WIDE, WIDE)
 _WHOLE = ir.VectorType(ir.IntType(32), WIDE)
+# For each mask, its lanes and then the others. They are held as the bits of floats, so that `load` can read them.
+KEPT_FIRST = (
+    np.argsort(~np.arange(2**WIDE)[:, None] >> np.arange(WIDE) & 1, kind="stable").astype(np.int32).view(np.float32)
+)
 
 
 @intrinsic
 def load_block(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """The block that is stored from ``matrix[i, j]`` on."""
-    return _BLOCK(matrix, i, j), reader(_BLOCK)
+    """``matrix[i : i + WIDE, j : j + WIDE]``."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = ([values[0], builder.add(values[1], values[1].type(k)), values[2]] for k in range(WIDE))
+        rows = (reader(_ROW)(context, builder, signature, place) for place in places)
+        return pack(builder, [builder.extract_value(row, 0) for row in rows])
+
+    return _BLOCK(matrix, types.intp, j), lower
+
+
+@intrinsic
+def store_block(context: Any, matrix: Any, i: Any, j: Any, block: Any) -> Any:
+    """The reverse of `load_block`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        one = types.none(*signature.args[:3], _ROW)
+        for k, row in enumerate(registers(context, builder, values[3], block, block)):
+            place = builder.add(values[1], values[1].type(k))
+            write(context, builder, one, [values[0], place, values[2], pack(builder, [row])])
+
+    return types.none(matrix, types.intp, j, block), lower
 
 
 @intrinsic
@@ -88,3 +114,27 @@ def times_sign(context: Any, values: Any, signs: Any) -> Any:
         return pack(builder, [builder.bitcast(flipped, _ROW.register)])
 
     return _ROW(values, signs), lower
+
+
+def _permuted(builder: Any, value: Any, lanes: Any) -> Any:
+    if "+avx2" in target_features().split(","):
+        kind = ir.FunctionType(value.type, [value.type, _WHOLE])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps"), [value, lanes]
+        )
+    result = value
+    for k in map(_WHOLE.element, range(WIDE)):
+        result = builder.insert_element(result, builder.extract_element(value, builder.extract_element(lanes, k)), k)
+    return result
+
+
+@intrinsic
+def permuted(context: Any, values: Any, order: Any) -> Any:
+    """The lanes of a register, or of each in a block, in the order of a row of KEPT_FIRST."""
+
+    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        lanes = builder.bitcast(builder.extract_value(operands[1], 0), _WHOLE)
+        rows = registers(context, builder, operands[0], values, values)
+        return pack(builder, [_permuted(builder, row, lanes) for row in rows])
+
+    return values(values, order), lower

@@ -226,7 +226,8 @@ def reader(kind: Vector) -> Callable[..., Any]:
     return lower
 
 
-def _write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    """The lowering that stores its last argument."""
     kind = signature.args[-1]
     address = _address(context, builder, signature, values, kind.lanes)
     for row, register in enumerate(registers(context, builder, values[-1], kind, kind)):
@@ -248,7 +249,7 @@ def get_tile(context: Any, array: Any, row: Any) -> Any:
 @intrinsic
 def put(context: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a row or a tile of a `lane_rows` array."""
-    return types.none(array, row, value), _write
+    return types.none(array, row, value), write
 
 
 @intrinsic
@@ -268,7 +269,7 @@ def load_run(context: Any, matrix: Any, i: Any, j: Any) -> Any:
 @intrinsic
 def store(context: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
     """The reverse of `load` and `load_run`."""
-    return types.none(matrix, i, j, value), _write
+    return types.none(matrix, i, j, value), write
 
 
 @intrinsic
