@@ -8,7 +8,7 @@ nothing depends on the schedule. Boxes with the lowest bounds go first, which cl
 is full the smallest go first, which bounds its memory.
 
 A long search has a full frontier nearly to the end, and would know no bound until then. So it first spends about a
-tenth of its expected work on proving wide gaps, each in a pass of its own.
+twentieth of its expected work on proving wide gaps, each in a pass of its own.
 """
 
 import contextlib
@@ -40,16 +40,22 @@ _ROUND_BOXES = 512
 _FULL_FRONTIER = 4096
 _LEAST_BUDGET = 16
 _LONGEST_DESCENT = 0.2
-_TASK_SHARE = 0.15  # Of a round's expected time, by which it is cut into tasks. Short ones would keep Python busy.
+_LONG_ROUND = 16.0  # Seconds.
 _SAFETY = 1 + 1e-14
 # The gaps it aims at in turn. Where minima are not isolated the boxes never close, and each stall settles for less.
 _WIDE_GAPS, _LESSER_GAPS = (0.8, 0.5, 0.3, 0.15, 0.07, 0.03), (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0)
 _AIMS, _FULL_AIM = (*_WIDE_GAPS, SLACK, *_LESSER_GAPS), len(_WIDE_GAPS)
+_GIVEN_UP = len(_AIMS)
 _LONG_SECONDS = 20.0
 _WIDE_SHARE = 0.03
 _TIED_COST = 4  # Of a box, over the usual.
 _STALL_BOXES = 200_000
 _PATIENCE = 50  # Times the expected number of boxes, before the first stall. Each later one takes a fifth of that.
+
+
+def _fine_work(done: Partial) -> int:
+    """What a round's visits in float64 add to its work. An earlier release's checkpoint has no count of them."""
+    return kernel.FINE_COST * sum(done.counts[kernel.FINE :])
 
 
 class _Boxed:
@@ -102,7 +108,7 @@ class Round:
 
 
 class BoxSearch:
-    """It gives up after about `seconds` of one core. Unless those are infinite, it gives up at a stall too."""
+    """It gives up as soon as it can tell that `seconds` of one core will not do, and then at a stall too."""
 
     def __init__(self, basis: Basis, scoring: Scoring, known: ExactFit, seconds: float) -> None:
         m, n = basis.columns.shape
@@ -152,8 +158,9 @@ class BoxSearch:
         best = self.best(done)
         determining = Determining(np.argsort(self._order)[list(best.determining)], np.array(best.slopes, np.float64))
         terms = Terms(frontier.ceiling, SLACK, max(int(budget), _LEAST_BUDGET), self._tied, determining)
-        seconds = _TASK_SHARE * min(terms.budget, 2 * self._visits) * self._each
-        return Round(self._boxed, terms, frontier.boxes[:_ROUND_BOXES], seconds)
+        boxes, seconds = frontier.boxes[:_ROUND_BOXES], min(terms.budget, 2 * self._visits) * self._each
+        # A short round is made to look shorter, or it would be cut into so many tasks that Python became its cost.
+        return Round(self._boxed, terms, boxes, seconds * min(max(len(boxes) * seconds / _LONG_ROUND, 0.1), 1.0))
 
     def _improved(self, done: Partial, fit: Array) -> tuple[ExactFit, Array]:
         best = self.best(done)
@@ -174,7 +181,7 @@ class BoxSearch:
         old = done.frontier
         assert old is not None
         best, fit = self._improved(done, old.fit)
-        self._visits = 1 + done.counts[kernel.VISITED] / done.seen
+        self._visits = 1 + (done.counts[kernel.VISITED] + _fine_work(done)) / done.seen
         visited, narrow = old.visited + done.counts[kernel.VISITED], old.narrow + done.counts[kernel.NARROW]
         new = self._after_stall(old._replace(fit=fit, round=old.round + 1, visited=visited, narrow=narrow))
         ceiling = min(old.ceiling, done.lower, self._ceiling(best, new.aim))
@@ -185,7 +192,22 @@ class BoxSearch:
             new = new._replace(aim=aim, proved=max(new.proved, ceiling), narrow=0)
             boxes, ceiling = kernel.faces(len(self.basis.columns), _NEAR_FACE), self._ceiling(best, aim)
         boxes = boxes[np.argsort(boxes[:, LOWER] if len(boxes) <= _FULL_FRONTIER else -boxes[:, DEPTH], kind="stable")]
-        return Partial(frontier=new._replace(boxes=boxes, ceiling=ceiling))
+        np.random.default_rng(0).shuffle(boxes[:_ROUND_BOXES])  # So that every task has hard boxes and easy ones.
+        aim = _GIVEN_UP if len(boxes) and visited + self._work_left(done, len(boxes)) > self.most else new.aim
+        return Partial(frontier=new._replace(boxes=boxes, ceiling=ceiling, aim=aim))
+
+    def _work_left(self, done: Partial, boxes: int) -> float:
+        """In visits, if each open box takes what one of the last round did, and as many again are left open.
+
+        It falls short on nearly every search, so one that it puts past the allowance would not have finished.
+        """
+        visits = done.counts[kernel.VISITED] + (0 if self._tied else _fine_work(done))
+        return boxes * visits / done.seen / max(1 - len(done.opened) / done.seen, 0.1)
+
+    def is_spent(self, done: Partial) -> bool:
+        """Whether it stopped because its seconds had run out, or were sure to."""
+        assert done.frontier is not None
+        return done.frontier.aim == _GIVEN_UP or done.frontier.visited >= self.most
 
     def bounds(self, done: Partial) -> Bounds:
         frontier = done.frontier

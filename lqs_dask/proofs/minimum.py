@@ -55,7 +55,7 @@ class Prover:
         done = self.runner.run_rounds(stage, search, self.in_units)
         bounds = search.bounds(done)
         proof = Bound(search.best(done), bounds.lower, boxes=bounds.visited)
-        if proof.closed or self.runner.cut_short or bounds.visited >= search.most:
+        if proof.closed or self.runner.cut_short or search.is_spent(done):
             return proof
         return dataclasses.replace(proof, obstacle="ties or far values keep the bounds from closing")
 

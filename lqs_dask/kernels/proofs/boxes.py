@@ -35,6 +35,7 @@ from .rows import Rows
 # A box is a row of floats: these, then its centre, then its half-widths. Halving them is exact.
 LOWER, EDGE, DEPTH, AXIS, PROMISE, CENTRE = range(6)
 VISITED, NARROW, FINE = range(3)
+FINE_COST = 3  # What a visit in float64 adds to the work, in visits.
 CEILING, STUCK, BEST = range(3)
 _FINEST = 2.0**-44  # Of a half-width, beside the centre.
 _NARROW_WIDTH = 2.0**-14
@@ -51,7 +52,7 @@ class Terms(NamedTuple):
 
     ceiling: float
     slack: float  # A better fit lowers the ceiling to this share under its objective.
-    budget: int  # Of boxes to visit, from each box of the round.
+    budget: int  # Of visits, from each box of the round.
     tied: bool  # Whether there are residues, to test for rows that leave a coefficient free.
     determining: Determining
 
@@ -238,6 +239,11 @@ def _halve(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work:
 
 
 @step
+def _budget_left(terms: Terms, work: Descent) -> int:
+    return terms.budget - work.counts[VISITED] - FINE_COST * work.counts[FINE]
+
+
+@step
 def _coarse_range(rows: Rows, scoring: Scoring, work: Descent, place: int) -> float:
     """The share of its widths down to which a box can be split in float32. It is over 1/4 if that is no use."""
     box, m, size = work.stack[place], len(work.fit), 0.0
@@ -258,7 +264,7 @@ def _descend_coarsely(
     stack, descent, count, last = work.stack, work.coarse, first, len(work.stack) - 1
     edge = work.found[CEILING] if scoring.criterion == LQS else stack[first, EDGE]
     coarse.enter(rows, work.intervals, _load(rows, work, first), scoring.h, work.found[CEILING], edge, descent)
-    stopped = coarse.descend(descent, scoring, terms.budget - work.counts[VISITED], finest, False)
+    stopped = coarse.descend(descent, scoring, _budget_left(terms, work), finest, False)
     work.counts[VISITED] += descent.state[coarse.VISITED]
     _copy(stack, first, last)
     while stopped:
@@ -278,7 +284,7 @@ def boxes(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: 
     stack, count = work.stack, 1
     work.found[CEILING], work.found[STUCK], work.found[BEST] = terms.ceiling, np.inf, np.inf
     work.counts[VISITED] = work.counts[NARROW] = work.counts[FINE] = 0
-    while count and work.counts[VISITED] < terms.budget and count + 2 < len(stack):
+    while count and _budget_left(terms, work) > 0 and count + 2 < len(stack):
         count -= 1
         if stack[count, LOWER] >= work.found[CEILING]:
             continue
