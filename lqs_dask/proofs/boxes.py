@@ -40,6 +40,7 @@ _ROUND_BOXES = 512
 _FULL_FRONTIER = 4096
 _LEAST_BUDGET = 16
 _LONGEST_DESCENT = 0.2
+_SPENT = 0.3  # The share of its budget that a box usually takes.
 _LONG_ROUND = 16.0  # Seconds.
 _SAFETY = 1 + 1e-14
 # The gaps it aims at in turn. Where minima are not isolated the boxes never close, and each stall settles for less.
@@ -119,7 +120,6 @@ class BoxSearch:
         self._tied = any(len(set(column)) <= n // 2 + 1 for column in basis.table.integers[int(scoring.adjust) : -1])
         residues = residues_of(basis.table.integers[:, self._order if self._tied else self._order[:0]])
         self._boxed = _Boxed(new_rows(basis.columns[:, self._order]), residues, scoring)
-        self._visits = math.inf  # From each box of the last round. It only sizes the tasks.
         self._key = hashlib.sha256(basis.columns.tobytes()).hexdigest()
         self._exact: tuple[bytes, ExactFit] = b"", known
         self.size = int(min(costs.box_count(n, m - 1, scoring.criterion), 2.0**62))
@@ -158,9 +158,9 @@ class BoxSearch:
         best = self.best(done)
         determining = Determining(np.argsort(self._order)[list(best.determining)], np.array(best.slopes, np.float64))
         terms = Terms(frontier.ceiling, SLACK, max(int(budget), _LEAST_BUDGET), self._tied, determining)
-        boxes, seconds = frontier.boxes[:_ROUND_BOXES], min(terms.budget, 2 * self._visits) * self._each
+        boxes, seconds = frontier.boxes[:_ROUND_BOXES], _SPENT * terms.budget * self._each
         # A short round is made to look shorter, or it would be cut into so many tasks that Python became its cost.
-        return Round(self._boxed, terms, boxes, seconds * min(max(len(boxes) * seconds / _LONG_ROUND, 0.1), 1.0))
+        return Round(self._boxed, terms, boxes, seconds * min(max(len(boxes) * seconds / _LONG_ROUND, 0.15), 1.0))
 
     def _improved(self, done: Partial, fit: Array) -> tuple[ExactFit, Array]:
         best = self.best(done)
@@ -181,7 +181,6 @@ class BoxSearch:
         old = done.frontier
         assert old is not None
         best, fit = self._improved(done, old.fit)
-        self._visits = 1 + (done.counts[kernel.VISITED] + _fine_work(done)) / done.seen
         visited, narrow = old.visited + done.counts[kernel.VISITED], old.narrow + done.counts[kernel.NARROW]
         new = self._after_stall(old._replace(fit=fit, round=old.round + 1, visited=visited, narrow=narrow))
         ceiling = min(old.ceiling, done.lower, self._ceiling(best, new.aim))
