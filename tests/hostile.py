@@ -1,6 +1,7 @@
 """Small tables that rounding error finds hard. Their values are dyadic, so floats hold them exactly."""
 
 import numpy as np
+from samples import linear, tied
 
 
 def _plain(random, *shape):
@@ -62,3 +63,39 @@ def table(kind, seed, n):
         y = y * 2.0 ** -random.integers(10, 30) + X[:, 0]
     order = random.permutation(n)
     return X[order], y[order]
+
+
+AWKWARD = (
+    "clean",
+    "bad",
+    "tied",
+    "exact",
+    "nearly exact",
+    "nearly singular",
+    "far y",
+    "far x",
+    "farther",
+    "heavy tails",
+    "tiny",
+)
+
+
+def awkward(kind, seed, n, q):
+    """Columns for a kernel, of any size, which need not be dyadic."""
+    X, y = tied(seed, n, q) if kind == "tied" else linear(seed, n, q, 0.3 * (kind == "bad"))
+    random, k = np.random.default_rng(seed), n // 3
+    if "exact" in kind:
+        y[k:] = X[k:].sum(axis=1) * 0.1 + random.normal(size=n - k) * (kind != "exact") * 10.0 ** -random.integers(
+            4, 12
+        )
+    elif kind == "nearly singular":
+        X[:k] = X[k : 2 * k] + random.normal(size=(k, q)) * 10.0 ** -random.integers(5, 12)
+    elif kind in ("far y", "farther"):
+        y[:k] = random.normal(size=k) * (1e15 if kind == "far y" else 1e60)
+    elif kind == "far x":
+        X[:2] *= 10.0 ** random.choice([3, 6, 15, 40])
+    elif kind == "heavy tails":
+        X, y = random.standard_cauchy((n, q)) ** 3, random.standard_cauchy(n) ** 3
+    elif kind == "tiny":
+        X[:k], y[:k] = X[:k] * 1e-42, y[:k] * 1e-42
+    return np.vstack([np.ones(n), X.T, y])

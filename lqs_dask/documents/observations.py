@@ -18,7 +18,7 @@ def _validity(present: Array) -> Any:
     return None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
 
 
-def _arrow_column(values: Array) -> Any:
+def arrow_column(values: Array) -> Any:
     """NaN becomes null. Arrow's own conversion imports pandas, which takes longer than a small analysis."""
     import pyarrow as pa
 
@@ -153,7 +153,7 @@ class Observations:
         """An Arrow table, with null for every value that was not computed."""
         import pyarrow as pa
 
-        return pa.table({name: _arrow_column(values) for name, values in self._columns.items()})
+        return pa.table({name: arrow_column(values) for name, values in self._columns.items()})
 
     def to_pandas(self) -> Any:
         """A data frame, with the caller's index if the data came from pandas."""

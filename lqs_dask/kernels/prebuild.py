@@ -44,5 +44,7 @@ if __name__ == "__main__":
     if levels == [_WORKER]:
         _compile_unclaimed(Path(target) / build_name())
     else:
-        for each in [*levels] or [processor_level()]:
-            prebuild(Path(target), each)
+        for level in levels:
+            prebuild(Path(target), level)
+        if not levels:
+            prebuild(Path(target), processor_level())

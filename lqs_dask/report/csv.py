@@ -2,9 +2,12 @@
 
 import codecs
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+
+from ..documents.observations import arrow_column
 
 _FORMULA, _NUMBER = r"^\s*[-=+@]|^[\t\r]", r"^ *[-+]?\p{Sc}?([\d.,]*\d[.,]?([eE][-+]?\d+)?%?)? *$"
 
@@ -27,8 +30,8 @@ def csv_bytes(table: pa.Table, header: bool = True, mark: bool = False, decimal_
     The byte order `mark` tells a spreadsheet of any UTF-8. With a decimal comma, semicolons part the cells.
     """
     columns = [_as_text(_with_comma(column) if decimal_comma else column) for column in table.columns]
-    names = _as_text(pa.chunked_array([table.column_names], pa.string())).to_pylist()
+    names = _as_text(pa.chunked_array([arrow_column(np.array(table.column_names, object))])).to_pylist()
     sink, options = pa.BufferOutputStream(), {"include_header": header, "delimiter": ";" if decimal_comma else ","}
-    pyarrow.csv.write_csv(pa.table(columns, names), sink, pyarrow.csv.WriteOptions(**options))
+    pyarrow.csv.write_csv(pa.Table.from_arrays(columns, names), sink, pyarrow.csv.WriteOptions(**options))
     content = bytes(sink.getvalue())
     return codecs.BOM_UTF8 + content if mark and not content.isascii() else content

@@ -158,8 +158,8 @@ class Layout:
         if across.note:
             yield _text(across.note, self.right, bottom + 27, _TICK, "end")
         if up.note:  # A long one has a line of its own, under the title.
-            x, anchor = (left - 7, "end") if self.top == _TOP else (2, "start")
-            yield _text(up.note, x, self.top - 5, _TICK, anchor)
+            start, anchor = (left - 7, "end") if self.top == _TOP else (2, "start")
+            yield _text(up.note, start, self.top - 5, _TICK, anchor)
 
     def _legend(self) -> Iterator[str]:
         for count, row in enumerate(self.legend):

@@ -58,7 +58,7 @@ class _Whitened:
 def _whitened(columns: Array, scoring: Scoring, fit: Array, ceiling: float) -> _Whitened | None:
     design, residuals = columns[:-1], columns[-1] + fit @ columns[:-1]
     central = design[:, np.argsort(np.abs(residuals))[: scoring.h]]
-    triangle = np.linalg.qr(central.T / math.sqrt(scoring.h), "r")
+    triangle = np.linalg.qr(central.T / math.sqrt(scoring.h)).R
     if not np.abs(columns).max() < 1e30 or not np.abs(np.diag(triangle)).min() > 1e-30:
         return None
     inverse = np.triu(np.linalg.inv(triangle))

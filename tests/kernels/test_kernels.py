@@ -5,9 +5,11 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from hostile import AWKWARD as KINDS
+from hostile import awkward
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import criteria, linear, seeds, tied
+from samples import criteria, seeds
 
 from lqs_dask.kernels.criteria import CRITERIA, NO_RANK, Scoring, new_best
 from lqs_dask.kernels.regression.cells import CERTIFIED
@@ -18,40 +20,6 @@ from lqs_dask.regression.criteria import criterion_of
 from lqs_dask.searches import cells
 from lqs_dask.searches.ellipsoids import EllipsoidSearch
 from lqs_dask.searches.hyperplanes import HyperplaneSearch, Scanner
-
-KINDS = (
-    "clean",
-    "bad",
-    "tied",
-    "exact",
-    "nearly exact",
-    "nearly singular",
-    "far y",
-    "far x",
-    "farther",
-    "heavy tails",
-    "tiny",
-)
-
-
-def awkward(kind, seed, n, q):
-    X, y = tied(seed, n, q) if kind == "tied" else linear(seed, n, q, 0.3 * (kind == "bad"))
-    random, k = np.random.default_rng(seed), n // 3
-    if "exact" in kind:
-        y[k:] = X[k:].sum(axis=1) * 0.1 + random.normal(size=n - k) * (kind != "exact") * 10.0 ** -random.integers(
-            4, 12
-        )
-    elif kind == "nearly singular":
-        X[:k] = X[k : 2 * k] + random.normal(size=(k, q)) * 10.0 ** -random.integers(5, 12)
-    elif kind in ("far y", "farther"):
-        y[:k] = random.normal(size=k) * (1e15 if kind == "far y" else 1e60)
-    elif kind == "far x":
-        X[:2] *= 10.0 ** random.choice([3, 6, 15, 40])
-    elif kind == "heavy tails":
-        X, y = random.standard_cauchy((n, q)) ** 3, random.standard_cauchy(n) ** 3
-    elif kind == "tiny":
-        X[:k], y[:k] = X[:k] * 1e-42, y[:k] * 1e-42
-    return np.vstack([np.ones(n), X.T, y])
 
 
 def assert_same_bits(space, scoring, size):

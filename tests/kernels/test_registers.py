@@ -23,6 +23,9 @@ for options in ({"method": "lqs"}, {"method": "lts"}, {"method": "lta", "search"
 for n, q in ((70, 2), (300, 1)):  # Narrow keys, and cells.
     result = lqs_dask.fit(*samples.linear(1, n, q, 0.3), method="lts", search="all", distances="none")
     digest.update(repr(result.robust).encode() + result.observations["resistant_diagnostic"].tobytes())
+for options in ({"search": "all", "diagnostics": False}, {"search": "exact"}):  # A region, and frames of boxes.
+    result = lqs_dask.fit(*samples.linear(1, 150, 2, 0.3), **options, distances="none")
+    digest.update(repr((result.robust, result.search)).encode())
 print(REGISTER_BYTES, digest.hexdigest())
 """
 

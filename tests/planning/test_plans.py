@@ -20,6 +20,7 @@ from lqs_dask.numerics.coverage import default_coverage
 from lqs_dask.options import make_options
 from lqs_dask.pipeline.compiling import likely_kernels
 from lqs_dask.planning.analysis import plan_analysis
+from lqs_dask.planning.old_releases import Origin
 from lqs_dask.plans import Role, SearchPlan, Sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
@@ -126,3 +127,18 @@ def test_batches_that_were_cut_otherwise_are_kept(tmp_path, monkeypatch):
         (tmp_path / name).unlink()
     resumed = lqs_dask.fit(table, **options, out=tmp_path)
     assert (answer(resumed), resumed.run["resumed_subsets"], resumed.run["ranges"]) == (answer(first), 8, 1)
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "method", "sizes"),
+    [
+        (75, 4, "lqs", [1215450, 90, 45, 45, 45230]),
+        (400, 5, "lts", [500, 50000, 5000, 2500, 2500]),
+        (10000, 4, "lta", [500, 7744, 52, 26, 26]),
+    ],
+)
+def test_a_job_that_stored_no_plan_keeps_the_stages_that_0_2_gave_it(n, p, method, sizes):
+    given, options = Sizes(n, p, default_coverage(n, p), True, p - 1), make_options("fit", {"method": method})
+    for rules in (2, 3):
+        assert [stage.size for stage in Origin(rules).plan(given, options).stages] == sizes
+    assert [stage.size for stage in Origin().plan(given, options).stages] != sizes

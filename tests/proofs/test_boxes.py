@@ -76,6 +76,19 @@ def test_dummies_and_ties_end_with_a_proof(method):
     assert result.search.optimal
 
 
+@pytest.mark.parametrize("method", ["lqs", "lts"])
+def test_an_unasked_proof_that_cannot_finish_stops_early(method, monkeypatch):
+    X, y = samples.linear(0, 300, 3)
+    X[:30, 0] += 10
+    early = lqs_dask.fit(np.exp(1.5 * X), y, method=method, distances="none")
+    monkeypatch.setattr(boxes.BoxSearch, "_work_left", lambda *given: 0.0)
+    late = lqs_dask.fit(np.exp(1.5 * X), y, method=method, distances="none")
+    assert (early.search.optimal, late.search.optimal, early.search.complete) == (False, False, True)
+    assert early.search.boxes < late.search.boxes / 2
+    assert early.search.lower_bound <= late.robust.objective
+    assert "not proved" not in samples.said(early)
+
+
 def test_boxes_that_stall_report_their_gap(monkeypatch):
     X, y = samples.linear(0, 800, 3)
     minimum = exact(X, y, "lts").robust.objective

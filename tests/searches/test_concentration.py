@@ -3,9 +3,14 @@
 import numpy as np
 import pytest
 import samples
+from hypothesis import given
+from hypothesis import strategies as st
 from samples import CRITERIA, answer, flagged, linear, values
 
 import lqs_dask
+from lqs_dask.kernels.concentration.starts import Schedule
+from lqs_dask.kernels.criteria import LQS, LTS, Scoring
+from lqs_dask.searches.starts import Stepper
 
 
 @pytest.mark.parametrize("name", ["stars", "stackloss", "wood"])
@@ -88,3 +93,30 @@ def test_mcd_is_consistent_at_the_normal():
     result = lqs_dask.covariance(linear(0, 40_000, 3)[0], method="mcd")
     np.testing.assert_allclose(result.robust.scatter, np.eye(3), atol=0.04)
     assert np.linalg.det(result.raw.scatter) == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("far", [1.0, 1e6])
+@pytest.mark.parametrize("ellipsoid", [False, True])
+def test_updated_sums_give_the_steps_that_fresh_ones_do(ellipsoid, far):
+    """The start covers far rows, which then leave. One step at a time sums every row afresh."""
+    X, y = samples.linear(0, 3000, 11)
+    X[:5, 0] *= far
+    columns = np.vstack([np.ones(3000), X.T, y])
+    stepper = Stepper(columns, Scoring(LTS, 1700, False, 0.0), ellipsoid)
+    start = np.diag([0.0, 0.01 / far, *[(100 * far) ** (1 / 11)] * 11]) if ellipsoid else np.array([-1.0, 0, *-np.ones(10), 1])
+    together, fits = stepper.run(start[None], Schedule(8, -np.inf)), start[None]
+    for _ in range(8):
+        apart = stepper.run(fits, Schedule(1, -np.inf))
+        fits = apart.fits
+    assert together.objectives == pytest.approx(apart.objectives, rel=1e-9)
+    assert together.objectives < stepper.run(start[None], Schedule(3, 0.0)).objectives
+    assert (together.chosen == apart.chosen).all()
+
+
+@given(samples.seeds, st.integers(20, 700), st.sampled_from([None, 0, 1]), st.integers(-150, 100))
+def test_a_step_covers_the_closest_rows(seed, n, decimals, power):
+    random = np.random.default_rng(seed)
+    y, h = random.standard_cauchy(n), int(random.integers(1, n + 1))
+    y = (y if decimals is None else y.round(decimals)) * 10.0**power
+    stepped = Stepper(np.vstack([np.ones(n), y]), Scoring(LQS, h, False, 0.0), False).run([[0.0, 1]], Schedule(0, 0.0))
+    assert np.flatnonzero(stepped.chosen).tolist() == sorted(np.argsort(y * y, kind="stable")[:h])

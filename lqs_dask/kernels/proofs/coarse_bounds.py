@@ -111,7 +111,7 @@ def _lines_under_losses(path: Path, depth: int, squared: bool) -> tuple[float, f
         heights, lost = heights + height, fma(slopes, load(path.margins, 0, row), lost)
         store(path.lines, SLOPES, row, times_sign(slopes, values))
         covered += count_true(abs(touched) < edge)
-    return total(heights - lost), top, covered
+    return total(heights - lost), float(top), covered
 
 
 @step

@@ -32,7 +32,7 @@ def smallest_near(values: Array, n: int, h: int, guess: float, stride: int) -> t
     Such floats are ordered as their bits are. So the bits are bracketed by growing strides, and then searched by
     interpolating the counts, or by bisection where that gains little.
     """
-    low, high, below, count, probe = 0, _INFINITY_BITS, 0, n, np.float64(guess).view(np.int64)
+    low, high, below, count, probe = 0, _INFINITY_BITS, 0, n, int(np.float64(guess).view(np.int64))
     while low < high and count != h:
         probe, before = min(max(probe, low), high - 1), count - below
         found = _at_most(values, n, np.int64(probe).view(np.float64))
