@@ -11,7 +11,7 @@ import lqs_dask
 from lqs_dask.kernels.criteria import CRITERIA
 from lqs_dask.proofs import costs
 
-SIZES = [(10_000, 3), (1000, 4), (500, 5), (60, 6), (150, 3), (75, 4), (40, 5)]
+SIZES = [(75, 4), (40, 5), (10_000, 3), (1000, 4), (500, 5), (500, 6), (200, 7), (200, 8)]
 LONGEST_VERTICES = 60.0
 
 
@@ -26,7 +26,7 @@ def proved(X, y, method, spurned):
 def cell(n, p, bad, method):
     X, y = regression(n, p, bad)
     seconds, fit = proved(X, y, method, "vertex_seconds")
-    text = f"{seconds:.1f} s, {fit.search.boxes / 1000:,.0f}k"
+    text = f"{seconds:.1f} s, {fit.search.boxes / 1e6:.3g}M"
     if costs.vertex_seconds(n, p, CRITERIA[method]) > LONGEST_VERTICES:
         return text
     seconds, other = proved(X, y, method, "box_seconds")
@@ -38,7 +38,8 @@ def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
     print(machine())
-    cell(40, 3, 0.0, "lqs")  # Loads the kernels.
+    cell(200, 4, 0.0, "lqs")  # Loads the kernels.
+    cell(40, 3, 0.0, "lqs")
     row("n, p", "Bad rows", *(method.upper() for method in ("lqs", "lts", "lta")))
     for n, p in SIZES:
         for bad in (0.0, 0.3):

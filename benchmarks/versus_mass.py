@@ -1,4 +1,4 @@
-"""Time the full search beside R's MASS, on one core and at the same h. Needs R with MASS."""
+"""Time the full search, with and without diagnostics, beside R's MASS on one core and at the same h. Needs R."""
 
 import argparse
 import math
@@ -6,11 +6,11 @@ import statistics
 from functools import partial
 
 import numpy as np
-from common import in_r, machine, regression, row
+from common import in_r, machine, regression, row, timed
 
 import lqs_dask
 
-SIZES = ((75, 4), (40, 6), (200, 3), (600, 3), (1000, 2))
+SIZES = ((75, 4), (60, 5), (200, 3), (50, 6), (600, 3), (1000, 2))
 MOST_VALUES = 1e9  # Of subsets times rows, which takes MASS about a minute.
 
 
@@ -40,23 +40,34 @@ def compare(n, p, bad, rounds):
     fit = partial(lqs_dask.fit, X, y, search="all", threads=1, distances="none")
     for method in ("lqs", "lts"):
         result = fit(method=method)
-        pairs = [(in_mass(X, y, method, result), ours(partial(fit, method=method))) for _ in range(rounds)]
-        theirs, seconds = sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
-        cells += [f"{theirs * each:,.0f}", f"{seconds * each:,.0f}", f"{theirs / seconds:.0f}"]
+        plain = partial(fit, method=method, diagnostics=False)
+        assert (plain().robust, plain().search.best_subset) == (result.robust, result.search.best_subset)
+        turns = [(in_mass(X, y, method, result), ours(partial(fit, method=method)), ours(plain)) for _ in range(rounds)]
+        theirs, *times = sorted(turns, key=lambda turn: turn[0] / turn[1])[rounds // 2]
+        cells += [f"{theirs * each:,.0f}", *(f"{seconds * each:.3g} ({theirs / seconds:,.0f}×)" for seconds in times)]
     others = partial(fit, method="lta"), partial(lqs_dask.covariance, X, search="all", threads=1)
     row(f"{n}, {p}", f"{bad:.0%}", *cells, *(f"{ours(other) * each:,.0f}" for other in others))
 
 
+def beyond_mass(n, p, bad):
+    """On every core, and without diagnostics."""
+    fit = partial(lqs_dask.fit, *regression(n, p, bad), search="all", diagnostics=False, distances="none")
+    row(f"{n}, {p}", f"{bad:.0%}", *(f"{timed(fit, method=method)[0]:.1f} s" for method in ("lqs", "lts")))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="clean data only, and leave out the two largest sizes")
+    parser.add_argument("--quick", action="store_true", help="clean data only, and leave out the larger sizes")
     parser.add_argument("--rounds", type=int, default=1)
     arguments = parser.parse_args()
     print(f"{machine()}. Nanoseconds a subset.")
-    row("n, p", "Bad rows", "LQS: MASS", "ours", "ratio", "LTS: MASS", "ours", "ratio", "LTA", "MVE")
+    row("n, p", "Bad rows", "LQS: MASS", "ours", "no diagnostics", "LTS: MASS", "ours", "no diagnostics", "LTA", "MVE")
     for n, p in SIZES[: 3 if arguments.quick else None]:
         for bad in (0.0,) if arguments.quick else (0.0, 0.3):
             compare(n, p, bad, arguments.rounds)
+    row("n, p", "Bad rows", "LQS", "LTS")
+    for bad in (0.0, 0.3):
+        beyond_mass(1000, 4, bad)
 
 
 if __name__ == "__main__":

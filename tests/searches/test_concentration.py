@@ -103,7 +103,11 @@ def test_updated_sums_give_the_steps_that_fresh_ones_do(ellipsoid, far):
     X[:5, 0] *= far
     columns = np.vstack([np.ones(3000), X.T, y])
     stepper = Stepper(columns, Scoring(LTS, 1700, False, 0.0), ellipsoid)
-    start = np.diag([0.0, 0.01 / far, *[(100 * far) ** (1 / 11)] * 11]) if ellipsoid else np.array([-1.0, 0, *-np.ones(10), 1])
+    start = (
+        np.diag([0.0, 0.01 / far, *[(100 * far) ** (1 / 11)] * 11])
+        if ellipsoid
+        else np.array([-1.0, 0, *-np.ones(10), 1])
+    )
     together, fits = stepper.run(start[None], Schedule(8, -np.inf)), start[None]
     for _ in range(8):
         apart = stepper.run(fits, Schedule(1, -np.inf))

@@ -20,11 +20,30 @@ import numpy as np
 from ..compilation.inlining import routine, step
 from ..criteria import LQS, LTS, SURELY_WORSE, Best, Scoring
 from ..simd.sorting import sort_lanes
-from ..simd.vector import TILE, Array, Vec, bits, fma, full, get, get_tile, maximum, minimum, put, select, spread, sqrt
+from ..simd.vector import (
+    TILE,
+    Array,
+    Vec,
+    aligned,
+    bits,
+    fma,
+    full,
+    get,
+    get_tile,
+    lane_rows,
+    maximum,
+    minimum,
+    pad_rows,
+    put,
+    select,
+    spread,
+    sqrt,
+)
 from .best_intercept import SUM_BLOCK, cost_of, median_of, objective_of, sum_outward, window
 from .residuals import Residuals, new_residuals
 
 _ROUNDING = 2.0**-24
+FIRST, LAST = range(2)
 
 
 class Intervals(NamedTuple):
@@ -32,12 +51,18 @@ class Intervals(NamedTuple):
 
     lower: Residuals  # Its `fit` is the cell's centre. Its `ordered` ends up as the middles.
     upper: Residuals  # Its `fit` is the cell's half-widths. Its `ordered` ends up as the radii.
+    windows: Array  # `lane_rows`: the FIRST and the LAST that may be the best.
+    fine: Array  # The whitened columns and the errors in float64, for `cell_windows.py`.
+    lines: Array  # Its working storage.
 
 
 def new_intervals(whitened: Array, errors: Array) -> Intervals:
     """For whitened columns whose rows have these rounding errors."""
     columns = np.vstack([whitened, errors + 16 * _ROUNDING * np.abs(whitened).sum(axis=0), np.zeros(len(errors))])
-    return Intervals(new_residuals(columns, np.float32), new_residuals(np.abs(columns), np.float32))
+    fine = pad_rows(np.vstack([whitened, errors]))
+    fine[0, len(errors) :] = np.nan
+    lower, upper = new_residuals(columns, np.float32), new_residuals(np.abs(columns), np.float32)
+    return Intervals(lower, upper, lane_rows(2, np.float32), fine, aligned((3, fine.shape[1])))
 
 
 @step
@@ -130,21 +155,30 @@ def _rule_out_beaten(lower: Residuals, upper: Residuals, scoring: Scoring, most:
 
 
 @routine
-def certified(work: Intervals, scoring: Scoring, best: Best, unit: Vec) -> int:
-    """The lanes, as bits, whose cells hold no trial that matters. A unit of objective here is at least `unit`."""
-    lower, upper = work
+def certified(work: Intervals, scoring: Scoring, best: Best, unit: Vec) -> tuple[int, int]:
+    """The lanes, as bits, whose cells hold no winner, and those that can raise no maximum.
+
+    A unit of objective here is at least `unit`.
+    """
+    lower, upper = work.lower, work.upper
     _sort_ends(lower, upper)
     most = _score_windows(lower, upper, scoring)
     if scoring.criterion != LQS:
         _rule_out_beaten(lower, upper, scoring, most)
-    least = first = full(most, np.inf)
-    last = -first
+    least = first = earliest = full(most, np.inf)
+    last = latest = -first
     for k in range(lower.n - scoring.h + 1):
         objective, centre, off = get(lower.costs, k), get(lower.centres, k), get(upper.centres, k)
         possible = objective <= most
         least = minimum(least, objective)
         first = minimum(first, select(possible, centre - off, np.inf))
         last = maximum(last, select(possible, centre + off, -np.inf))
+        earliest, latest = (
+            minimum(earliest, select(possible, full(most, k), np.inf)),
+            select(possible, full(most, k), latest),
+        )
+    put(work.windows, FIRST, earliest)
+    put(work.windows, LAST, latest)
     least = least * (1 - 16 * _ROUNDING)
 
     excess = full(get_tile(lower.values, 0), -np.inf)
@@ -152,4 +186,4 @@ def certified(work: Intervals, scoring: Scoring, best: Best, unit: Vec) -> int:
         distance = maximum(get_tile(upper.values, row) - first, last - get_tile(lower.values, row))
         excess = maximum(excess, fma(spread(best.coarse_maxima, 0, row), -least, distance))
     worse = least * unit > max(best.objective[0], scoring.zero) * SURELY_WORSE
-    return bits(worse & (first <= last)) & bits(excess < (abs(first) + abs(last)) * (-2 * _ROUNDING))
+    return bits(worse & (first <= last)), bits(excess < (abs(first) + abs(last)) * (-2 * _ROUNDING))

@@ -15,9 +15,10 @@ import numpy as np
 
 from ..compilation.cache import Kernel
 from ..compilation.inlining import routine, step
-from ..criteria import Best, Scoring
+from ..criteria import LTS, Best, Scoring
 from ..simd.vector import COARSE_LANES, WIDE, Array, aligned, fma, get, item, load, minimum, select, store, wide
 from .cell_bounds import Intervals, certified
+from .cell_windows import certified_by_windows
 from .hyperplanes import Batch, copy_fit
 
 CERTIFIED, FAILED, PENDING = 255, 254, 253
@@ -104,10 +105,13 @@ def _describe(grid: Grid, queue: Queue, work: Intervals, lane: int, first: int, 
 def _try_cells(grid: Grid, queue: Queue, work: Intervals, scoring: Scoring, count: int, best: Best) -> None:
     for lane in range(COARSE_LANES):
         _describe(grid, queue, work, lane, queue.firsts[min(lane, count - 1)], queue.levels[min(lane, count - 1)])
-    proved = certified(work, scoring, best, get(queue.units, 0))
+    worse, harmless = certified(work, scoring, best, get(queue.units, 0))
     for lane in range(count):
         first, level = queue.firsts[lane], queue.levels[lane]
-        fate = CERTIFIED if proved >> lane & 1 else level - 1 if level else FAILED
+        proved = (worse & harmless) >> lane & 1 == 1
+        if scoring.criterion == LTS and (worse & ~harmless) >> lane & 1:
+            proved = certified_by_windows(work, lane, scoring.h, best)
+        fate = CERTIFIED if proved else level - 1 if level else FAILED
         for place in range(first, first + (1 << (len(grid.shape) - 1) * level)):
             grid.states[np.uint64(place)] = fate
 
