@@ -24,6 +24,7 @@ def hasty(monkeypatch):
     ("n", "q", "options"),
     [
         (60, 3, {"search": "all"}),
+        (75, 3, {"search": "all", "diagnostics": False}),
         (60, 3, {"search": "auto", "method": "lts"}),
         (60, 3, {"search": "random", "method": "lta"}),
         (600, 3, {"search": "concentration"}),

@@ -143,6 +143,17 @@ def test_the_flag_is_stored_resumed_and_told(tmp_path, cli):
     assert cli(*arguments, "--dry-run", "--json").json["subsets"] == 1215450
 
 
+def test_a_job_file_takes_either_name_and_the_flag_overrides_it(tmp_path, cli):
+    job = tmp_path / "job.toml"
+    for line, flags in [
+        ("diagnostics = false", []),
+        ("no_diagnostics = true", []),
+        ("diagnostics = true", ["--no-diagnostics"]),
+    ]:
+        job.write_text(f"data = '{samples.path('stars')}'\nresponse = 'log_light'\n{line}\n")
+        assert cli("run", job, *flags, "--json").json["search"]["singular"] is None
+
+
 def test_many_groups_have_no_diagnostic_either():
     table = audits.audit(100, 8)[0]
     usual, plain = (lqs_dask.fit(table, response="y", group_by="group", diagnostics=wanted) for wanted in (True, False))

@@ -39,6 +39,14 @@ def test_same_bits_as_local_threads(method, search, ranges, client):
     assert answer(remote) == answer(lqs_dask.fit(X, y, **options, threads=1))
 
 
+@pytest.mark.parametrize("search", ["all", "exact"])
+def test_a_region_and_boxes_travel_to_the_workers(search, client):
+    X, y = samples.linear(0, 150, 2, bad=0.2)
+    options = {"search": search, "diagnostics": False, "distances": "none"}
+    remote = lqs_dask.fit(X, y, **options, ranges=11, client=client)
+    assert answer(remote) == answer(lqs_dask.fit(X, y, **options, threads=1))
+
+
 def test_an_active_client_is_used(cluster):
     with distributed.Client(cluster.address):
         assert lqs_dask.fit(*samples.arrays("stars")).run["executor"] == "cluster"
