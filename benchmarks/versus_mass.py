@@ -3,6 +3,7 @@
 import argparse
 import math
 import statistics
+import warnings
 from functools import partial
 
 import numpy as np
@@ -60,6 +61,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="clean data only, and leave out the larger sizes")
     parser.add_argument("--rounds", type=int, default=1)
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
     print(f"{machine()}. Nanoseconds a subset.")
     row("n, p", "Bad rows", "LQS: MASS", "ours", "no diagnostics", "LTS: MASS", "ours", "no diagnostics", "LTA", "MVE")
     for n, p in SIZES[: 3 if arguments.quick else None]:

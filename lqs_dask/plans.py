@@ -81,6 +81,7 @@ class SearchPlan:
     sampled_unasked: bool = False  # The result should say so.
     early_stop: bool = False  # On a large table, concentration stops at the level of noise.
     distances: "SearchPlan | None" = None
+    brief_starts: bool = False  # Whether each drawn start takes one step on few rows, and not two on more.
     diagnostics: bool = True  # Whether the trials give the resistant diagnostic.
 
     def of_role(self, role: Role) -> tuple[Stage, ...]:

@@ -11,7 +11,7 @@ from .cells import likeliest_wrong
 _MOST_COLUMNS = 100  # With more, each is taken by itself.
 _HEAVINESS = 1 / 8  # Under normal tails the one cell that is a little further out would take all the blame.
 _RIDGE = 1e-9
-_BLOCK_ROWS = 4000  # Their cells stay in the cache.
+_BLOCK_CELLS = 500_000
 
 
 def _plain_shape(result: CovarianceDocument, spreads: Array) -> CovarianceShape | None:
@@ -42,6 +42,7 @@ def _blame(result: CovarianceDocument, points: Array) -> Array:
 def blamed_columns(result: CovarianceDocument, points: Array, verdicts: Array) -> Array:
     """None for a row that is neither an outlier nor a suspect."""
     flagged, names = np.flatnonzero((verdicts == "outlier") | (verdicts == "suspect")), np.full(len(verdicts), None)
-    for start in range(0, len(flagged), _BLOCK_ROWS):
-        names[flagged[start : start + _BLOCK_ROWS]] = _blame(result, points[:, flagged[start : start + _BLOCK_ROWS]])
+    length = max(_BLOCK_CELLS // len(points), 1)
+    for start in range(0, len(flagged), length):
+        names[flagged[start : start + length]] = _blame(result, points[:, flagged[start : start + length]])
     return names

@@ -14,7 +14,7 @@ from ..shapes.cells import Conditional, Rows
 from ..shapes.digits import commoner
 from ..shapes.distances import shared_cells
 from ..shapes.terms import fenced_off
-from .slips import EXCHANGED_CELLS, SURE, Cause, explain, tempered, unnamed_odds
+from .slips import EXCHANGED_CELLS, SURE, Cause, explain, most_unnamed_odds, tempered, unnamed_odds
 
 DOUBTFUL, _STILL_DOUBTFUL = 0.02, 1e-3  # P-values of a row, under which a first and a further cell is set aside.
 _GROSS, _FAR, _PLAUSIBLE = 1e3, 4.0, 8.0  # In spreads of a cell's own column.
@@ -153,14 +153,16 @@ def _at_first(rows: Rows) -> tuple[Array, Array, Array]:
 
 
 def _plainly_worst(rows: Rows, trusted: Array) -> Array:
-    """The column of a row's one unusual cell if it has the highest odds before any slip adds to them, or else -1."""
-    conditionals = list(map(Conditional, rows.columns, *rows.conditionals(trusted)[0]))
-    pairs = list(enumerate(zip(conditionals, rows.values, strict=True)))
-    unusual = np.array([np.abs(column.errors(values)) > _UNUSUAL for _, (column, values) in pairs])
-    odds = np.array([unnamed_odds(column, _alone(rows, k), values) for k, (column, values) in pairs])
+    """The column of a row's one unusual cell, if its odds pass all others' before any slip adds to them; else -1."""
+    if any(column.scale.power != 1 for column in rows.columns):
+        return np.full(trusted.shape[1], -1)
+    odds, unusual = np.empty(trusted.shape), np.empty(trusted.shape, bool)
+    for k, column in enumerate(map(Conditional, rows.columns, *rows.conditionals(trusted)[0])):
+        alone, unusual[k] = _alone(rows, k), np.abs(column.errors(rows.values[k])) > _UNUSUAL
+        odds[k], some = most_unnamed_odds(column, alone, _UNUSUAL), np.flatnonzero(unusual[k])
+        odds[k, some] = unnamed_odds(column.take(some), alone.take(some), rows.values[k, some])
     worst = odds.argmax(axis=0)
-    plain = trusted.all(axis=0) & (unusual.sum(axis=0) == 1) & (unusual.argmax(axis=0) == worst)
-    return np.where(plain, worst, -1)
+    return np.where(trusted.all(axis=0) & (unusual.sum(axis=0) == 1) & (unusual.argmax(axis=0) == worst), worst, -1)
 
 
 def likeliest_wrong(rows: Rows) -> Array:

@@ -42,6 +42,7 @@ _UNITS = (2.54, 0.3048, 1.609344, 28.349523125, 0.45359237, 3.785411784, 0.09290
 _NINES = re.compile(r"-?(99+(\.9+)?|99+[78]|888+|777+)|-(9|9\.9+)")
 _INTEGER_ENDS = {sign * (2.0**bits - less) for bits in (15, 16, 31, 32) for less in (0, 1) for sign in (-1, 1)}
 _WIDTH_OF_ANY_SIZE = 6.0
+_HIGHEST_PEAK = 0.4  # Of any density of Student's.
 _MOST_DIGITS = 8
 _FAR_FOR_A_CODE = 3.5  # Spreads of its column.
 SURE = 0.85  # The share of the odds that a slip needs, to be named.
@@ -115,6 +116,13 @@ def _unnamed(cells: Conditional, alone: Conditional, values: Array) -> Array:
 def unnamed_odds(cells: Conditional, alone: Conditional, values: Array) -> Array:
     """The log odds of an error that has no name. `alone` is the column's distribution whatever the rest of the row."""
     return np.asarray(_unnamed(cells, alone, values) - cells.log_density(values))
+
+
+def most_unnamed_odds(cells: Conditional, alone: Conditional, size: float) -> Array:
+    """A bound on `unnamed_odds`, where the error is at most that size and the column keeps its own scale."""
+    peaks = _ANY_SIZE / (math.pi * _WIDTH_OF_ANY_SIZE) + _FROM_ANOTHER_ROW * _HIGHEST_PEAK * cells.width / alone.width
+    freedoms = np.array([cells.freedom.min(), cells.freedom.max()])  # The density is least at one of them.
+    return np.asarray(np.log(peaks) - log_student(np.array(size), freedoms).min())
 
 
 def _as_code(cells: Conditional, alone: Conditional, values: Array) -> Array:

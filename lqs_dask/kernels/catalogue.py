@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .compilation.cache import Kernel
+from .concentration.moments import moments
 from .concentration.starts import Schedule, concentration
 from .concentration.storage import Sample, new_step_storage
 from .criteria import Scoring, new_best
@@ -57,6 +58,7 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
         coarse_screen: (new_residuals(columns, np.float32), *trials),
         confirmation: (new_residuals(columns, np.float64), *trials),
         concentration: (space, cursor, sample, scoring, Schedule(0, 0.0), steps, fits, line),
+        moments: (sample, steps, 0),
         exchanges: (new_exchange(columns), scoring, 0, square),
         boxes: (
             rows,

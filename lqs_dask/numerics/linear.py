@@ -30,11 +30,15 @@ def _row_sizes(columns: Array) -> Array:
     return np.maximum(columns.max(axis=0, initial=1.0), -columns.min(axis=0, initial=0.0))
 
 
+def _is_comfortable(gram: Array, least: float) -> bool:
+    norms = np.sqrt(np.diag(gram))
+    return bool(norms.all() and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > least)
+
+
 def _comfortable_gram(columns: Array, least: float = _COMFORTABLE) -> Array | None:
     """The Gram matrix, if the columns are so far from dependent that forming it costs no digits that matter."""
     gram = columns @ columns.T
-    norms = np.sqrt(np.diag(gram))
-    return gram if norms.all() and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > least else None
+    return gram if _is_comfortable(gram, least) else None
 
 
 def first_dependence(columns: Array, zero: float = 0.0) -> Array | None:
@@ -95,15 +99,16 @@ def _from_factor(factor: Array, pivots: Array) -> tuple[Array, float]:
     return _inverse_factor(factor, pivots), 2 * float(np.log(np.abs(np.diag(factor))).sum())
 
 
-def comfortable_whitener(columns: Array) -> tuple[Array, float] | None:
-    """The `whitener`, if the columns are far from dependent. That takes one pass over them."""
-    gram = _comfortable_gram(columns)
-    return None if gram is None else _from_factor(np.linalg.cholesky(gram).T, np.arange(len(gram)))
+def whitener_of_gram(gram: Array) -> tuple[Array, float] | None:
+    """The `whitener` of the columns with this Gram matrix, if they are far from dependent."""
+    if not _is_comfortable(gram, _COMFORTABLE):
+        return None
+    return _from_factor(np.linalg.cholesky(gram).T, np.arange(len(gram)))
 
 
 def whitener(columns: Array) -> tuple[Array, float]:
     """W with ``W @ W.T = inv(columns @ columns.T)``, and the log determinant of that Gram matrix."""
-    if found := comfortable_whitener(columns):
+    if found := whitener_of_gram(columns @ columns.T):
         return found
     return _from_factor(
         *scipy.linalg.qr(columns[:, _order(columns)].T, mode="raw", pivoting=True, check_finite=False)[1:]

@@ -11,6 +11,7 @@ from ..kernels.criteria import CRITERIA, LTS
 from ..plans import Ranks, SearchPlan, Stage
 from ..searches.elemental import encloses
 from ..searches.hyperplanes import screens_for
+from ..searches.moments import FEWEST_ROWS
 
 
 def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
@@ -32,6 +33,7 @@ def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
 def likely_kernels(plan: SearchPlan) -> list[str]:
     """In the order of their use. One that turns out not to be needed costs only time."""
     own = [name for stage in plan.expected if stage in plan.stages for name in _kernels(stage, plan)]
+    own += ["moments"] if own and plan.sizes.n >= FEWEST_ROWS else []
     return list(dict.fromkeys(own + (likely_kernels(plan.distances) if plan.distances else [])))
 
 

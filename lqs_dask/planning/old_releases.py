@@ -24,7 +24,7 @@ from ..proofs import costs
 from ..scatter.analysis import CovarianceAnalysis
 from ..tables.selection import Selection
 from ..tables.source import Source
-from .analysis import RULES, plan_analysis
+from .analysis import RULES, plan_analysis, plan_with
 from .budgets import NAMED_SEARCH, Budget, Subsets
 from .regression import CHECK_SECONDS, plan_regression
 from .scatter import plan_distances, plan_scatter
@@ -78,7 +78,7 @@ def _plan_of_format_1(sizes: Sizes, options: Options, has_checkpoint: Callable[[
 
 
 def _plan_of_format_2(sizes: Sizes, options: Options) -> SearchPlan:
-    plan = plan_analysis(sizes, options, _before_rules_4)
+    plan = plan_with(sizes, options, _before_rules_4)
     if options.search in ("auto", "exact") or options.distance_method is None:
         return plan
     return replace(plan, distances=_without_exchanges(plan.distances, options.distance_method.searched))
@@ -124,7 +124,7 @@ class Origin:
             return _plan_of_format_1(sizes, options, has_checkpoint)
         if self.rules == 2:
             return _plan_of_format_2(sizes, options)
-        return plan_analysis(sizes, options, _before_rules_4) if self.rules == 3 else plan_analysis(sizes, options)
+        return plan_with(sizes, options, _before_rules_4) if self.rules == 3 else plan_analysis(sizes, options)
 
     def other_readings(self, source: Callable[[], Source]) -> Iterator[Source]:
         """Version 0.1 took a note below a table for a row with missing values, if it had a cell for each column."""

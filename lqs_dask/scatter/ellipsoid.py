@@ -1,5 +1,6 @@
 """The mean and covariance of chosen rows, with every row's distance to them."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,8 +12,9 @@ from ..dataset import Array
 from ..documents.covariance import LocationScatter
 from ..documents.plain import matrix, vector
 from ..documents.search import Proof, Trials
-from ..numerics.linear import comfortable_whitener, first_dependence, independent, rows_of, squared_norms, whitener
+from ..numerics.linear import first_dependence, independent, rows_of, squared_norms, whitener
 from ..numerics.standardise import Standardised
+from ..searches.moments import Moments
 
 
 def chi_squared(q: int, probability: float) -> float:
@@ -69,6 +71,10 @@ class Cloud:
     def points(self) -> Array:
         return self.columns[1:]
 
+    @functools.cached_property
+    def sums(self) -> Moments:
+        return Moments(self.columns)
+
     def of_columns(self, used: list[int]) -> "Cloud":
         if len(used) == self.q:
             return self
@@ -95,18 +101,23 @@ class Cloud:
         Distances come from the uncentred rows: a mean that one huge row has dragged away
         would wipe out the digits of all the others.
         """
+        if found := self.sums.whitened(rows):
+            count, location = found.gram[0, 0], found.gram[0, 1:] / found.gram[0, 0]
+            scatter = (found.gram[1:, 1:] - count * np.outer(location, location)) / (count - 1)
+            return self._with_distances(location, scatter, found.norms, found.log_gram, int(count))
         chosen, columns = rows_of(self.columns, rows), self.columns
-        found = comfortable_whitener(chosen)
-        if flat := not found and first_dependence(chosen, self.units.zero) is not None:
+        if flat := first_dependence(chosen, self.units.zero) is not None:
             if not allow_flat:
                 raise Flat(rows)
             kept = independent(chosen, self.units.zero)
             chosen, columns = chosen[kept], columns[kept]
-        count = chosen.shape[1]
-        transform, log_gram = found or whitener(chosen)
-        distances = np.maximum(squared_norms(transform, columns) - 1 / count, 0.0) * (count - 1)
-        log_determinant = -math.inf if flat else log_gram - math.log(count) - self.q * math.log(count - 1)
-        return Ellipsoid(*self.moments(rows), distances, log_determinant)
+        transform, log_gram = whitener(chosen)
+        norms = squared_norms(transform, columns)
+        return self._with_distances(*self.moments(rows), norms, -math.inf if flat else log_gram, chosen.shape[1])
+
+    def _with_distances(self, location: Array, scatter: Array, norms: Array, log_gram: float, count: int) -> Ellipsoid:
+        distances = np.maximum(norms - 1 / count, 0.0) * (count - 1)
+        return Ellipsoid(location, scatter, distances, log_gram - math.log(count) - self.q * math.log(count - 1))
 
 
 @dataclass(frozen=True)

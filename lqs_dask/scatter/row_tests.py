@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dataset import Array
-from ..numerics.linear import comfortable_whitener, first_dependence, on_planes, rows_of, squared_norms, whitener
+from ..numerics.linear import first_dependence, on_planes, rows_of, squared_norms, whitener
+from ..searches.moments import Moments
 from ..verdict.forward import RowTests
 from ..verdict.median_ball import median_ball_order
 
@@ -17,6 +18,7 @@ class Scatter:
     columns: Array  # [1, X] by row.
     least_spreads: Array  # For each column, given the others.
     zero: float
+    sums: Moments
 
     @property
     def parameters(self) -> int:
@@ -33,16 +35,20 @@ class Scatter:
             return chosen
         return np.hstack([chosen, np.eye(len(wanted))[:, short] * np.sqrt(wanted[short])])
 
-    def test(self, inside: Array) -> RowTests:
-        """If the rows inside are flat, distances are within their plane, and infinite off it."""
-        columns, m = self.columns, int(np.count_nonzero(inside))
-        chosen, on = self._blurred(rows_of(columns, inside)), np.ones(len(inside), bool)
-        found = comfortable_whitener(chosen)
-        while not found and (weights := first_dependence(chosen, self.zero)) is not None:
+    def _norms(self, inside: Array) -> tuple[Array, int, Array | bool]:
+        """Every row's leverage, the dimension of the rows inside, and which rows lie on their plane."""
+        if not self.least_spreads.any() and (found := self.sums.whitened(inside)):
+            return found.norms, self.parameters, True
+        columns, chosen, on = self.columns, self._blurred(rows_of(self.columns, inside)), np.ones(len(inside), bool)
+        while (weights := first_dependence(chosen, self.zero)) is not None:
             on &= inside | on_planes(weights, columns, self.zero)
             chosen, columns = (np.delete(part, np.flatnonzero(weights)[-1], axis=0) for part in (chosen, columns))
-        q = len(columns) - 1
-        shares = np.maximum(squared_norms((found or whitener(chosen))[0], columns) - 1 / m, 0.0)
+        return squared_norms(whitener(chosen)[0], columns), len(columns) - 1, on
+
+    def test(self, inside: Array) -> RowTests:
+        """If the rows inside are flat, distances are within their plane, and infinite off it."""
+        m, (norms, q, on) = int(np.count_nonzero(inside)), self._norms(inside)
+        shares = np.maximum(norms - 1 / m, 0.0)
         with np.errstate(all="ignore"):
             deleted = (m - q - 1) * shares / np.maximum(1 - 1 / m - shares, 0.0)
             statistics = np.where(inside, deleted, (m - q) * shares / (1 + 1 / m)) / q if q else np.zeros(len(inside))

@@ -76,7 +76,7 @@ class _Verdict(NamedTuple):
 def _plain(result: CovarianceDocument, cloud: Cloud, names: list[str], points: Array, false_alarm: float) -> _Verdict:
     table = result.observations
     spreads, said = _least_spreads(cloud, points, names)
-    model = Scatter(cloud.columns, spreads, cloud.units.zero)
+    model = Scatter(cloud.columns, spreads, cloud.units.zero, cloud.sums)
     h = max(result.h, default_coverage(cloud.n, cloud.q))
     verdict = forward_search(model, table["robust_distance"], h, false_alarm)
     kept = ~verdict.outliers

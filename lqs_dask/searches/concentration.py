@@ -59,7 +59,7 @@ def _converge(stepper: Stepper, fits: Array, runner: Runner, last: bool) -> Arra
     runner.check()
     if cost < _CHEAP_SECONDS:
         return stepper.run(fits, CONVERGE).best(_FINALISTS)
-    cheap = cost < 20 * _CHEAP_SECONDS
+    cheap = cost < 10 * _CHEAP_SECONDS
     fits = _best(stepper, fits, _TRY if cheap else _TRY_BRIEFLY, 3 if cheap else 2, runner)
     return _best(stepper, fits[:1] if last and not cheap else fits, CONVERGE, _FINALISTS, runner)
 
@@ -71,20 +71,21 @@ def _converge_to_noise(stepper: Stepper, fits: Array, runner: Runner, last: bool
     return _best(stepper, fits, CONVERGE._replace(tolerance=tolerance), _FINALISTS, runner)
 
 
-def start_groups(n: int, m: int) -> tuple[int, int]:
+def start_groups(n: int, m: int, brief: bool = False) -> tuple[int, int]:
     """The rows in each of the groups on which starts take their first steps, and the number of groups."""
-    group = max(_GROUP_ROWS, round_up(10 * m, RUN))
-    return (group, min(_GROUPS, n // group)) if n >= 2 * group else (n, 1)
+    group = max(_GROUP_ROWS // 2 if brief else _GROUP_ROWS, round_up(10 * m, RUN))
+    groups = max(_GROUPS, _GROUPS * _GROUP_ROWS // group)
+    return (group, min(groups, n // group)) if n >= 2 * group else (n, 1)
 
 
 def concentrate(
     target: Target, plan: SearchPlan, runner: Runner, fixed_starts: Callable[[Array], list[Array]]
 ) -> Concentrated:
     """`fixed_starts` gives the deterministic fits for a sample of the columns."""
-    n, stage, (group, groups) = target.n, plan.search, start_groups(target.n, len(target.columns))
+    n, stage, (group, groups) = target.n, plan.search, start_groups(target.n, len(target.columns), plan.brief_starts)
     shuffled = np.random.default_rng(plan.seed).permutation(n)
     stepper = _stepper(target, shuffled[: group * groups], group)
-    schedule = Schedule(2, 0.0, groups=groups)
+    schedule = Schedule(1 if plan.brief_starts else 2, 0.0, groups=groups)
     search = StartSearch(target.sampled_space(plan.seed), stepper, schedule, stage.size, _KEPT_STARTS)
     partial = runner.run(stage, search, target.in_units)
     require_winner(partial)

@@ -65,7 +65,7 @@ from lqs_dask.kernels.compilation.cache import Kernel
 for n, q, options in [(20, 2, {}), (70, 2, {}), (300, 1, {}), (900, 2, {"no_intercept": True, "search": "random"})]:
     lqs_dask.fit(*samples.linear(0, n, q), **options)
 lqs_dask.fit(*samples.linear(0, 150, 2), search="all", diagnostics=False)
-for n in (12, 60):
+for n in (12, 60, 20_000):
     lqs_dask.covariance(samples.linear(0, n, 2)[0], method="mcd")
 lqs_dask.fit(audits.audit(100, 6)[0], response="y", group_by="group")
 assert {each for each in gc.get_objects() if type(each) is Kernel} == set(examples())

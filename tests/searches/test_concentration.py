@@ -10,6 +10,7 @@ from samples import CRITERIA, answer, flagged, linear, values
 import lqs_dask
 from lqs_dask.kernels.concentration.starts import Schedule
 from lqs_dask.kernels.criteria import LQS, LTS, Scoring
+from lqs_dask.searches.moments import Moments
 from lqs_dask.searches.starts import Stepper
 
 
@@ -124,3 +125,30 @@ def test_a_step_covers_the_closest_rows(seed, n, decimals, power):
     y = (y if decimals is None else y.round(decimals)) * 10.0**power
     stepped = Stepper(np.vstack([np.ones(n), y]), Scoring(LQS, h, False, 0.0), False).run([[0.0, 1]], Schedule(0, 0.0))
     assert np.flatnonzero(stepped.chosen).tolist() == sorted(np.argsort(y * y, kind="stable")[:h])
+
+
+def test_moments_of_changing_sets_are_numpys():
+    random = np.random.default_rng(0)
+    columns = np.vstack([np.ones(20_011), random.normal(size=(6, 20_011))])
+    columns[1, :3] *= 1e7
+    sums, rows = Moments(columns), np.ones(20_011, bool)
+    for leaving in (np.arange(3), random.integers(20_011, size=700), random.integers(20_011, size=15_000)):
+        sums.whitened(rows)
+        rows[leaving] = False
+        found, gram = sums.whitened(rows), columns[:, rows] @ columns[:, rows].T
+        assert found.gram == pytest.approx(gram, abs=1e-9)
+        assert found.norms == pytest.approx(np.sum(columns * np.linalg.solve(gram, columns), axis=0), rel=1e-10)
+    columns[2] = columns[3] + 1e-6 * columns[2]
+    assert Moments(columns).whitened(rows) is None
+
+
+@pytest.mark.parametrize("analyse", ["fit", "covariance"])
+def test_a_long_table_gets_the_verdict_that_numpy_gives(analyse, monkeypatch):
+    X, y = samples.linear(0, 21_000, 3, bad=0.1)
+    given = (X, y) if analyse == "fit" else (X,)
+    compiled = getattr(lqs_dask, analyse)(*given, errors="normal").observations
+    monkeypatch.setattr("lqs_dask.searches.moments.FEWEST_ROWS", 10**9)
+    plain = getattr(lqs_dask, analyse)(*given, errors="normal").observations
+    assert (compiled["verdict"] == plain["verdict"]).all()
+    for name in ("p_value", "robust_distance", "mahalanobis_distance"):
+        assert compiled[name] == pytest.approx(plain[name], rel=1e-9)

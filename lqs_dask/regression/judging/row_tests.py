@@ -1,5 +1,6 @@
 """Test each row against least squares on other rows."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...dataset import Array
 from ...numerics.coverage import default_coverage
 from ...numerics.linear import null_space, rows_of, solve_quickly, squared_norms
+from ...searches.moments import Moments
 from ...verdict import ties
 from ...verdict.forward import RowTests, forward_search
 from ...verdict.median_ball import median_ball_order
@@ -35,14 +37,22 @@ class Regression:
     def refit(self, inside: Array) -> tuple[Array, Array, int]:
         """Every row's residual and leverage, and the fit's degrees of freedom."""
         if (key := inside.tobytes()) not in self.last_fit:
-            coefficients, transform = solve_quickly(rows_of(self.design, inside), self.response[inside])
-            residuals, freedom = (
-                self.response - coefficients @ self.design,
-                np.count_nonzero(inside) - transform.shape[1],
-            )
             self.last_fit.clear()
-            self.last_fit[key] = residuals, squared_norms(transform, self.design), int(freedom)
+            self.last_fit[key] = self._fitted(inside)
         return self.last_fit[key]
+
+    @functools.cached_property
+    def _sums(self) -> Moments:
+        return Moments(self.design)
+
+    def _fitted(self, inside: Array) -> tuple[Array, Array, int]:
+        if found := self._sums.whitened(inside):
+            transform, leverages = found.transform, found.norms
+            coefficients = transform @ (transform.T @ (self.design @ np.where(inside, self.response, 0.0)))
+        else:
+            coefficients, transform = solve_quickly(rows_of(self.design, inside), self.response[inside])
+            leverages = squared_norms(transform, self.design)
+        return self.response - coefficients @ self.design, leverages, int(np.count_nonzero(inside)) - transform.shape[1]
 
     def test(self, inside: Array) -> RowTests:
         residuals, leverages, freedom = self.refit(inside)
