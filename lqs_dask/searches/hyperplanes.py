@@ -38,7 +38,7 @@ _SURVIVING = 0.02  # About the share of trials that the first screens leave to t
 
 def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = None) -> list[str]:
     """The kernels that are worth using from the start."""
-    if size * n < _SCREENED_VALUES:
+    if size * n < _SCREENED_VALUES or size < n / 4:  # Then most trials raise some row's maximum.
         return []
     by_cells = adjust and cells_pay(n, p, size)
     narrow = adjust and (h or n // 2) <= MOST_COVERED and not (by_cells and p == 2)
