@@ -100,9 +100,11 @@ class Round:
             work.stack[0] = self.boxes[rank]
             if left := kernel.boxes.unchecked(rows, residues, scoring, terms, work):
                 opened.append((rank, work.stack[:left].copy()))
-            if work.found[kernel.BEST] < math.inf:
-                found.append(Candidate(float(work.found[kernel.BEST]), rank, work.fit.copy()))
-            lower, counts = min(lower, work.found[kernel.CEILING], work.found[kernel.STUCK]), counts + work.counts
+            ceiling, stuck, objective = work.found.tolist()
+            if objective < math.inf:
+                found.append(Candidate(objective, rank, work.fit.copy()))
+            lower = min(lower, ceiling, stuck)
+            counts += work.counts
         best = tuple(sorted(found, key=lambda candidate: candidate[:2])[:1])
         tally = tuple(counts.tolist())
         return Partial(best, covered=((start, stop),), opened=tuple(opened), lower=float(lower), counts=tally)
@@ -191,7 +193,8 @@ class BoxSearch:
             new = new._replace(aim=aim, proved=max(new.proved, ceiling), narrow=0)
             boxes, ceiling = kernel.faces(len(self.basis.columns), _NEAR_FACE), self._ceiling(best, aim)
         boxes = boxes[np.argsort(boxes[:, LOWER] if len(boxes) <= _FULL_FRONTIER else -boxes[:, DEPTH], kind="stable")]
-        np.random.default_rng(0).shuffle(boxes[:_ROUND_BOXES])  # So that every task has hard boxes and easy ones.
+        # The next round's boxes are mixed, so that every task has hard ones and easy ones.
+        boxes[:_ROUND_BOXES] = boxes[np.random.default_rng(0).permutation(min(len(boxes), _ROUND_BOXES))]
         aim = _GIVEN_UP if len(boxes) and visited + self._work_left(done, len(boxes)) > self.most else new.aim
         return Partial(frontier=new._replace(boxes=boxes, ceiling=ceiling, aim=aim))
 
