@@ -1,7 +1,8 @@
 """Compile the kernels into the wheel, so that a first run is as quick as a later one.
 
 LQS_DASK_KERNELS may list levels of processor, such as "x86-64-v3,x86-64-v4", or be "none". The default is the level of
-the machine that builds. An editable install has none, since its sources are there to be changed.
+the machine that builds, and the kernels of the default analyses alone. An editable install has none, since its
+sources are there to be changed.
 """
 
 import os
