@@ -1,4 +1,4 @@
-"""Gram matrices of many sets of a long table's rows, and every row's distance under them, without copying any rows."""
+"""Gram matrices of many sets of a long table's rows, and every row's distance under them, without gathering the rows."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from ..numerics.linear import whitener_of_gram
 
 FEWEST_ROWS = 20_000  # With fewer, NumPy is as quick.
 _MOST_COLUMNS = 32  # With more, BLAS is.
+_MOST_VALUES = 2_500_000  # The kernels need a padded copy, which must not add much to a job's peak memory.
 
 
 class Whitened(NamedTuple):
@@ -28,11 +29,12 @@ class Moments:
 
     def __init__(self, columns: Array) -> None:
         m, n = columns.shape
-        self._work = new_step_storage(m, n) if n >= FEWEST_ROWS and m <= _MOST_COLUMNS else None
+        suits = n >= FEWEST_ROWS and m <= _MOST_COLUMNS and m * n <= _MOST_VALUES
+        self._work = new_step_storage(m, n) if suits else None
         self._sample, self._task = Sample(pad_rows(columns) if self._work else columns, 0, n, False), SUM_AFRESH
 
     def whitened(self, rows: Array) -> Whitened | None:
-        """For a mask. None for a small or wide table, or if the rows' columns are not far from dependent."""
+        """For a mask. None for a table of another size, or if the rows' columns are not far from dependent."""
         if (work := self._work) is None or rows.dtype != bool:
             return None
         m, n = len(self._sample.data), self._sample.n
