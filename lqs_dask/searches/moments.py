@@ -1,4 +1,4 @@
-"""Gram matrices of many sets of a long table's rows, and every row's distance under them, without gathering the rows."""
+"""Gram matrices of many sets of a long table's rows, and every row's distance under each, in compiled code."""
 
 from typing import NamedTuple
 
