@@ -10,7 +10,7 @@ from ..kernels.compilation.prebuilt import PREBUILT, build_name, is_prebuilt
 from ..kernels.criteria import CRITERIA, LTS
 from ..plans import Ranks, SearchPlan, Stage
 from ..searches.elemental import encloses
-from ..searches.hyperplanes import screens_for
+from ..searches.hyperplanes import screens_for, screens_within
 from ..searches.moments import FEWEST_ROWS
 
 
@@ -20,7 +20,7 @@ def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
     if stage.ranks in (Ranks.ALL, Ranks.RANDOM):
         screens = screens_for(plan.sizes.n, plan.sizes.p, stage.size, plan.adjust, plan.sizes.h)
         if encloses(stage, plan):
-            screens = [name for name in screens if name != "cell_screen"]
+            screens = screens_within(screens)
             return ["concentration", "enumeration", *screens, "confirmation", "enclosure", "enumeration_within"]
         return ["enumeration" if stage.ranks == Ranks.ALL else "sampling", *screens, "confirmation"]
     if stage.ranks == Ranks.LOCAL_MINIMA and plan.ellipsoid:

@@ -8,10 +8,10 @@ import math
 
 from ..errors import InputError
 from ..kernels.criteria import LTS
+from ..kernels.proofs.coarse_path import MOST_COARSE_ROWS
 from ..kernels.simd.vector import WIDE
 
 _LONGEST_ENCLOSURE = 600.0
-_MOST_ENCLOSED_ROWS = 50_000
 
 
 def subset_seconds(n: int, size: int, ellipsoid: bool) -> float:
@@ -40,7 +40,7 @@ def enclosure_allowance(n: int, p: int, size: int) -> float:
 def region_pays(n: int, p: int, size: int) -> bool:
     """Whether a full search without diagnostics can expect to enclose its region within the allowance."""
     affordable = enclosure_allowance(n, p, size) > enclosure_seconds(n, p)
-    return 2 <= p <= WIDE and n <= _MOST_ENCLOSED_ROWS and affordable
+    return 2 <= p <= WIDE and n <= MOST_COARSE_ROWS and affordable
 
 
 def enclosed_subset_seconds(n: int, p: int) -> float:

@@ -47,6 +47,11 @@ def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = 
     return [name for name, used in worthwhile.items() if used]
 
 
+def screens_within(screens: list[str]) -> list[str]:
+    """What takes their place behind a region, which does the cells' work."""
+    return [name for name in screens if name != cell_screen.name] or [coarse_screen.name]
+
+
 class Scanner:
     """The working storage of one task, and what it has learnt of how well each screen pays."""
 
@@ -145,7 +150,7 @@ class HyperplaneSearch(SubsetSearch):
         self._known, self.region = Partial((trial,)), region
         if region:
             m, n = self.space.data.shape
-            self.screens = [name for name in self.screens if name != cell_screen.name] or [coarse_screen.name]
+            self.screens = screens_within(self.screens)
             self.seconds_per_rank = enclosed_subset_seconds(n, m - 1)
 
     def visit(self, visits: list[Stride], best: Best) -> int:

@@ -28,7 +28,7 @@ from .box_bounds import (
     trimmed_bound,
 )
 from .coarse_bounds import sum_error
-from .coarse_path import MOST_DEPTH
+from .coarse_path import MOST_COARSE_ROWS, MOST_DEPTH
 from .dependence import Chain, Residues, leave_a_coefficient_free, new_chain
 from .rows import Rows
 
@@ -44,7 +44,6 @@ _PLAIN_EDGE = 4.0  # In ceilings.
 _RANK_TEST_EVERY = 4
 _COARSE_WIDTH = 2.0**-11  # Of a half-width, beside the centre or the root, for which float32 will do.
 _CLOSE = 16  # Rounding errors. A box whose centre is as near the ceiling as that stays in float64.
-_MOST_COARSE_ROWS = 50_000
 
 
 class Terms(NamedTuple):
@@ -84,7 +83,7 @@ def new_descent(rows: Rows, residues: Residues) -> Descent:
     """Working storage for a depth-first search below one box."""
     m = len(rows.data)
     stack, counts = np.zeros((64 * m + MOST_DEPTH, CENTRE + 2 * m)), np.zeros(3, np.int64)
-    descent = coarse.new_coarse_descent(rows.n if rows.n <= _MOST_COARSE_ROWS else 1, m)
+    descent = coarse.new_coarse_descent(rows.n if rows.n <= MOST_COARSE_ROWS else 1, m)
     return Descent(new_intervals(rows), descent, new_chain(residues), stack, counts, np.zeros(3), np.zeros(m))
 
 
@@ -249,7 +248,7 @@ def _coarse_range(rows: Rows, scoring: Scoring, work: Descent, place: int) -> fl
     box, m, size = work.stack[place], len(work.fit), 0.0
     for j in range(m):
         size = max(size, abs(box[CENTRE + j]))
-    if rows.n > _MOST_COARSE_ROWS or place + MOST_DEPTH + 4 > len(work.stack) or not work.found[CEILING] > 0:
+    if rows.n > MOST_COARSE_ROWS or place + MOST_DEPTH + 4 > len(work.stack) or not work.found[CEILING] > 0:
         return 1.0
     if scoring.criterion != LQS and 0 < box[PROMISE] < work.found[CEILING] * (1 + _CLOSE * sum_error(rows.n)):
         return 1.0

@@ -20,6 +20,7 @@ from .box_bounds import RADII, VALUES, BoxIntervals
 from .rows import REACH, Rows
 
 MOST_DEPTH, FRAME_LEVELS = 100, 3
+MOST_COARSE_ROWS = 50_000  # A path's storage, and the rounding error of its sums, grow with the rows.
 ROUNDING, EDGE_RANGE = 2.0**-24, 2.0**20
 TOUCHED, SLOPES = range(2)
 FRAME, ROWS, WANTED, FRAMED_AT = range(4)
