@@ -52,3 +52,25 @@ def test_pickles_with_a_verdict_but_no_shape():
     )
     assert regressor.predict_verdict(sales[:, :1], sales[:, 1])[7] == determinant.predict_verdict(sales)[7] == "outlier"
     assert regressor.get_params()["errors"] == "auto"
+
+
+RESULTS_OF_0_3 = ["fit", "fanned", "covariance", "check", "grouped", "grouped-check", "screened", "group", "parts"]
+
+
+@pytest.mark.parametrize("name", RESULTS_OF_0_3)
+def test_every_kind_of_result_of_0_3_shows_and_saves_itself(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(samples.ROOT / "tests" / "data" / "format-4")  # A result in parts points to its directory.
+    result = released(name, "e03235d")
+    assert "could not be drawn" not in result.to_html()
+    result.save(tmp_path)
+    saved = lqs_dask.load(tmp_path)
+    assert (type(saved), saved.summary(), saved.observations) == (type(result), result.summary(), result.observations)
+
+
+def test_the_other_objects_of_0_3():
+    assert list(released("comparison", "e03235d").fits) == ["lts", "mm"]
+    assert (released("plan", "e03235d").subsets, released("status", "e03235d").state) == (378, "done")
+    assert (released("handle", "e03235d"), len(released("scores", "e03235d"))) == (lqs_dask.Handle("few"), 56)
+    for name in ("regressor", "mm"):
+        assert released(name, "e03235d").predict_verdict(X, Y).tolist().count("regular") >= 15
+    assert released("determinant", "e03235d").predict_verdict(X)[10] == "regular"
