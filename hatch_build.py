@@ -30,9 +30,9 @@ class KernelHook(BuildHookInterface):
         if version == "editable" or self.levels == ("none",):
             return
         self.directory_of_kernels = tempfile.mkdtemp()
-        command = [sys.executable, "-m", "lqs_dask.kernels.prebuild", self.directory_of_kernels, *self.levels]
+        command = [sys.executable, "-m", "lqs_dask.search.kernels.prebuild", self.directory_of_kernels, *self.levels]
         if subprocess.run(command, cwd=self.root, check=bool(self.levels)).returncode == 0:
-            build_data["force_include"][self.directory_of_kernels] = "lqs_dask/kernels/prebuilt"
+            build_data["force_include"][self.directory_of_kernels] = "lqs_dask/search/kernels/prebuilt"
         else:
             self.app.display_warning("The kernels could not be compiled now, so they will be on first use.")
 

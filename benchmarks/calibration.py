@@ -10,8 +10,8 @@ import simulated
 from common import ONE_THREAD, machine, percent, row
 from peers import on_each
 
-from lqs_dask.methods import METHODS, method_names, method_of
-from lqs_dask.planning.budgets import NAMED_SEARCH, within_work
+from lqs_dask.core.methods import METHODS, method_names, method_of
+from lqs_dask.pipeline.planning.budgets import NAMED_SEARCH, within_work
 
 CLEAN_FITS = [
     *((n, p, "normal") for n, p in ((20, 2), (20, 4), (12, 4), (20, 8), (30, 5), (50, 5), (100, 10))),

@@ -62,7 +62,7 @@ def timed(function, *arguments, **keywords):
 
 
 def machine():
-    from lqs_dask.kernels.simd.vector import REGISTER_BYTES
+    from lqs_dask.search.kernels.simd.vector import REGISTER_BYTES
 
     listing = Path("/proc/cpuinfo")
     lines = listing.read_text().splitlines() if listing.exists() else []

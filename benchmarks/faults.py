@@ -28,8 +28,8 @@ from common import ROOT, machine, regression, scratch
 
 import lqs_dask
 from lqs_dask.cli import main as command_line
-from lqs_dask.engine.connection import connected
-from lqs_dask.engine.remote import on_scheduler
+from lqs_dask.search.engine.connection import connected
+from lqs_dask.search.engine.remote import on_scheduler
 from lqs_dask.service.overview import jobs_on, log_of
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -60,7 +60,7 @@ LOGGED = {
 
 
 @dataclass(frozen=True)
-class Scale:
+class Transformation:
     jobs: int = 200
     workers: int = 3
     pause: float = 8.0  # Between faults.
@@ -270,7 +270,7 @@ def main():
     started = time.monotonic()
     with scratch() as directory:
         # A cut link takes a worker away for so long that endless faults would leave none to work.
-        scale = Scale(settings.jobs, most_faults=25) if settings.namespaces else Scale(settings.jobs)
+        scale = Transformation(settings.jobs, most_faults=25) if settings.namespaces else Transformation(settings.jobs)
         counts = run(directory, scale, settings.seed, settings.namespaces)
     print(f"{machine()}; {(time.monotonic() - started) / 60:.0f} minutes")
     for name, count in sorted(counts.items()):

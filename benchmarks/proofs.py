@@ -8,8 +8,8 @@ from unittest import mock
 from common import machine, regression, row, timed
 
 import lqs_dask
-from lqs_dask.kernels.criteria import CRITERIA
-from lqs_dask.proofs import costs
+from lqs_dask.search.kernels.criteria import CRITERIA
+from lqs_dask.search.proofs import costs
 
 SIZES = [(75, 4), (40, 5), (10_000, 3), (1000, 4), (500, 5), (500, 6), (200, 7), (200, 8)]
 LONGEST_VERTICES = 60.0

@@ -9,10 +9,10 @@ import numpy as np
 from common import machine, regression, row, timed
 
 import lqs_dask
-from lqs_dask.kernels.criteria import LQS, Scoring
-from lqs_dask.kernels.subsets.space import new_space
-from lqs_dask.planning.budgets import FIT
-from lqs_dask.searches.hyperplanes import HyperplaneSearch
+from lqs_dask.pipeline.planning.budgets import FIT
+from lqs_dask.search.kernels.criteria import LQS, Scoring
+from lqs_dask.search.kernels.subsets.space import new_space
+from lqs_dask.search.spaces.hyperplanes import HyperplaneSearch
 
 
 def search_seconds(X, y, **options):

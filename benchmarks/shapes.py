@@ -18,9 +18,9 @@ from public_tables import frame, public_tables, with_slips
 from simulated import outliers_of, quietly
 
 import lqs_dask
-from lqs_dask.options import make_options
-from lqs_dask.regression.judging.verdict import judge_fit
-from lqs_dask.regression.problem import make_problem
+from lqs_dask.core.options import make_options
+from lqs_dask.estimators.regression.problem import make_problem
+from lqs_dask.outliers.regression.verdict import judge_fit
 from lqs_dask.tables.selecting import select
 
 SIZES = (120, 900)

@@ -1,7 +1,9 @@
 """Robust regression by exhaustive search, as a Dask batch service."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
+from .core.old_names import OldModules
 from .errors import AnalysisWarning, InputError, RunError
 from .version import __version__
 
@@ -35,6 +37,7 @@ __all__ = [
     "submit",
 ]
 
+sys.meta_path.append(OldModules())
 
 if not TYPE_CHECKING:  # Or a type checker would accept any name.
 

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Unpack, cast, overload
 
-from .engine.connection import connected
+from .core.keywords import CheckKeywords, CompareKeywords, CovarianceKeywords, FitKeywords, JobKeywords
+from .core.options import make_options
+from .core.signatures import with_options
 from .errors import AnalysisWarning, InputError
-from .keywords import CheckKeywords, CompareKeywords, CovarianceKeywords, FitKeywords, JobKeywords
-from .options import make_options
 from .pipeline import compare as comparisons
 from .pipeline.dry_run import Plan
 from .pipeline.dry_run import dry_run as estimate_job
@@ -25,8 +25,8 @@ from .results.comparison import Comparison
 from .results.covariance import CovarianceResult
 from .results.fit import FitResult
 from .results.grouped import GroupedResult
+from .search.engine.connection import connected
 from .service.submit import Handle, submit_work
-from .signatures import with_options
 from .storage.index import write_index
 
 Location = str | os.PathLike[str]

@@ -15,13 +15,13 @@ except ImportError as error:
     raise ImportError("lqs_dask.sklearn needs scikit-learn 1.6 or later; install the sklearn extra") from error
 
 from . import api
+from .core.options import Options
 from .dataset import Array
 from .documents.common import INTERCEPT
 from .errors import AnalysisWarning, InputError, listing
-from .inference.verdicts import covariance_verdicts, fit_verdicts, robust_distances
-from .options import Options
-from .planning.budgets import search_for_many_fits
-from .regression.problem import independent_predictors
+from .estimators.regression.problem import independent_predictors
+from .outliers.model.new_rows import covariance_verdicts, fit_verdicts, robust_distances
+from .pipeline.planning.budgets import search_for_many_fits
 from .results.covariance import CovarianceResult
 from .results.fit import FitResult
 from .tables.selecting import select

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqs_dask.options import make_options
+from lqs_dask.core.options import make_options
 from lqs_dask.tables.selecting import select
 
 _random = np.random.default_rng(1)

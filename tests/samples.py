@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from hypothesis import strategies as st
 
-from lqs_dask.methods import method_names
+from lqs_dask.core.methods import method_names
 
 ROOT = Path(__file__).parent.parent
 FIT_METHODS, COVARIANCE_METHODS = method_names("fit"), method_names("covariance")

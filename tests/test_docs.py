@@ -12,7 +12,7 @@ from cluster import Processes
 from samples import COVARIANCE_METHODS, FIT_METHODS
 
 import lqs_dask
-from lqs_dask.options import SPECS
+from lqs_dask.core.options import SPECS
 
 DOCS = samples.ROOT / "docs"
 PAGES = [samples.ROOT / "README.md", samples.ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]

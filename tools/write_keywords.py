@@ -1,12 +1,12 @@
-"""Write lqs_dask/keywords.py from the options. Type checkers and editors read only what is spelled out."""
+"""Write lqs_dask/core/keywords.py from the options. Type checkers and editors read only what is spelled out."""
 
 import subprocess
 import sys
 from pathlib import Path
 
-from lqs_dask.options import ANALYSES, COVARIANCE, ESTIMATES, FIT, NOT_COMPARED, OF_GROUPS, SPECS, kind_of
+from lqs_dask.core.options import ANALYSES, COVARIANCE, ESTIMATES, FIT, NOT_COMPARED, OF_GROUPS, SPECS, kind_of
 
-TARGET = Path(__file__).parent.parent / "lqs_dask" / "keywords.py"
+TARGET = Path(__file__).parent.parent / "lqs_dask" / "core" / "keywords.py"
 HEAD = '''"""The options as typed keywords. Do not edit: `make keywords` writes this file from options.py."""
 
 import os

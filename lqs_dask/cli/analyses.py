@@ -5,9 +5,8 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from ..engine.connection import connected
+from ..core.locations import without_credentials
 from ..errors import InputError, RunError, counted
-from ..locations import without_credentials
 from ..pipeline.compare import compare as compare_methods
 from ..pipeline.dry_run import dry_run
 from ..pipeline.execute import execute
@@ -19,6 +18,7 @@ from ..report.characters import printable
 from ..report.kinds import anything_found
 from ..report.labels import duration
 from ..report.progress import ProgressBar
+from ..search.engine.connection import connected
 from ..service.submit import submit_work
 from ..storage.index import write_index
 from .notices import FOUND, quieten_dask, tell

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..results.common import Analysis, Result
 from ..results.comparison import Comparison
-from ..results.grouped import ScreenedResult
+from ..results.grouped import ManyGroupsResult
 from .notices import tell
 
 _ROWS_AT_ONCE, _SLOW_GROUPS = 10_000, 1000
@@ -38,7 +38,7 @@ def print_result(result: Result | Comparison, as_json: bool) -> None:
         return
     for note in result.notes:
         tell(note)
-    if isinstance(result, ScreenedResult) and len(result.groups) > _SLOW_GROUPS:
+    if isinstance(result, ManyGroupsResult) and len(result.groups) > _SLOW_GROUPS:
         tell("--json makes a document for each group, at about a hundred a second; --out writes tables in far less")
     if isinstance(result, Comparison):
         print_json(result.to_dict())

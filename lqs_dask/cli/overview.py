@@ -3,10 +3,10 @@
 import datetime
 from typing import Any
 
-from ..engine.connection import connected
 from ..errors import InputError
 from ..report.characters import printable, width
 from ..report.labels import duration
+from ..search.engine.connection import connected
 from ..service.overview import jobs_on, jobs_under, log_of
 from ..service.status import Status
 from .notices import quieten_dask

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Collection
 from typing import Any, NoReturn
 
+from ..core.methods import METHODS
+from ..core.options import ANALYSES, NOT_COMPARED, READING_OPTIONS, RESUME_OPTIONS, SPECS, TOPICS, kind_of
 from ..errors import InputError, suggestion
-from ..methods import METHODS
-from ..options import ANALYSES, NOT_COMPARED, READING_OPTIONS, RESUME_OPTIONS, SPECS, TOPICS, kind_of
 from ..version import __version__
 
 _DESCRIPTION = "Find the wrong cells and bad rows of a table, and the fit without them."

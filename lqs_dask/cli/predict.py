@@ -5,9 +5,9 @@ import warnings
 from collections import Counter
 from typing import Any
 
+from ..core.locations import lies_within
+from ..core.options import make_options
 from ..errors import AnalysisWarning, InputError, counted, listing
-from ..locations import lies_within
-from ..options import make_options
 from ..pipeline.exports import CSV, PARQUET, Export, check_target
 from ..pipeline.loading import load_result
 from ..pipeline.scores import reading_options, scored, tallied, write_csv, write_scores

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from ..core.methods import Method, method_of
 from ..dataset import Reading
-from ..methods import Method, method_of
 from .excerpt import Excerpt
 from .observations import Observations
 from .plain import Values, to_plain

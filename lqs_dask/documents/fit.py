@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ..core.options import CUTOFF
 from ..dataset import Product
-from ..options import CUTOFF
 from .common import AnalysisDocument
 from .plain import Matrix, Values, Vector
 from .search import SearchRecord

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..core.group_names import GroupBy, group_name, key_values
 from ..dataset import Array
 from ..errors import counted
-from ..group_names import GroupBy, group_name, key_values
 from .check import CheckDocument, findings_of
 from .common import AnalysisDocument, Document
 from .covariance import CovarianceDocument

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
+from ..core.old_names import keep_old_names
+
 Numbers = tuple[float, ...]
 
 FEWEST_ROWS, SPARE_ROWS = 12, 10  # To learn a shape from: in all, and beyond the coefficients or columns.
 
 
 @dataclass(frozen=True)
-class Scale:
+class Transformation:
     """Box and Cox's power of ``(value + shift) / unit``. The power 0 is the logarithm."""
 
     power: float = 1.0
@@ -60,7 +62,7 @@ class Fence:
 class ColumnShape:
     """How the values of a response, or of a covariance's column, are taken."""
 
-    scale: Scale
+    scale: Transformation
     step: float = 0.0  # A value stands for an interval of this width.
     shared_values: Numbers = ()  # Many rows hold them, so the shape is that of the other rows.
     ordinary_values: Numbers = ()  # Those of them that any row may hold.
@@ -71,7 +73,7 @@ class FitShape:
     """On its scale, the response is the sum of the terms plus an error, which is the spread times a draw of `tails`."""
 
     response: ColumnShape
-    predictor_scales: dict[str, Scale]
+    predictor_scales: dict[str, Transformation]
     terms: tuple[Term, ...]
     coefficients: Numbers
     covariance_root: tuple[Numbers, ...]  # Times its transpose, the covariance of the coefficients.
@@ -109,3 +111,6 @@ class Limits:
     floor: float | None = None  # Bounds that the response plainly has.
     ceiling: float | None = None
     kept: Numbers = ()  # The p-values of any rows that the forward search let in before it eased the limit past them.
+
+
+keep_old_names(__name__)

@@ -10,9 +10,9 @@ import pyarrow as pa
 from ..dataset import Array
 from ..documents.common import AnalysisDocument
 from ..documents.grouped import coefficient_table
+from ..documents.many_groups import GroupTables, joined_tables
 from ..documents.observations import Observations
-from ..documents.screened import GroupTables, joined_tables
-from ..screening.calibration import calibrated_group
+from ..outliers.groups.calibration import calibrated_group
 
 _RECORDS = ("doubt", "judged", "cleaned", "robust", "leverage", "limits")
 _PLACE = "place"  # Of a row's group in the batch.

@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..core.methods import METHODS, Searched
+from ..core.option_values import NAMES
+from ..core.options import NOT_COMPARED, Options, make_options
 from ..documents.plain import Values
-from ..engine.progress import Monitor
 from ..errors import InputError
-from ..methods import METHODS, Searched
-from ..option_values import NAMES
-from ..options import NOT_COMPARED, Options, make_options
 from ..results.comparison import Comparison
+from ..search.engine.progress import Monitor
 from ..storage.documents import COMPARISON, REPORT
 from ..storage.folder import Folder
 from ..storage.index import write_index

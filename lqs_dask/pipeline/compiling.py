@@ -2,16 +2,16 @@
 
 import contextlib
 
-from ..engine.graph import Executor
-from ..engine.threads import Threads
-from ..kernels.compilation.directories import kernel_directory
-from ..kernels.compilation.helpers import compiling_ahead
-from ..kernels.compilation.prebuilt import PREBUILT, build_name, is_prebuilt
-from ..kernels.criteria import CRITERIA, LTS
-from ..plans import Ranks, SearchPlan, Stage
-from ..searches.elemental import encloses
-from ..searches.hyperplanes import screens_for, screens_within
-from ..searches.moments import FEWEST_ROWS
+from ..core.plans import Ranks, SearchPlan, Stage
+from ..search.engine.graph import Executor
+from ..search.engine.threads import Threads
+from ..search.kernels.compilation.directories import kernel_directory
+from ..search.kernels.compilation.helpers import compiling_ahead
+from ..search.kernels.compilation.prebuilt import PREBUILT, build_name, is_prebuilt
+from ..search.kernels.criteria import CRITERIA, LTS
+from ..search.spaces.elemental import encloses
+from ..search.spaces.hyperplanes import screens_for, screens_within
+from ..search.spaces.moments import FEWEST_ROWS
 
 
 def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
@@ -46,7 +46,7 @@ def compiling_for(plan: SearchPlan, executor: Executor) -> contextlib.AbstractCo
 
 def warm_up() -> str | None:
     """Compile every kernel. Return the directory that keeps them, or None at once if there is none."""
-    from ..kernels.catalogue import examples
+    from ..search.kernels.catalogue import examples
 
     kernels, directory = examples(), kernel_directory("draws")
     if all(is_prebuilt(kernel.name) for kernel in kernels):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ..core.locations import without_credentials
+from ..core.plans import Ranks
 from ..dataset import Dataset
-from ..engine.cluster import Tenant
-from ..locations import without_credentials
-from ..plans import Ranks
+from ..search.engine.cluster import Tenant
 from ..tables.partitions import PIECE_ROWS, Partitioned
 from ..tables.selection import Selection
 from .groups import Groups

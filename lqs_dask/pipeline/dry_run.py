@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from ..core.numerics.blas import one_blas_thread
+from ..core.plans import GROUPS_STAGE, Stage
 from ..dataset import Dataset
-from ..engine.partial import Partial, Search, merge
-from ..engine.ranges import range_count
-from ..engine.rounds import Rounds
-from ..engine.runner import Runner
-from ..engine.threads import Threads
-from ..numerics.blas import one_blas_thread
-from ..plans import GROUPS_STAGE, Stage
 from ..report.content.reading import reading_line
-from ..searches.hyperplanes import HyperplaneSearch
+from ..search.engine.partial import Partial, Search, merge
+from ..search.engine.ranges import range_count
+from ..search.engine.rounds import Rounds
+from ..search.engine.runner import Runner
+from ..search.engine.threads import Threads
+from ..search.spaces.hyperplanes import HyperplaneSearch
 from ..tables.partitions import Partitioned
 from .demands import groups_bytes, task_bytes
 from .execute import executor_for

@@ -7,20 +7,20 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ..core.locations import absolute, reason
+from ..core.numerics.blas import one_blas_thread
+from ..core.plans import Role, SearchPlan
 from ..dataset import Dataset, meanings
 from ..documents.common import Document
 from ..documents.plain import Values
-from ..engine.cluster import Cluster
-from ..engine.connection import check_cluster, connected
-from ..engine.graph import Executor
-from ..engine.progress import Monitor
-from ..engine.runner import Runner
-from ..engine.threads import Threads
 from ..errors import InputError
-from ..locations import absolute, reason
-from ..numerics.blas import one_blas_thread
-from ..plans import Role, SearchPlan
 from ..results.common import Displayed
+from ..search.engine.cluster import Cluster
+from ..search.engine.connection import check_cluster, connected
+from ..search.engine.graph import Executor
+from ..search.engine.progress import Monitor
+from ..search.engine.runner import Runner
+from ..search.engine.threads import Threads
 from ..storage.checkpoint import Checkpoints
 from ..storage.directory import CANCEL, INPUT, JobDirectory
 from ..storage.documents import REPORT, RESULT, read_result, write_page, write_result

@@ -8,14 +8,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..core.locations import STANDARD_INPUT, absolute, lies_within
+from ..core.options import Options
 from ..documents.common import Document
 from ..documents.fit import FitDocument
 from ..documents.grouped import first_analysis
 from ..documents.observations import Observations
 from ..errors import InputError
-from ..inference.discoveries import sizes_of
-from ..locations import STANDARD_INPUT, absolute, lies_within
-from ..options import Options
+from ..outliers.groups.discoveries import sizes_of
+from ..outliers.model.verdicts import ranks_of
 from ..report.content import content
 from ..report.content.analysis import SCREEN_ROWS
 from ..report.csv import csv_bytes
@@ -31,7 +32,6 @@ from ..tables.new_rows import present
 from ..tables.selecting import opened
 from ..tables.source import Source
 from ..tables.typed import typed_columns
-from ..verdict.record import ranks_of
 
 PARQUET, CSV, WORKBOOK = (".parquet", ".parq", ".pq"), (".csv",), (".xlsx",)
 _LEGEND = (

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..dataset import Array
+from ..documents.many_groups import GroupTables, joined_tables
 from ..documents.observations import Observations
-from ..documents.screened import GroupTables, joined_tables
 from .groups import Outcome
 
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from ..core.options import Options
 from ..documents.common import AnalysisDocument
 from ..documents.grouped import Counts, GroupedDocument, cautions_by_kind, combined, group_edges, key_columns, with_keys
+from ..documents.many_groups import GroupTables, ManyGroupsDocument
 from ..documents.observations import Observations
 from ..documents.plain import Values
-from ..documents.screened import GroupTables, ScreenedDocument
-from ..engine.memory import release_memory
-from ..engine.runner import Runner
 from ..errors import InputError, counted, listing
-from ..inference.discoveries import errors_of, listed
-from ..options import Options
-from ..screening.calibration import calibrated_group
+from ..outliers.groups.calibration import calibrated_group
+from ..outliers.groups.discoveries import errors_of, listed
+from ..search.engine.memory import release_memory
+from ..search.engine.runner import Runner
 from ..storage.checkpoint import Checkpoints
 from ..tables.selection import Selection, dropped_note
 from .gathering import Gathering
@@ -114,7 +114,7 @@ def screened_document(
     counts: Counts,
     not_reached: tuple[str, ...] = (),
     complete: bool = True,
-) -> ScreenedDocument:
+) -> ManyGroupsDocument:
     """`groups` may be only some of the job's."""
     fields, options, own = (
         shared_fields(groups.selection, groups.options, remarks, counts, not_reached),
@@ -127,7 +127,7 @@ def screened_document(
             f"{share:.0%} of the groups have an outlier, so the model may be at fault and not the rows; {remedy}"
         )
     fields["warnings"] += tuple(own)
-    return ScreenedDocument(
+    return ManyGroupsDocument(
         **fields,
         observations=tables.observations,
         groups=Values(),
@@ -158,7 +158,7 @@ def _not_reached(groups: Groups, outcomes: list[Outcome]) -> tuple[str, ...]:
     )
 
 
-def _of_many(groups: ScreenedGroups, tables: GroupTables, outcomes: list[Outcome]) -> ScreenedDocument:
+def _of_many(groups: ScreenedGroups, tables: GroupTables, outcomes: list[Outcome]) -> ManyGroupsDocument:
     not_reached, complete = _not_reached(groups, outcomes), all(each.complete for each in outcomes)
     remarks = Remarks.of_table(tables.groups)
     require_results(len(tables.observations), remarks.failures)

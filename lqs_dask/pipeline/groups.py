@@ -7,23 +7,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..core.numerics.blas import one_blas_thread
+from ..core.numerics.coverage import default_coverage
+from ..core.options import Options
+from ..core.plans import GROUPS_STAGE, Ranks, Role, SearchPlan, Sizes, Stage
 from ..documents.common import AnalysisDocument
-from ..documents.screened import GroupTables
-from ..engine.graph import carry_on, nothing, reduction
-from ..engine.partial import Partial
-from ..engine.progress import Monitor, RunningStage
-from ..engine.ranges import remaining_ranges
-from ..engine.runner import Runner
-from ..engine.threads import Threads
+from ..documents.many_groups import GroupTables
 from ..errors import InputError
-from ..numerics.blas import one_blas_thread
-from ..numerics.coverage import default_coverage
-from ..options import Options
-from ..planning.old_releases import judged_again
-from ..plans import GROUPS_STAGE, Ranks, Role, SearchPlan, Sizes, Stage
+from ..search.engine.graph import carry_on, nothing, reduction
+from ..search.engine.partial import Partial
+from ..search.engine.progress import Monitor, RunningStage
+from ..search.engine.ranges import remaining_ranges
+from ..search.engine.runner import Runner
+from ..search.engine.threads import Threads
 from ..storage.batches import read_batch, stored_batches, write_batch
 from ..storage.checkpoint import Checkpoints
 from ..tables.selection import Selection
+from .planning.old_releases import judged_again
 from .work import Analysis, Work, analyse, analysis_of
 
 _BATCH_SECONDS = 0.5

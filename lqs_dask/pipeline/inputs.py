@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..core.options import DISCOVERY_RATE, Options
 from ..dataset import Array, Context, Dataset, Reading
 from ..documents.plain import from_plain, to_plain
 from ..errors import InputError
-from ..options import DISCOVERY_RATE, Options
 from ..storage.directory import INPUT, JobDirectory
 from ..storage.identity import mark_of, read_owner
 from ..storage.tables import parquet_table, write_table

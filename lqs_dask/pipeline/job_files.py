@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ..core.locations import STANDARD_INPUT, absolute, is_url, reason
 from ..errors import InputError
-from ..locations import STANDARD_INPUT, absolute, is_url, reason
 from ..tables.formats.encoding import NotText, to_utf8
 
 log = logging.getLogger("lqs_dask")

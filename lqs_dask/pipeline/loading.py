@@ -7,13 +7,13 @@ from ..documents.common import Document
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import GroupResults
+from ..documents.many_groups import ManyGroupsDocument
 from ..documents.plain import Values
-from ..documents.screened import ScreenedDocument
 from ..results.check import CheckResult
 from ..results.comparison import Comparison
 from ..results.covariance import CovarianceResult
 from ..results.fit import FitResult
-from ..results.grouped import GroupedResult, ScreenedResult
+from ..results.grouped import GroupedResult, ManyGroupsResult
 from ..storage import documents
 from .on_demand import GroupsOnDemand
 
@@ -29,9 +29,9 @@ def result_of(document: Document) -> JobResult:
         return CovarianceResult(**parts)
     if isinstance(document, CheckDocument):
         return CheckResult(**parts)
-    if isinstance(document, ScreenedDocument):
+    if isinstance(document, ManyGroupsDocument):
         parts["groups"] = GroupsOnDemand(document, result_of)
-        return ScreenedResult(**parts)
+        return ManyGroupsResult(**parts)
     return GroupedResult(groups=GroupResults(_results_of(parts.pop("groups"))), **parts)
 
 

@@ -8,28 +8,28 @@ from typing import Any
 
 import numpy as np
 
+from ..core.group_names import group_name
+from ..core.numerics.blas import one_blas_thread
+from ..core.options import Options
 from ..dataset import Dataset
 from ..documents.common import AnalysisDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import own_columns, rebuild_groups
+from ..documents.many_groups import ManyGroupsDocument
 from ..documents.observations import Observations
 from ..documents.plain import from_plain
-from ..documents.screened import ScreenedDocument
-from ..engine.runner import Runner
-from ..engine.threads import Threads
-from ..group_names import group_name
-from ..numerics.blas import one_blas_thread
-from ..options import Options
-from ..planning.old_releases import Origin
-from ..regression.analysis import FitAnalysis
-from ..screening.documents import with_shared_verdict
+from ..outliers.groups.documents import with_shared_verdict
+from ..search.engine.runner import Runner
+from ..search.engine.threads import Threads
 from ..tables.selection import dropped_note
+from .analyses.fit import FitAnalysis
+from .planning.old_releases import Origin
 from .work import analyse
 
 _KEPT = 1000
 
 
-def _dataset(job: ScreenedDocument, rows: Observations, dropped: tuple[int, ...]) -> Dataset:
+def _dataset(job: ManyGroupsDocument, rows: Observations, dropped: tuple[int, ...]) -> Dataset:
     screen = job.screen
     return Dataset(
         screen.predictors or (),
@@ -46,7 +46,7 @@ def _dataset(job: ScreenedDocument, rows: Observations, dropped: tuple[int, ...]
     )
 
 
-def _refitted(job: ScreenedDocument, position: int, rows: Observations) -> FitDocument:
+def _refitted(job: ManyGroupsDocument, position: int, rows: Observations) -> FitDocument:
     """A group that was fitted in a stack is fitted by itself, proof and all. Its rows stay as the job has them."""
     options, tables, shape = from_plain(Options, job.screen.options), job.tables, job.screen.shape
     data = _dataset(job, rows, tuple(tables.groups["dropped"][position].as_py()))
@@ -67,7 +67,7 @@ def _refitted(job: ScreenedDocument, position: int, rows: Observations) -> FitDo
 class GroupsOnDemand(Mapping[str, Any]):
     """By name, or by a tuple of keys. `finish` makes a document the object that users hold."""
 
-    def __init__(self, job: ScreenedDocument, finish: Callable[[AnalysisDocument], Any]) -> None:
+    def __init__(self, job: ManyGroupsDocument, finish: Callable[[AnalysisDocument], Any]) -> None:
         self._job, self._finish = job, finish
 
     def __reduce__(self) -> tuple[Any, ...]:

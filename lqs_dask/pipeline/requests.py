@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..core.locations import STANDARD_INPUT, absolute, filesystem, is_url, natural_order, reason
+from ..core.options import Options, make_options
 from ..errors import InputError
-from ..locations import STANDARD_INPUT, absolute, filesystem, is_url, natural_order, reason
-from ..options import Options, make_options
 from .job_files import read_settings
 
 # A flag of the first name replaces a job file's key of the second.

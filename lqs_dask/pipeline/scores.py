@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..core.options import Options
 from ..dataset import Array
 from ..documents.observations import Observations
 from ..errors import after_rows
-from ..inference.discoveries import Evidence, list_columns
-from ..options import Options
+from ..outliers.groups.discoveries import Evidence, list_columns
 from ..report.csv import csv_bytes
 from ..results.scoring import Scorer
 from ..tables.formats.pieces import pieces

@@ -4,28 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.numerics.coverage import coverage
+from ..core.options import Options
+from ..core.plans import SearchPlan, Sizes
 from ..dataset import Array
 from ..documents.fit import FitDocument
+from ..documents.many_groups import MANY_GROUPS, GroupSettings, SharedShape
 from ..documents.plain import Values
-from ..documents.screened import MANY_GROUPS, Screen, SharedShape
-from ..engine.runner import Runner
 from ..errors import InputError
-from ..inference.lines import plain_shape
-from ..numerics.coverage import coverage
-from ..options import Options
-from ..plans import SearchPlan, Sizes
-from ..regression.analysis import FitAnalysis
-from ..screening import lines
-from ..screening.documents import with_shared_verdict
-from ..screening.layout import MOST_ROWS, Stack, complete_rows, has_intercept, predictor_columns, sampled, stacks_of
-from ..screening.scaled import Scaled
-from ..screening.shape import learn_shared
-from ..screening.stacks import fit_stack
-from ..screening.verdicts import Verdicts, on_the_scales, plain_verdicts, shared_verdicts
+from ..estimators.stacks import lines
+from ..estimators.stacks.least_squares import fit_stack
+from ..estimators.stacks.standardised import Scaled
+from ..outliers.groups.documents import with_shared_verdict
+from ..outliers.groups.model import plain_shape
+from ..outliers.groups.shape import learn_shared
+from ..outliers.groups.stacks import (
+    MOST_ROWS,
+    Stack,
+    complete_rows,
+    has_intercept,
+    predictor_columns,
+    sampled,
+    stacks_of,
+)
+from ..outliers.groups.verdicts import Verdicts, on_the_scales, plain_verdicts, shared_verdicts
+from ..search.engine.runner import Runner
 from ..storage.batches import read_screened, write_screened
 from ..storage.checkpoint import Checkpoints
 from ..tables.coding import design_of
 from ..tables.selection import Selection
+from .analyses.fit import FitAnalysis
 from .batch_tables import BatchTables
 from .groups import GroupBatch, Groups, Outcome
 from .work import Work, in_users_units
@@ -60,7 +68,7 @@ class ScreenedGroups(Groups):
             return learn_shared(list(stacks_of(*self.rows_of(groups), self.options)), self.plain)
 
     @property
-    def screen(self) -> Screen:
+    def screen(self) -> GroupSettings:
         selection, options, model = self.selection, self.options, self.selection.model
         assert selection.response is not None
         terms = None
@@ -68,7 +76,7 @@ class ScreenedGroups(Groups):
             none = selection.take(np.zeros(0, np.int64)).predictors
             terms = design_of(none, model.terms, 0, options.method_record).spelt(model.factors)
         names = tuple(self.plain.predictor_scales) if self.plain else None
-        return Screen(
+        return GroupSettings(
             Values(options.identity()),
             self.origin.rules,
             selection.response.name,

@@ -8,28 +8,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..checking.analysis import CheckAnalysis
+from ..core.locations import STANDARD_INPUT
+from ..core.numerics.descriptives import descriptives
+from ..core.options import Options
+from ..core.plans import SearchPlan
 from ..dataset import Array, Dataset, meanings
 from ..documents.common import AnalysisDocument, Descriptives
+from ..documents.many_groups import MANY_GROUPS
 from ..documents.observations import Observations
 from ..documents.plain import to_plain, vector
-from ..documents.screened import MANY_GROUPS
-from ..engine.runner import Runner
 from ..errors import InputError
-from ..locations import STANDARD_INPUT
-from ..numerics.descriptives import descriptives
-from ..options import Options
-from ..planning.old_releases import Origin, as_digested
-from ..planning.regression import refuse_endless
-from ..plans import SearchPlan
-from ..regression.analysis import FitAnalysis
-from ..scatter.analysis import CovarianceAnalysis
+from ..search.engine.runner import Runner
 from ..storage.directory import JobDirectory
 from ..tables.formulas.inverses import column_behind, in_own_units, undone
 from ..tables.formulas.syntax import parse_formula
 from ..tables.partitions import Partitioned, partitioned
 from ..tables.selecting import opened, select
 from ..tables.selection import Selection
+from .analyses.check import CheckAnalysis
+from .analyses.covariance import CovarianceAnalysis
+from .analyses.fit import FitAnalysis
+from .planning.old_releases import Origin, as_digested
+from .planning.regression import refuse_endless
 
 ROWS_FOR_PARTS, _IN_PARTS = 250_000, "in_parts"
 Analysis = FitAnalysis | CovarianceAnalysis | CheckAnalysis

@@ -7,7 +7,7 @@ import numpy as np
 from ..dataset import Array
 from ..documents.common import Document
 from ..documents.grouped import LISTED_ROWS, PLOTTED_ROWS
-from ..documents.screened import ScreenedDocument
+from ..documents.many_groups import ManyGroupsDocument
 from .kinds import severity
 
 _MOST_ROWS, _FEWEST_ROWS = 4000, 100
@@ -43,7 +43,7 @@ def explorable(result: Document, panels: int) -> Array:
     return np.sort(_in_turn(result, severity(result))[: min(_most(columns), _MOST_POINTS // max(panels, 1))])
 
 
-def worst_of(result: ScreenedDocument) -> ScreenedDocument:
+def worst_of(result: ManyGroupsDocument) -> ManyGroupsDocument:
     """With only the rows that its page describes, since all would not fit on one machine."""
     shortlist = result.shortlist()
     return replace(result, observations=shortlist.take(np.flatnonzero(shortlist["rank"] <= LISTED_ROWS)))
@@ -52,7 +52,7 @@ def worst_of(result: ScreenedDocument) -> ScreenedDocument:
 def rows_to_keep(result: Document, columns: int) -> Array:
     """The numbers, ascending, of those rows and of as many flagged ones as a page could offer to download."""
     table = result.observations
-    if isinstance(result, ScreenedDocument):
+    if isinstance(result, ManyGroupsDocument):
         return np.sort(worst_of(result).observations["row"])
     worst, kept = severity(result), np.zeros(len(table), bool)
     kept[_in_turn(result, worst)[:_MOST_ROWS]] = kept[worst[: _MOST_KEPT_CELLS // max(columns, 1)]] = True

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.group_names import keys_of
 from ..dataset import Array
 from ..documents.comparison import ComparisonDocument
 from ..documents.grouped import GroupedDocument, group_edges
-from ..group_names import keys_of
 from .canvas import BLUE, PALETTE, Axes, axes_or_new, describe, legend, plain, points
 from .characters import shortened
 from .kinds import outliers_of

@@ -11,8 +11,8 @@ from ..dataset import Array
 from ..documents.common import Document
 from ..documents.covariance import PLOTTED_COLUMNS, CovarianceDocument
 from ..documents.fit import FitDocument
+from ..documents.many_groups import ManyGroupsDocument
 from ..documents.observations import Observations
-from ..documents.screened import ScreenedDocument
 from .beside import names_beside
 from .characters import shortened
 from .content.rows import Shown, row_columns
@@ -78,7 +78,7 @@ def rows_to_explore(result: Document, positions: Array, download: Download | Non
     split = next((k + 1 for k, each in enumerate(ours) if each.key == "suggested"), split or len(ours))
     own = [Shown("", name, list(map(exact, each.tolist())), each.dtype == object) for name, each in theirs.items()]
     columns = [*ours[:split], *own, *ours[split:]]
-    counts = result.counts if isinstance(result, ScreenedDocument) else None
+    counts = result.counts if isinstance(result, ManyGroupsDocument) else None
     return {
         "names": [shortened(each.label, 60) for each in columns],
         "columns": _cut(columns, len(positions)),
@@ -118,7 +118,7 @@ def flagged_download(result: Document) -> Download | None:
         if len(content) <= _PACKED_BYTES:
             which = (
                 "the worst"
-                if isinstance(result, ScreenedDocument) and result.counts and result.counts.rows > len(table)
+                if isinstance(result, ManyGroupsDocument) and result.counts and result.counts.rows > len(table)
                 else "all"
             )
             text = f"Download {which} {len(flagged):,} flagged rows (CSV{', compressed' if suffix else ''}"

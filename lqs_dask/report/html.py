@@ -19,7 +19,7 @@ from ..documents.comparison import ComparisonDocument
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import PLOTTED_ROWS, GroupedDocument, first_analysis
-from ..documents.screened import ScreenedDocument
+from ..documents.many_groups import ManyGroupsDocument
 from ..version import __version__
 from . import cell_plots, comparison_plots, ellipse_plots, explorer, plots
 from .canvas import Recording
@@ -144,7 +144,7 @@ def _drawings(result: Document | ComparisonDocument) -> list[Drawing]:
                 cell_plots.index, "Rows above the line hold a wrong cell. Neighbours in the file often share a cause."
             ),
         ]
-    if isinstance(result, ScreenedDocument):
+    if isinstance(result, ManyGroupsDocument):
         return []
     if isinstance(result, GroupedDocument):
         return [Drawing(comparison_plots.groups, "A group with many outliers may need a model of its own.")]
@@ -207,7 +207,7 @@ def _pictures(result: Document | ComparisonDocument, drawings: list[Drawing], po
 
 
 def _whose_residuals(result: Document) -> str:
-    fit = None if isinstance(result, ScreenedDocument) else first_analysis(result)
+    fit = None if isinstance(result, ManyGroupsDocument) else first_analysis(result)
     if not isinstance(fit, FitDocument):
         return ""
     other = (
@@ -222,7 +222,7 @@ def _listed(result: Document | ComparisonDocument) -> tuple[Table, list[GroupPlo
         return None
     shortlist = result.shortlist()
     across, up = axes_of(shortlist)
-    model = result.screen if isinstance(result, ScreenedDocument) else first_analysis(result)
+    model = result.screen if isinstance(result, ManyGroupsDocument) else first_analysis(result)
     predictor = next(iter(getattr(model, "predictors", None) or ()), "the predictor")
     names = {"row": "the row's number", "predictor": repr(predictor), "expected": "the expected value"}
     drawn = {"robust_distance": "the robust distance", "p_value": "the p-value"}.get(up, repr(response_name(result)))
@@ -235,7 +235,7 @@ def _listed(result: Document | ComparisonDocument) -> tuple[Table, list[GroupPlo
 def page(result: Document | ComparisonDocument) -> str:
     """The rows of a comparison are described as its first fit sees them."""
     drawings, rows = _drawings(result), result.first if isinstance(result, ComparisonDocument) else result
-    rows = worst_of(rows) if isinstance(rows, ScreenedDocument) else rows
+    rows = worst_of(rows) if isinstance(rows, ManyGroupsDocument) else rows
     positions = explorable(rows, sum(math.prod(each.grid or (1,)) // 2 + 1 for each in drawings))
     script = _templates().loader.get_source(_templates(), "explorer.js")[0]
     said, download = content(result, PAGE_ROWS), explorer.flagged_download(rows)

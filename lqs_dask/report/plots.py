@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..core.methods import method_of
+from ..core.options import CUTOFF
 from ..dataset import Array
 from ..documents.common import AnalysisDocument
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.plain import Values
-from ..documents.shape import Scale
+from ..documents.shape import Transformation
 from ..errors import InputError
-from ..methods import method_of
-from ..options import CUTOFF
 from .canvas import BLUE, GREEN, Axes, axes_or_new, cutoff_lines, describe, legend, plain, points
 from .kinds import outliers_of
 from .labels import response_name, robust_name
@@ -142,7 +142,7 @@ def expected(result: FitDocument, ax: Axes) -> Axes:
     """The response against its expected value, with the expected range as a band."""
     x, ax, undone = _column(result, "expected"), axes_or_new(ax), "observed" in result.observations
     y = np.where(np.isnan(x), np.nan, _column(result, "observed" if undone else "response"))
-    scale = Scale(0.0) if undone else result.shape.response.scale if result.shape else Scale()
+    scale = Transformation(0.0) if undone else result.shape.response.scale if result.shape else Transformation()
     if suits_logs(scale, np.concatenate([x, y])):
         ax.set_xscale("log")
         ax.set_yscale("log")

@@ -5,9 +5,9 @@ import sys
 import time
 from typing import Any
 
-from ..engine.partial import Partial
-from ..engine.progress import Monitor, Progress
-from ..plans import GROUPS_STAGE
+from ..core.plans import GROUPS_STAGE
+from ..search.engine.partial import Partial
+from ..search.engine.progress import Monitor, Progress
 from .labels import duration, percentage
 
 _QUIET_SECONDS = 0.3  # A search that ends sooner shows no bar.

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..dataset import Array
 from ..documents.fit import FitDocument
-from ..documents.shape import Scale
-from ..inference.expectations import expectations
+from ..documents.shape import Transformation
+from ..outliers.model.expectations import expectations
 from .canvas import BLUE, Axes
 
 _LABEL = "expected range"
@@ -52,6 +52,6 @@ def band_of_rows(ax: Axes, result: FitDocument) -> None:
     _band(ax, *middle)
 
 
-def suits_logs(scale: Scale, values: Array) -> bool:
+def suits_logs(scale: Transformation, values: Array) -> bool:
     """Whether the values were judged on a scale like the logarithm, and span enough for it to show."""
     return bool(scale.power <= 0 and 0 < _WIDE_RATIO * np.nanmin(values) < np.nanmax(values))

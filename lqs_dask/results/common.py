@@ -4,15 +4,13 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from ..documents.common import AnalysisDocument, Document, SearchRecord
+from ..core.old_names import keep_old_names
+from ..documents.common import AnalysisDocument, Document
 from ..documents.comparison import ComparisonDocument
 from ..documents.observations import Observations
-from ..documents.plain import Values
 from ..report import html, plots, text
 from ..storage import documents
 from . import joining, scoring
-
-__all__ = ["Analysis", "Displayed", "Result", "SearchRecord", "Values"]  # Pickles may look for the last two here.
 
 
 class Displayed:
@@ -75,3 +73,6 @@ class Analysis(Result, AnalysisDocument):
     def plot_index(self, ax: Any = None) -> Any:
         """Standardised residuals, or a covariance's distances, in the order of the rows."""
         return plots.index(self, ax)
+
+
+keep_old_names(__name__)

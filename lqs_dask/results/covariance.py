@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..documents.covariance import CovarianceDocument, Hyperplane, LocationScatter
+from ..core.old_names import keep_old_names
+from ..documents.covariance import CovarianceDocument
 from ..report import ellipse_plots
 from .common import Analysis
-
-__all__ = ["CovarianceResult", "Hyperplane", "LocationScatter"]  # Pickles may look for the parts here.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -22,3 +21,6 @@ class CovarianceResult(Analysis, CovarianceDocument):
     def plot_ellipse_pairs(self, axes: Any = None) -> Any:
         """The same for every pair among the first ten columns, on a square of axes with a side of one less."""
         return ellipse_plots.ellipse_pairs(self, axes)
+
+
+keep_old_names(__name__)

@@ -4,15 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.old_names import keep_old_names
+from ..core.option_values import NAMES
 from ..dataset import Array
-from ..documents.fit import Distances, FitDocument, LeastSquares, NestedTest, OneStep, RobustFit
-from ..inference.nested import nested_test
-from ..option_values import NAMES
+from ..documents.fit import FitDocument, NestedTest
+from ..estimators.inference.nested import nested_test
 from ..report import plots
 from . import scoring
 from .common import Analysis
-
-__all__ = ["Distances", "FitResult", "LeastSquares", "OneStep", "RobustFit"]  # Pickles may look for the parts here.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -73,3 +72,6 @@ class FitResult(Analysis, FitDocument):
     def plot_views(self, axes: Any = None) -> Any:
         """For trimmed-views: the response against each view, on 2 by 5 axes."""
         return plots.views(self, axes)
+
+
+keep_old_names(__name__)

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.special
 
+from ..core.numerics.student import student_size
+from ..core.options import Options
 from ..dataset import Array
 from ..documents.grouped import GroupedDocument
-from ..documents.screened import ScreenedDocument
-from ..inference.discoveries import SURE, Doubt
-from ..inference.expectations import MUCH_LONGER
-from ..inference.intervals import check_interval
-from ..inference.lines import Lines, design_on, expected_by, plain_shape
-from ..inference.verdicts import verdicts_of
-from ..numerics.student import student_size
-from ..options import Options
+from ..documents.many_groups import ManyGroupsDocument
+from ..estimators.inference.intervals import check_interval
+from ..outliers.groups.discoveries import SURE, Doubt
+from ..outliers.groups.model import Lines, design_on, expected_by, plain_shape
+from ..outliers.model.expectations import MUCH_LONGER
+from ..outliers.model.new_rows import verdicts_of
 
 
 def doubt_of(result: GroupedDocument, names: Sequence[str]) -> Doubt:
     """Of these groups, which have results. One that was stored with no list has all its outliers for sure."""
-    if isinstance(result, ScreenedDocument):
+    if isinstance(result, ManyGroupsDocument):
         positions = np.array([result.tables.positions[name] for name in names], np.int64)
         return Doubt(*result.tables.records("doubt", positions, len(Doubt._fields)).T)
     table, places = result.observations, {name: k for k, name in enumerate(names)}
@@ -36,7 +36,7 @@ def doubt_of(result: GroupedDocument, names: Sequence[str]) -> Doubt:
 
 
 def by_lines(
-    result: ScreenedDocument, positions: Array, x: Array, y: Array | None, interval: str, level: float, longer: float
+    result: ManyGroupsDocument, positions: Array, x: Array, y: Array | None, interval: str, level: float, longer: float
 ) -> dict[str, Array]:
     """What a group's own result would give each row, whose group is at that position in the result's tables.
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.old_names import keep_old_names
 from ..documents.grouped import GroupedDocument
-from ..documents.screened import ScreenedDocument
+from ..documents.many_groups import ManyGroupsDocument
 from ..report import comparison_plots
 from .common import Result
 
@@ -19,5 +20,8 @@ class GroupedResult(Result, GroupedDocument):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ScreenedResult(GroupedResult, ScreenedDocument):
+class ManyGroupsResult(GroupedResult, ManyGroupsDocument):
     """Of very many groups. Each is made a result of its own only when `groups` is asked for it."""
+
+
+keep_old_names(__name__)

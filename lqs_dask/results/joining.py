@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..core.group_names import keys_of
+from ..core.options import Options
 from ..dataset import CATEGORY, Array
 from ..documents.check import CELL_KEYS
 from ..documents.common import Document
 from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.observations import Observations
 from ..errors import InputError, listing
-from ..group_names import keys_of
-from ..options import Options
 from ..report.beside import names_beside
 from ..report.kinds import classes_of
 from ..tables.columns import category

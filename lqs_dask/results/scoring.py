@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from ..core.group_names import keys_of
+from ..core.options import BY_ERROR, DISCOVERY_RATE, Options
 from ..dataset import Array
 from ..documents.check import CheckDocument
 from ..documents.common import AnalysisDocument, Document
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import GroupedDocument
+from ..documents.many_groups import ManyGroupsDocument
 from ..documents.observations import Observations
-from ..documents.screened import ScreenedDocument
 from ..errors import AnalysisWarning, InputError, listing
-from ..group_names import keys_of
-from ..inference.blame import blamed_columns
-from ..inference.discoveries import errors_of, listed
-from ..inference.drift import Drift
-from ..inference.expectations import rows_read
-from ..inference.intervals import fitted_values, limits
-from ..inference.verdicts import covariance_verdicts, fit_verdicts, leverage_distances
-from ..options import BY_ERROR, DISCOVERY_RATE, Options
+from ..estimators.inference.intervals import fitted_values, limits
+from ..outliers.cautions.drift import Drift
+from ..outliers.covariance.blame import blamed_columns
+from ..outliers.groups.discoveries import errors_of, listed
+from ..outliers.model.expectations import rows_read
+from ..outliers.model.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
 from ..tables.columns import Column, labels, level_order
 from ..tables.formulas.inverses import column_behind, in_own_units
 from ..tables.keys import of_each_row, read_groups
@@ -155,7 +155,7 @@ class Scorer:
         """The positions and the scores of the rows whose groups have results."""
         result, wanted, names = self.result, self.wanted, groups.levels or ()
         places = np.full(len(names), -1)
-        if isinstance(result, ScreenedDocument) and wanted.fit in (None, "cleaned"):
+        if isinstance(result, ManyGroupsDocument) and wanted.fit in (None, "cleaned"):
             places = result.tables.lines_at(names)
             if len(rows := np.flatnonzero((of_rows := of_each_row(groups, places, -1)) >= 0)):
                 new = scorable(given.take(rows), self.coding)

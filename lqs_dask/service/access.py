@@ -5,9 +5,9 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any
 
-from ..engine.members import Member
-from ..engine.remote import within
 from ..errors import InputError
+from ..search.engine.members import Member
+from ..search.engine.remote import within
 from ..storage.folder import Folder, StorageError, temporary_name
 from ..storage.retries import Patience
 from ..storage.runs import RUNS, Run, run_file

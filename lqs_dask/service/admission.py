@@ -6,7 +6,7 @@ few waiting jobs would keep the running one from getting its ranges scanned.
 
 from collections.abc import Sequence
 
-from ..engine.members import Member
+from ..search.engine.members import Member
 from .held import HeldJob
 from .ticket import Ticket
 

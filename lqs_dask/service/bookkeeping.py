@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sized
 from concurrent.futures import ThreadPoolExecutor
 
-from ..engine.roster import Roster
+from ..search.engine.roster import Roster
 from ..storage.directory import CANCEL, JobDirectory
 from ..storage.queue_record import QueueRecord, write_queue_record
 from ..storage.retries import Patience

@@ -7,17 +7,17 @@ from typing import Any
 
 from distributed import Client, Reschedule, get_worker, secede
 
-from ..engine.cluster import Cluster
-from ..engine.connection import close
-from ..engine.dask_internals import PAUSED, RUNNING, scheduler_address, status_of
-from ..engine.progress import Monitor
-from ..engine.remote import ANSWER_SECONDS, SchedulerLost
+from ..core.locations import reason
 from ..errors import Cancelled, InputError, RunError
-from ..locations import reason
 from ..pipeline.demands import tenant_of
 from ..pipeline.execute import compute_and_store, wrap_up
 from ..pipeline.inputs import read_input
 from ..pipeline.loading import JobResult, result_of
+from ..search.engine.cluster import Cluster
+from ..search.engine.connection import close
+from ..search.engine.dask_internals import PAUSED, RUNNING, scheduler_address, status_of
+from ..search.engine.progress import Monitor
+from ..search.engine.remote import ANSWER_SECONDS, SchedulerLost
 from ..storage.directory import CANCEL, JobDirectory
 from ..storage.documents import read_result
 from ..storage.folder import StorageError

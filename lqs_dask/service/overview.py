@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from ..engine.connection import check_scheduler
-from ..engine.remote import ask, install
+from ..core.locations import without_credentials
 from ..errors import InputError
-from ..locations import without_credentials
+from ..search.engine.connection import check_scheduler
+from ..search.engine.remote import ask, install
 from ..storage.directory import JobDirectory
 from ..storage.folder import Folder, StorageError
 from ..storage.identity import IDENTITY, IDENTITY_FORMAT
@@ -63,7 +63,7 @@ def jobs_under(location: str) -> list[tuple[str | None, Status]]:
 
 def jobs_on(client: Any) -> list[tuple[str | None, Status]]:
     """Each job that a scheduler knows of, with its status."""
-    from ..engine.roster import Roster
+    from ..search.engine.roster import Roster
     from .queue import JobQueue
 
     check_scheduler(client)

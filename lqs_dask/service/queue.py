@@ -12,10 +12,10 @@ from typing import Any
 
 from distributed import SchedulerPlugin
 
-from ..engine.dask_internals import SchedulerState
-from ..engine.members import LEAVING, SILENT, Member
-from ..engine.roster import TICK_SECONDS, Roster
-from ..locations import without_credentials
+from ..core.locations import without_credentials
+from ..search.engine.dask_internals import SchedulerState
+from ..search.engine.members import LEAVING, SILENT, Member
+from ..search.engine.roster import TICK_SECONDS, Roster
 from .admission import admit, too_large
 from .bookkeeping import keep_books
 from .held import HeldJob

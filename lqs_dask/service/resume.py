@@ -5,11 +5,11 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from ..engine.connection import close, open_client
+from ..core.options import make_options
 from ..errors import InputError, RunError
-from ..options import make_options
 from ..pipeline.inputs import read_input
 from ..pipeline.work import Work
+from ..search.engine.connection import close, open_client
 from ..storage.directory import JobDirectory
 from ..storage.documents import RESULT
 from ..storage.identity import IDENTITY

@@ -9,19 +9,19 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..engine.cluster import Cluster, Tenant, length_class
-from ..engine.connection import check_cluster
-from ..engine.dask_internals import scheduler_address
-from ..engine.remote import ask, install
-from ..engine.versions import require_version
+from ..core.locations import absolute, without_credentials
 from ..errors import Cancelled, InputError, RunError
-from ..locations import absolute, without_credentials
 from ..pipeline.demands import core_seconds, driver_bytes, task_bytes
 from ..pipeline.execute import clear_endings, finished_result
 from ..pipeline.inputs import write_input
 from ..pipeline.loading import JobResult, load_result
 from ..pipeline.parts.driver import sees
 from ..pipeline.work import Work, read_whole
+from ..search.engine.cluster import Cluster, Tenant, length_class
+from ..search.engine.connection import check_cluster
+from ..search.engine.dask_internals import scheduler_address
+from ..search.engine.remote import ask, install
+from ..search.engine.versions import require_version
 from ..storage.directory import JobDirectory
 from ..storage.folder import StorageError
 from ..storage.identity import mark_of

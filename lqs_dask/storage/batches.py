@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from ..documents.common import AnalysisDocument
 from ..documents.grouped import combined, rebuild_groups
+from ..documents.many_groups import GroupTables
 from ..documents.observations import Observations
-from ..documents.screened import GroupTables
 from .checkpoint import Checkpoints
 from .tables import PAIRING, parquet_table, read_group_tables, write_group_tables, write_table
 

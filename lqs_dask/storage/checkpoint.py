@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..dataset import Array
-from ..engine.partial import Candidate, Frontier, Partial
+from ..search.engine.partial import Candidate, Frontier, Partial
 from .folder import Folder
 from .identity import read_owner
 

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ..core.locations import reason
 from ..errors import InputError
-from ..locations import reason
 from . import heartbeat
 from .checkpoint import CHECKPOINTS
 from .documents import REPORT, RESULT, TABLES

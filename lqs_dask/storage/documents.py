@@ -4,17 +4,17 @@ import dataclasses
 import json
 from typing import Any
 
+from ..core.group_names import GroupBy
+from ..core.locations import absolute
+from ..core.methods import method_names
 from ..documents.common import RESULT_FORMAT, Document, is_complete
 from ..documents.comparison import ComparisonDocument
 from ..documents.excerpt import Excerpt
 from ..documents.grouped import GroupedDocument, rebuild
+from ..documents.many_groups import GroupTables, ManyGroupsDocument
 from ..documents.observations import Observations
 from ..documents.plain import Values, from_plain
-from ..documents.screened import GroupTables, ScreenedDocument
 from ..errors import InputError
-from ..group_names import GroupBy
-from ..locations import absolute
-from ..methods import method_names
 from ..tables.formulas.syntax import check_stored
 from .folder import Folder
 from .identity import IDENTITY, Owner, read_owner
@@ -69,7 +69,7 @@ def write_result(result: Document, folder: Folder) -> None:
     ):
         write_table(folder, SHORTLIST, parts.shortlist(), header)
         document["parts"] = parts.count
-    elif isinstance(result, ScreenedDocument):
+    elif isinstance(result, ManyGroupsDocument):
         write_group_tables(folder, "{}", result.tables, pairing)
     else:
         write_table(folder, OBSERVATIONS, result.observations, header)
@@ -93,7 +93,7 @@ def _screened(folder: Folder, document: dict[str, Any]) -> Document | None:
     if tables is None:
         return None
     result: Document = from_plain(
-        ScreenedDocument, document, groups=Values(), tables=tables, observations=tables.observations
+        ManyGroupsDocument, document, groups=Values(), tables=tables, observations=tables.observations
     )
     return result
 

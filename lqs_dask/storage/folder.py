@@ -14,8 +14,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..core.locations import filesystem, reason, without_credentials
 from ..errors import InputError, RunError
-from ..locations import filesystem, reason, without_credentials
 from .retries import Patience, may_pass
 
 T = TypeVar("T")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..core.group_names import GroupBy
 from ..dataset import Array
 from ..documents.grouped import group_edges
+from ..documents.many_groups import GroupTables, joined_tables
 from ..documents.observations import LazyObservations, Observations
-from ..documents.screened import GroupTables, joined_tables
 from ..errors import InputError
-from ..group_names import GroupBy
 from ..tables.keys import name_order
 from .folder import Folder
 from .tables import COEFFICIENTS, GROUP_TABLES, GROUPS, OBSERVATIONS, read_table

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Any, Self
 
-from ..engine.partial import Partial
-from ..engine.progress import Monitor, Progress
-from ..engine.remote import SchedulerLost
+from ..core.locations import without_credentials
+from ..core.plans import GROUPS_STAGE
 from ..errors import Cancelled, InputError, RunError, cause_of
-from ..locations import without_credentials
-from ..plans import GROUPS_STAGE
+from ..search.engine.partial import Partial
+from ..search.engine.progress import Monitor, Progress
+from ..search.engine.remote import SchedulerLost
 from ..version import __version__
 from .checkpoint import Checkpoints
 from .directory import CANCEL, JobDirectory, this_process

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ..locations import reason
+from ..core.locations import reason
 
 T = TypeVar("T")
 

@@ -11,8 +11,8 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
+from ..core.locations import without_credentials
 from ..errors import RunError
-from ..locations import without_credentials
 from .folder import Folder, json_bytes
 
 RUNS, RUN_FORMAT = "job-runs", 1

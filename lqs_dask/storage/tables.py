@@ -5,8 +5,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..documents.many_groups import GroupTables
 from ..documents.observations import Observations
-from ..documents.screened import GroupTables
 from .folder import Folder
 
 OBSERVATIONS, GROUPS, COEFFICIENTS = GROUP_TABLES = "observations.parquet", "groups.parquet", "coefficients.parquet"

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core.limits import check_size
 from ..dataset import Array
 from ..errors import InputError
-from ..limits import check_size
 from .choice import choose, is_category, is_numeric, way_out
 from .columns import Column, category, labels
 from .reading import Reader

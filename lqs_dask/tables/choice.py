@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from ..core.limits import check_size
+from ..core.options import Options
 from ..errors import InputError, listing
-from ..limits import check_size
-from ..options import Options
 from .cells.text import matching
 from .columns import as_text, is_number
 from .reading import Reader

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.limits import MAX_LEVELS, check_size
+from ..core.methods import Method
 from ..dataset import Array, Product, dummy_name
 from ..errors import InputError, listing
-from ..limits import MAX_LEVELS, check_size
-from ..methods import Method
 from .columns import Column
 from .formulas.terms import Term
 

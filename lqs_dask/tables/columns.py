@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core.locations import natural_order
 from ..dataset import CATEGORY, DATE, DURATION, NUMBER, TIME, TIMESTAMP, Array, Reading
 from ..errors import InputError, listing
-from ..locations import natural_order
 from . import remainders
 from .cells.kinds import kind_of
 from .cells.text import MISSING_TEXT, blank_out

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..core.limits import check_size
+from ..core.locations import reason
+from ..core.methods import Method
+from ..core.options import Options
 from ..errors import InputError
-from ..limits import check_size
-from ..locations import reason
-from ..methods import Method
-from ..options import Options
 from .formats.files import check_no_layout, open_file
 from .source import Source, table_source
 

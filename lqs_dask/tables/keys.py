@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.group_names import GroupBy, group_name, key_values, keys_of, spelt_key
+from ..core.option_values import NAMES
 from ..dataset import CATEGORY, Array
 from ..errors import InputError
-from ..group_names import GroupBy, group_name, key_values, keys_of, spelt_key
-from ..option_values import NAMES
 from .columns import Column, category, level_order, look_alikes
 from .reading import Reader
 from .source import Source, fold

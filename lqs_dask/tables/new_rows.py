@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.options import Options
 from ..dataset import DATE, DURATION, NUMBER, TIME, TIMESTAMP, Array, Product, Reading, dummy_name
 from ..documents.common import AnalysisDocument
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..errors import AnalysisWarning, InputError, listing
-from ..options import Options
 from .cells.text import shown
 from .columns import Column, category
 from .formulas.factors import Factor, parse_factor

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..core.locations import STANDARD_INPUT, absolute, filesystem, reason, without_credentials
+from ..core.options import Options
 from ..dataset import CATEGORY, Reading
 from ..errors import InputError
-from ..locations import STANDARD_INPUT, absolute, filesystem, reason, without_credentials
-from ..options import Options
 from .columns import Column, as_text, is_text
 from .formats.files import is_parquet, open_file
 from .formulas.syntax import parse_formula

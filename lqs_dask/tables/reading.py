@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core.locations import reason
+from ..core.options import Options
 from ..dataset import DATE, NUMBER, TIME, TIMESTAMP, Array, Reading, quoted
 from ..errors import InputError, cell_error
-from ..locations import reason
-from ..options import Options
 from .cells.kinds import Kind, kind_of
 from .cells.numbers import Numerals, as_floats, numerals
 from .cells.oddities import first_list, first_midnight, unflagged, without_values

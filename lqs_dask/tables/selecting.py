@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.limits import check_size
+from ..core.options import BY_ERROR, Options
 from ..dataset import Array, quoted
 from ..errors import InputError, counted, listing
-from ..limits import check_size
-from ..options import BY_ERROR, Options
 from .checked import checked_columns
 from .choice import choose, way_out
 from .columns import Column, category, category_of_numbers, labels, look_alikes, with_baseline

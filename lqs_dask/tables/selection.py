@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.options import Options
 from ..dataset import Array, Context, Dataset, Reading
 from ..errors import InputError, counted, listing, plural
-from ..options import Options
 from .choice import way_out
 from .coding import design_of, main_effects
 from .columns import Column

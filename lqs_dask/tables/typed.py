@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core.options import Options
 from ..errors import InputError
-from ..options import Options
 from .cells.text import cleaned, matching, present
 from .columns import is_text
 from .reading import Reader

@@ -7,12 +7,12 @@ import pytest
 import samples
 
 import lqs_dask
-from lqs_dask import methods
+from lqs_dask.core import methods
+from lqs_dask.core.option_values import number
 from lqs_dask.documents.search import Trials
-from lqs_dask.option_values import number
-from lqs_dask.regression.criteria import LTS
-from lqs_dask.regression.practical import estimators
-from lqs_dask.regression.weighting import RegressionEstimate
+from lqs_dask.estimators.regression.criteria import LTS
+from lqs_dask.estimators.regression.practical import estimators
+from lqs_dask.estimators.regression.weighting import RegressionEstimate
 
 SOURCE = samples.ROOT / "lqs_dask"
 RECORDS = [method for group in methods.METHODS.values() for method in group]

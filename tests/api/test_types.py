@@ -10,7 +10,7 @@ import write_keywords
 from samples import ROOT
 
 import lqs_dask
-from lqs_dask.options import SPECS
+from lqs_dask.core.options import SPECS
 
 # A line that must be refused says which error it expects, and an unused `ignore` is itself an error.
 PROGRAM = """

@@ -11,7 +11,7 @@ import samples
 
 import lqs_dask
 from lqs_dask.pipeline import dry_run
-from lqs_dask.searches.hyperplanes import HyperplaneSearch
+from lqs_dask.search.spaces.hyperplanes import HyperplaneSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory of a process")

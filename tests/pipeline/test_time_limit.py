@@ -8,7 +8,7 @@ import samples
 from samples import answer
 
 import lqs_dask
-from lqs_dask.engine import runner
+from lqs_dask.search.engine import runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lqs_dask.engine.members import SILENT, Member
+from lqs_dask.search.engine.members import SILENT, Member
 from lqs_dask.service.admission import admit, too_large
 from lqs_dask.service.held import HeldJob
 from lqs_dask.service.ticket import Ticket

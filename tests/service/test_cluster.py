@@ -10,7 +10,7 @@ from cluster import Processes, command, until
 from samples import answer
 
 import lqs_dask
-from lqs_dask.engine import connection
+from lqs_dask.search.engine import connection
 
 HBK = samples.ROOT / "jobs" / "hbk.toml"
 

@@ -9,8 +9,8 @@ import samples
 from samples import answer
 
 import lqs_dask
-from lqs_dask.locations import without_credentials
-from lqs_dask.options import make_options
+from lqs_dask.core.locations import without_credentials
+from lqs_dask.core.options import make_options
 from lqs_dask.pipeline.inputs import read_input, write_input
 from lqs_dask.pipeline.work import read_work
 from lqs_dask.storage.directory import JobDirectory

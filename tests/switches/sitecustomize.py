@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 ROWS, SUBSETS = 71, 971_635
-_MODULE, _HELD_SECONDS = "lqs_dask.searches.hyperplanes", 2e-3
+_MODULE, _HELD_SECONDS = "lqs_dask.search.spaces.hyperplanes", 2e-3
 
 
 def _is_held(search):

@@ -8,9 +8,9 @@ from samples import flagged, linear, values
 
 import lqs_dask
 from lqs_dask import InputError
-from lqs_dask.options import Options
-from lqs_dask.regression.least_squares import least_squares
-from lqs_dask.regression.problem import make_problem
+from lqs_dask.core.options import Options
+from lqs_dask.estimators.regression.least_squares import least_squares
+from lqs_dask.estimators.regression.problem import make_problem
 from lqs_dask.tables.selecting import select
 
 

@@ -17,7 +17,8 @@ import samples
 from everyday import read
 
 import lqs_dask
-from lqs_dask import InputError, limits
+from lqs_dask import InputError
+from lqs_dask.core import limits
 
 STARS = samples.frame("stars")
 CSV = STARS.to_csv(index=False)

@@ -14,8 +14,8 @@ import pytest
 import samples
 
 import lqs_dask
-from lqs_dask import limits
-from lqs_dask.options import make_options
+from lqs_dask.core import limits
+from lqs_dask.core.options import make_options
 from lqs_dask.tables.selecting import select
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from ...core.group_names import GroupBy
+from ...core.locations import filesystem
+from ...core.plans import GROUPS_STAGE, Ranks, Role, Stage
 from ...documents.excerpt import Excerpt
 from ...documents.grouped import Counts
+from ...documents.many_groups import ManyGroupsDocument, joined_tables
 from ...documents.observations import Observations
-from ...documents.screened import ScreenedDocument, joined_tables
-from ...engine.cluster import Cluster
-from ...engine.partial import Partial
-from ...engine.progress import RunningStage
-from ...engine.runner import Runner
-from ...engine.shuffle import shuffle
-from ...engine.threads import Threads
-from ...group_names import GroupBy
-from ...locations import filesystem
-from ...plans import GROUPS_STAGE, Ranks, Role, Stage
+from ...search.engine.cluster import Cluster
+from ...search.engine.partial import Partial
+from ...search.engine.progress import RunningStage
+from ...search.engine.runner import Runner
+from ...search.engine.shuffle import shuffle
+from ...search.engine.threads import Threads
 from ...storage.parts import StoredParts
 from ...tables.keys import name_order
 from ...tables.partitions import PIECE_ROWS, Partitioned, Piece
@@ -97,7 +97,7 @@ def _shortlist(parts: list[Finished], group_by: GroupBy) -> Observations:
     return rows.take(np.argsort(np.argsort(name_order(names.tolist(), group_by))[kinds], kind="stable"))
 
 
-def screen_in_parts(work: Work, runner: Runner, scratch: Scratch) -> ScreenedDocument:
+def screen_in_parts(work: Work, runner: Runner, scratch: Scratch) -> ManyGroupsDocument:
     """The same result as the whole table would give on one machine."""
     data, options = work.data, work.options
     assert isinstance(data, Partitioned) and options.group_by is not None

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from ...dataset import Array
 from ...documents.observations import Observations
-from ...engine.progress import RunningStage
-from ...engine.runner import Runner
-from ...engine.shuffle import shuffle
-from ...inference.discoveries import Evidence, q_values_of, ranks_by, rates_of
+from ...outliers.groups.discoveries import Evidence, q_values_of, ranks_by, rates_of
+from ...search.engine.progress import RunningStage
+from ...search.engine.runner import Runner
+from ...search.engine.shuffle import shuffle
 from .scratch import LIST, Scratch
 
 T = TypeVar("T")

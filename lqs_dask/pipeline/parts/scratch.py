@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from ...documents.screened import GroupTables
+from ...documents.many_groups import GroupTables
 from ...errors import RunError
 from ...storage.checkpoint import CHECKPOINTS
 from ...storage.folder import Folder

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...engine.memory import release_memory
-from ...engine.progress import RunningStage
-from ...engine.runner import Runner
-from ...screening.layout import MOST_ROWS, sampled
+from ...outliers.groups.stacks import MOST_ROWS, sampled
+from ...search.engine.memory import release_memory
+from ...search.engine.progress import RunningStage
+from ...search.engine.runner import Runner
 from ...tables.keys import of_each_row
 from ...tables.partitions import NUMBERS, PIECE_ROWS, WHOLE_FILE, Columns, Partitioned, Piece
 from ...tables.source import table_source

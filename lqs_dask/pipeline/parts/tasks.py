@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ...core.numerics.blas import one_blas_thread
+from ...core.options import Options
 from ...dataset import Array
 from ...documents.excerpt import Excerpt
 from ...documents.grouped import LISTED_ROWS, Counts, shortlist_of
+from ...documents.many_groups import GroupTables, SharedShape, joined_tables
 from ...documents.observations import Observations
-from ...documents.screened import GroupTables, SharedShape, joined_tables
-from ...engine.runner import Runner
-from ...engine.threads import Threads
 from ...errors import RunError
-from ...numerics.blas import one_blas_thread
-from ...options import Options
-from ...planning.old_releases import Origin
-from ...screening.layout import hashes_of
+from ...outliers.groups.stacks import hashes_of
+from ...search.engine.runner import Runner
+from ...search.engine.threads import Threads
 from ...storage.parts import part_names
 from ...storage.tables import write_group_tables
 from ...tables.keys import of_each_row
@@ -25,6 +24,7 @@ from ...tables.partitions import NUMBERS, Columns, Piece
 from ..batch_tables import BatchTables
 from ..excerpts import excerpt_at
 from ..grouped_results import Remarks, screen_all
+from ..planning.old_releases import Origin
 from ..screen import ScreenedGroups
 from ..work import Work
 from .scratch import INPUT, Scratch

@@ -5,11 +5,11 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...core.methods import Searched
 from ...documents.common import AnalysisDocument
 from ...documents.covariance import CovarianceDocument
 from ...documents.fit import FitDocument
 from ...errors import listing
-from ...methods import Searched
 from ..kinds import has_verdict
 from .findings import details, finding
 from .listings import descriptives_table, further_sentences, responses_table, shape_tables

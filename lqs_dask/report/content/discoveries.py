@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...core.group_names import key_values, keys_of
+from ...core.options import BY_ERROR
 from ...dataset import Array
 from ...documents.grouped import GroupedDocument
 from ...documents.observations import Observations
 from ...errors import counted
-from ...group_names import key_values, keys_of
-from ...options import BY_ERROR
 from ..beside import names_beside
 from ..labels import amount, exact, p_value, percent, response_name
 from .rows import Shown, cell_columns, shown_columns, table_of

@@ -3,14 +3,14 @@
 import dataclasses
 import re
 
+from ...core.group_names import keys_of
+from ...core.options import Options
 from ...documents.common import AnalysisDocument
 from ...documents.covariance import CovarianceDocument
 from ...documents.fit import FitDocument
 from ...documents.grouped import GroupedDocument, cautions_by_kind
-from ...documents.screened import ScreenedDocument
+from ...documents.many_groups import ManyGroupsDocument
 from ...errors import counted, listing
-from ...group_names import keys_of
-from ...options import Options
 from ..kinds import has_verdict, outliers_of, suspects_of
 from ..labels import number, p_value, percent
 from .analysis import FEW_FLAGGED, SCREEN_ROWS, Content
@@ -107,7 +107,7 @@ def _details(result: GroupedDocument) -> list[str]:
 def _failures_tables(result: GroupedDocument, most: int) -> list[Table]:
     """A few are named with their reasons, and more are counted by the kind of reason."""
     title = "Groups without a result"
-    if len(result.failures) <= most // 3 and not isinstance(result, ScreenedDocument):
+    if len(result.failures) <= most // 3 and not isinstance(result, ManyGroupsDocument):
         return [Table(title, (_subject(result), "reason"), list(result.failures.items()), 2)] if result.failures else []
     kinds: dict[str, list[str]] = {}
     for name, cause in result.failures.items():
@@ -135,7 +135,7 @@ def _one_by_one(result: GroupedDocument, most: int) -> Content:
     )
 
 
-def _screened(result: ScreenedDocument, most: int) -> Content:
+def _screened(result: ManyGroupsDocument, most: int) -> Content:
     counts = result.counts
     assert counts is not None
     chance = _chance_sentence(result.screen.options.get("false_alarm", Options.false_alarm), counts.groups)
@@ -153,7 +153,7 @@ def _screened(result: ScreenedDocument, most: int) -> Content:
 
 def group_content(result: GroupedDocument, most: int) -> Content:
     """With at most that many groups in its table. A page draws the table of discoveries itself."""
-    said = _screened(result, most) if isinstance(result, ScreenedDocument) else _one_by_one(result, most)
+    said = _screened(result, most) if isinstance(result, ManyGroupsDocument) else _one_by_one(result, most)
     if result.counts:
         shortlist, own = result.shortlist(), f"Judged group by group: {said.finding[0].lower()}{said.finding[1:]}"
         listed = most <= SCREEN_ROWS and result.counts.discoveries

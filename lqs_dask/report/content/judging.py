@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ...documents.common import AnalysisDocument
 from ...documents.fit import FitDocument
-from ...documents.screened import Screen, SharedShape
+from ...documents.many_groups import GroupSettings, SharedShape
 from ...documents.shape import FEWEST_ROWS, SPARE_ROWS, ColumnShape, CovarianceShape, Fence, FitShape, Spread, Tails
 from ...errors import listing
 from ..labels import number
@@ -71,7 +71,7 @@ def _of_fit(shape: FitShape, response: str) -> str:
     return f"{_form(shape, shape.response.scale.power)}{_shared({response: shape.response})}{_gaps(shape.fences)}"
 
 
-def how_all_were_judged(screen: Screen) -> str:
+def how_all_were_judged(screen: GroupSettings) -> str:
     """Of very many groups."""
     if screen.shape is None and screen.options.get("errors", "auto") == "auto":
         return "Each group's rows were judged by the shape that they show by themselves."

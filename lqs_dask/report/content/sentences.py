@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...core.methods import Searched
 from ...dataset import Array
 from ...documents.common import AnalysisDocument, Document
 from ...documents.fit import FitDocument
 from ...documents.search import SearchRecord
 from ...errors import plural
-from ...methods import Searched
 from ..characters import shortened
 from ..labels import duration, number, percentage, row_names, row_runs
 

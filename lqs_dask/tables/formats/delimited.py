@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from ...core.limits import TooManyColumns
+from ...core.options import Options
 from ...dataset import Array
 from ...errors import InputError, counted
-from ...limits import TooManyColumns
-from ...options import Options
 from ..cells.text import matching
 from ..layout.account import Account, line_list
 from ..layout.body import Body

@@ -7,8 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from ...core.options import Options
 from ...errors import InputError, listing
-from ...options import Options
 from ..layout.account import Account
 from ..layout.rows import wanted_names
 from ..source import Source, fold, table_source

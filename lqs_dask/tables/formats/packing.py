@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ... import limits
+from ...core import limits
 from ...errors import InputError, listing
 
 _COMPRESSIONS = {

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ...core.locations import natural_order
 from ...errors import InputError
-from ...locations import natural_order
 from ..source import Source, stored_index
 
 _LOGS = {"a Delta Lake": r"/_delta_log/", "a Hudi": r"/\.hoodie/", "an Iceberg": r"/metadata/[^/]*\.metadata\.json"}

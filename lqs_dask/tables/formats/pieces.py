@@ -15,9 +15,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from ...core.locations import STANDARD_INPUT, filesystem, reason, without_credentials
+from ...core.options import Options
 from ...errors import InputError
-from ...locations import STANDARD_INPUT, filesystem, reason, without_credentials
-from ...options import Options
 from ..layout.rows import wanted_names
 from ..source import Source, table_source
 from . import packing

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...core.options import Options
 from ...errors import InputError, listing
-from ...options import Options
 from ..source import Source
 from .value_labels import labelled_source
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...core.limits import check_size
+from ...core.options import Options
 from ...errors import InputError
-from ...limits import check_size
-from ...options import Options
 from ..source import Source
 from .value_labels import labelled_source
 

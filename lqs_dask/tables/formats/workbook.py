@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...core.locations import reason
+from ...core.options import Options
 from ...errors import InputError, listing, suggestion
-from ...locations import reason
-from ...options import Options
 from ..layout.account import Account
 from ..layout.body import Body
 from ..layout.header import Page, names_in

@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
+from ...core.locations import reason
 from ...dataset import Product
 from ...errors import InputError
-from ...locations import reason
 from .factors import parse_factor
 from .syntax import Formula, check_length
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...core.options import Options
 from ...dataset import Array
 from ...errors import InputError, counted
-from ...options import Options
 from ..cells.text import as_mask, first, matching
 from .account import LONGEST_FOOTER, Account, line_list
 from .rows import Row, Shape, is_unit, is_value, is_word

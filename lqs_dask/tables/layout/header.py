@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from ...core.options import Options
 from ...dataset import Array
 from ...errors import InputError
-from ...options import Options
 from ..cells.dates import spelt
 from ..source import fold
 from .rows import Row, Shape, extent, is_unit, is_value, is_word, wanted_names

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...options import Options
+from ...core.options import Options
 from ..cells.dates import spelt
 from ..cells.kinds import COMMON_UNITS
 from ..cells.text import MISSING_VALUE

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
+from ...core.limits import MAX_COLUMNS, check_size, most_columns
+from ...core.options import Options
 from ...dataset import Array
 from ...errors import InputError
-from ...limits import MAX_COLUMNS, check_size, most_columns
-from ...options import Options
 from ..cells.numbers import numerals
 from ..source import Source, fold, is_row_names, table_source
 from .account import Account

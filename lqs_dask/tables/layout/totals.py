@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...core.options import Options
 from ...dataset import Array
 from ...errors import InputError
-from ...options import Options
 from ..cells.numbers import numerals
 from ..cells.text import matching
 from ..source import fold

@@ -1,1 +1,0 @@
-"""The check of a table: which of its cells are wrong."""

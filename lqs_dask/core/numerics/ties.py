@@ -1,0 +1,79 @@
+"""Ties and rounding, which make the closest half of the rows look far more exact than the data are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dataset import Array
+from .standardise import low_median
+
+_HALF_NORMAL_MEDIAN = 0.6745
+_ENOUGH_UNTIED = 5  # To estimate a spread from.
+_ORDINARY_DIGITS = 5  # With fewer, the spread is taken as so many units of the last decimal.
+_DETACHED = 20
+
+
+@dataclass(frozen=True)
+class Tie:
+    """The commonest value of a column."""
+
+    rows: Array  # A mask.
+    count: int
+
+
+def is_two_valued(values: Array) -> bool:
+    """Whether there are exactly two distinct values."""
+    low, high = values.min(), values.max()
+    return bool(low < high and ((values == low) | (values == high)).all())
+
+
+def commonest(values: Array, zero: float, ordered: Array | None = None) -> Tie | None:
+    """The tie, if it holds a quarter of the rows or more. Values that differ by `zero` or less are equal."""
+    ordered = np.sort(values) if ordered is None else ordered
+    candidates = ordered[np.linspace(0, len(values) - 1, 9).astype(int)]
+    counts = np.searchsorted(ordered, candidates + zero, "right") - np.searchsorted(ordered, candidates - zero)
+    if 8 * counts.max() < len(values):
+        return None
+    rows = np.abs(values - candidates[counts.argmax()]) <= zero
+    count = int(np.count_nonzero(rows))
+    return Tie(rows, count) if count >= max(len(values) / 4, 4) else None
+
+
+def on_grid(offsets: Array, step: Array | float, zero: float, share: float = 0.9) -> Array:
+    """Whether nearly all along the last axis are whole numbers of the step."""
+    whole = np.abs(offsets - step * np.rint(offsets / step)) <= zero * (1 + np.abs(offsets))
+    return np.asarray(np.mean(whole, axis=-1) >= share)
+
+
+def grid_step(values: Array, zero: float, ordered: Array | None = None) -> float:
+    """The spacing that nearly all the values were rounded to, or 0. They may be given in order too."""
+    ordered = np.sort(values) if ordered is None else ordered
+    gaps = np.diff(ordered)
+    gaps = gaps[gaps > 1e3 * zero]
+    if len(gaps):
+        offsets = ordered - ordered[(len(values) - 1) // 2]
+        for step in (low_median(gaps), float(gaps.min())):
+            # If most of a quarter are off the grid, over a tenth of all are.
+            if on_grid(offsets[::4], step, zero, 0.5) and on_grid(offsets, step, zero):
+                return step
+    return 0.0
+
+
+def last_decimal(values: Array) -> float:
+    """The unit of the last decimal that the values are written with, from 1 down."""
+    for digits in range(10):
+        scaled = values[np.abs(values) < 1e15] * 10.0**digits
+        if (np.abs(scaled - np.rint(scaled)) <= 1e-12 * np.abs(scaled)).all():
+            return 10.0**-digits
+    return 0.0
+
+
+def untied_spread(deviations: Array, n: int, decimal: float) -> float:
+    """The scale shown by the rows that are not tied, from their deviations from a fit through the tie."""
+    sizes = np.abs(deviations)
+    if len(sizes) >= _ENOUGH_UNTIED:
+        typical = float(np.median(sizes))
+        own_spread = float(np.median(np.abs(sizes - typical)))
+        if not (4 * len(sizes) <= n and 0 < _DETACHED * own_spread < sizes.min()):  # A few, in a far cluster.
+            return typical / _HALF_NORMAL_MEDIAN
+    return _ORDINARY_DIGITS * decimal

@@ -1,0 +1,1 @@
+"""A stored fit alone gives the intervals of new rows and the tests of its terms."""

@@ -1,1 +1,0 @@
-"""What follows from a stored fit alone: tests of its terms, and intervals and verdicts for new rows."""

@@ -1,0 +1,1 @@
+"""This package decides which rows and cells are wrong, at a known chance of a false alarm."""

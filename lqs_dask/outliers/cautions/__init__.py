@@ -1,0 +1,1 @@
+"""A caution says when a verdict cannot be taken at its word."""

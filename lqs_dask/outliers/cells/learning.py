@@ -1,0 +1,132 @@
+"""Learn how the cells of a row go together: a scale for each column, the effects of the categories, and a scatter.
+
+The shape is chosen as a covariance's is, with whole rows as strays. It is then fitted again with only the wrong cells
+left out, as in the cellwise MCD (Raymaekers and Rousseeuw 2024), so that their rows' other cells still count.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...dataset import Array
+from ...documents.shape import ColumnShape, Fence
+from ...estimators.scatter.median_ball import thinned
+from ..learning.contamination import ANY_SHARE
+from ..learning.covariance import choose_cloud, sample_of, scales_for, shape_of, with_best_tails
+from ..learning.learned import CHOOSING_ROWS, FITTING_ROWS
+from ..learning.levels import Levels
+from ..learning.multivariate_mixture import CloudMixture, fit_cloud
+from ..learning.penalties import NEUTRAL_HEAVINESS
+from ..model.distances import as_one_column, on_its_scale, shared_cells
+from .conditionals import Rows
+from .judging import judge_cells
+
+_REFITS = 2
+_SCALE_PRICE = 1.0  # In log-likelihood. It is low, since a check has no straight model to defend.
+_ANY_WRONG = 0.05  # The chance that some right cell is left out of the next fit.
+_MOST_WRONG = 1 / 3  # Of a row's cells. With more, the whole row is left out.
+_USUAL = 3.0  # The size of a row that starts with full weight.
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns to judge, and the categories that explain them."""
+
+    values: Array  # [column, row]
+    usable: Array  # The same with NaN for an infinity or a code.
+    columns: dict[str, ColumnShape]
+    fences: tuple[Fence, ...]
+    categories: list[Array]  # The codes of each.
+
+    def take(self, rows: Array) -> "Table":
+        categories = [each[rows] for each in self.categories]
+        return replace(self, values=self.values[:, rows], usable=self.usable[:, rows], categories=categories)
+
+    def levels(self, weights: Array) -> Levels | None:
+        return Levels.of(self.categories, weights) if self.categories else None
+
+
+def choosing_rows(n: int, q: int) -> tuple[Array, Array]:
+    """The rows that the shape is fitted to, and the positions among those of the rows that it is chosen from."""
+    sample = thinned(np.ones(n, bool), max(FITTING_ROWS, 20 * q))
+    return sample, thinned(np.ones(len(sample), bool), max(CHOOSING_ROWS, 20 * q))
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A fit to some rows of a table."""
+
+    fit: CloudMixture
+    positions: Array
+    whole: Array  # Whether each took part with all the cells that it has.
+    levels: Levels | None  # Of those rows, with their cells filled in.
+
+    def rows_of(self, table: Table) -> Rows:
+        shape, n = replace(shape_of(self.fit, table.columns), fences=table.fences), table.values.shape[1]
+        rows = Rows.unfitted(shape, table.values)
+        rows.shares[self.positions] = np.minimum(self.whole * self.fit.weights / self.fit.weights.sum(), 0.5)
+        if self.levels is None:
+            return rows
+        weights, filled = np.zeros(n), np.zeros(table.values.shape)
+        weights[self.positions], filled[:, self.positions] = self.levels.weights, self.levels.filled
+        levels = Levels.of(table.categories, weights)
+        return replace(
+            rows, locations=levels.effects(filled) + rows.locations * levels.widening, widening=levels.widening
+        )
+
+
+def _chosen(table: Table, positions: Array, start: Array) -> tuple[_Fitted, Array]:
+    """From these rows, and a mask of those that are good enough to start with. Also the rows in groups of outliers."""
+    some, kinds = table.take(positions), list(table.columns.values())
+    cells, options = sample_of(some.usable, kinds, some.levels(1.0 * start)), list(map(scales_for, table.usable, kinds))
+    if cells.levels:
+        logs = tuple(next((scale for scale in each if scale.power == 0), each[0]) for each in options)
+        good = fit_cloud(cells, logs, NEUTRAL_HEAVINESS, 1.0 * start, ANY_SHARE).good
+        cells = replace(cells, levels=some.levels(1.0 * (good > 0.5)))
+    fit, used = choose_cloud(cells, options, start, _SCALE_PRICE)
+    levels = cells.levels and cells.levels.take(used)
+    if levels:
+        scaled = [
+            on_its_scale(replace(kind, scale=scale), values)
+            for kind, scale, values in zip(kinds, fit.scales, cells.values[:, used], strict=True)
+        ]
+        levels = replace(
+            levels, filled=levels.with_own_effects(np.array(scaled), ~cells.absent[:, used] & np.isfinite(scaled))
+        )
+    return _Fitted(fit, positions[used], np.ones(used.sum(), bool), levels), positions[~used]
+
+
+def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _Fitted:
+    rows = fitted.rows_of(table)
+    cells, present = judge_cells(rows), ~np.isnan(table.usable) & ~shared_cells(rows.shape, table.usable)
+    wrong, counts = present & (cells.p_values < level), present.sum(axis=0)
+    trusted = present & ~wrong
+    (expected, _, _), squares = rows.conditionals(trusted)
+    sizes = as_one_column(np.sqrt(squares / np.maximum(trusted.sum(axis=0), 1)), trusted.sum(axis=0))
+    apart = grouped[~wrong[:, grouped].any(axis=0)]
+    kept = (wrong.sum(axis=0) <= _MOST_WRONG * counts) & (sizes < max(sizes[apart].min(initial=np.inf), _USUAL))
+    if len(positions := np.flatnonzero(kept & trusted.any(axis=0))) < len(present) + 3:
+        return fitted
+    some, weights = table.take(positions), 1.0 * (sizes[positions] < max(2 * _USUAL, np.median(sizes)))
+    usual = np.abs(cells.errors).max(axis=0, where=trusted, initial=0.0)[positions] < 2 * _USUAL
+    sample = sample_of(
+        np.where(wrong[:, positions], np.nan, some.usable), list(table.columns.values()), some.levels(1.0 * usual)
+    )
+    if sample.levels:
+        scaled = np.array(list(map(on_its_scale, rows.columns, sample.values)))
+        filled = np.where(sample.absent | ~np.isfinite(scaled), expected[:, positions], scaled)
+        sample = replace(sample, levels=replace(sample.levels, filled=filled))
+    fit = with_best_tails(replace(fitted.fit, weights=weights), sample)
+    whole = wrong[:, positions].sum(axis=0) == 0
+    return _Fitted(fit, positions, whole, sample.levels)
+
+
+def learn_cells(table: Table, start: Array) -> Rows:
+    """Every row of the table under its shape. `start` is a mask of the good ones among the `choosing_rows`."""
+    q, n = table.values.shape
+    positions, choosing = choosing_rows(n, q)
+    sample = table.take(positions)
+    fitted, grouped = _chosen(sample, choosing, start)
+    for _ in range(_REFITS):
+        fitted = _refitted(sample, fitted, grouped, _ANY_WRONG / len(positions) / q)
+    return replace(fitted, positions=positions[fitted.positions]).rows_of(table)

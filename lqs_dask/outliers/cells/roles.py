@@ -1,0 +1,125 @@
+"""Which columns a check judges, which explain them, and which it only carries along."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from ...dataset import Array, Dataset
+from ...documents.shape import ColumnShape, Fence
+from ...errors import InputError, listing
+from ...estimators.scatter.median_ball import thinned
+from ..learning.columns import cell_column
+from ..learning.fences import code_fences
+from ..learning.learned import FITTING_ROWS
+from ..model.terms import fenced_off
+from .learning import Table
+
+FEWEST_VALUES = 8  # Of a column, beside those that many rows share.
+_MOST_CATEGORIES, _MOST_LEVELS, _ROWS_FOR_A_LEVEL = 12, 600, 3
+_LARGEST = 1e100  # A value beyond is judged, but nothing is learned from it.
+_RELATED = 0.01  # The chance that a category which explains nothing is used.
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Of all the columns that were read."""
+
+    table: Table
+    categories: dict[str, tuple[str, ...]]  # Each with its levels.
+    carried: dict[str, str]  # Each with the reason.
+
+
+def _codes(values: Array) -> Array:
+    """A missing value is a level of its own."""
+    return np.asarray(np.unique(values, return_inverse=True)[1])
+
+
+def _levels(data: Dataset, name: str) -> tuple[str, ...]:
+    values, names = np.unique(data.named[name]), data.categories.get(name)
+    return tuple(names[int(value)] if names else f"{value:.12g}" for value in values[~np.isnan(values)].tolist())
+
+
+def _measured(name: str, values: Array, sample: Array) -> tuple[Array, ColumnShape, list[Fence]] | None:
+    """Its usable values, how they are taken, and its codes. None if it has too few different ones to be judged."""
+    usable = np.where(np.abs(values) < _LARGEST, np.where(np.abs(values) < 1 / _LARGEST, 0.0, values), np.nan)
+    if len(own := usable[~np.isnan(usable)]) < FEWEST_VALUES:
+        return None
+    fences = code_fences({name: own})
+    usable[fenced_off(fences, {name: usable}, len(usable))] = np.nan
+    own = usable[sample][~np.isnan(usable[sample])]
+    if len(np.unique(own)) < 3:
+        return None
+    column = cell_column(own)
+    others = own[~np.isin(own, column.shared_values)]
+    return (usable, column, fences) if len(others) >= FEWEST_VALUES and np.ptp(others) else None
+
+
+def _log_p_value(codes: Array, ranks: Array) -> float:
+    """Of Kruskal and Wallis's test of a category against the column that it explains best, by the normal limit."""
+    least = 0.0
+    for column in ranks:
+        present = ~np.isnan(column)
+        counts, sums = np.bincount(codes[present]), np.bincount(codes[present], column[present])
+        if freedom := np.count_nonzero(counts) - 1:
+            ratio = np.sum(sums**2 / np.maximum(counts, 1)) / freedom
+            deviate = (np.cbrt(ratio) - 1 + 2 / (9 * freedom)) / np.sqrt(2 / (9 * freedom))  # Wilson and Hilferty.
+            least = min(least, float(scipy.special.log_ndtr(-deviate)))
+    return least + float(np.log(len(ranks)))
+
+
+def _standard_ranks(values: Array) -> Array:
+    present, ranks = ~np.isnan(values), np.full(len(values), np.nan)
+    _, kinds, counts = np.unique(values[present], return_inverse=True, return_counts=True)
+    middles = (np.cumsum(counts) - counts / 2)[kinds]
+    ranks[present] = (middles - middles.mean()) / middles.std()
+    return ranks
+
+
+def _to_explain(points: Array) -> Array:
+    """Each column's ranks, and what the other columns leave of them. A category may show only in the latter."""
+    ranks = np.array(list(map(_standard_ranks, points)))
+    filled = np.nan_to_num(ranks)
+    left = np.linalg.solve(filled @ filled.T + np.eye(len(ranks)), filled)
+    return np.array([*ranks, *map(_standard_ranks, np.where(np.isnan(ranks), np.nan, left))])
+
+
+def _explaining(candidates: dict[str, Array], usable: Array, sample: Array) -> tuple[list[str], dict[str, str]]:
+    """The categories that explain most, as far as the rows can bear their levels, and why the others are left."""
+    ranks = _to_explain(usable[:, sample]) if candidates else usable
+    tests = {name: _log_p_value(codes[sample], ranks) for name, codes in candidates.items()}
+    chosen, left, room = list[str](), {}, min(len(sample) // _ROWS_FOR_A_LEVEL, _MOST_LEVELS)
+    for name in sorted(tests, key=tests.__getitem__):
+        if not (levels := int(candidates[name].max())):
+            left[name] = "constant"
+        elif levels > room:
+            left[name] = "too many levels"
+        elif tests[name] > np.log(_RELATED):
+            left[name] = "explains nothing"
+        elif len(chosen) == _MOST_CATEGORIES:
+            left[name] = "explains less than the categories used"
+        else:
+            chosen.append(name)
+            room -= levels
+    return [name for name in candidates if name in chosen], left
+
+
+def roles_of(data: Dataset) -> Roles:
+    """A numeric column with only two values, or with hardly any but its commonest, is taken for a category."""
+    named, sample = data.named, thinned(np.ones(data.n, bool), FITTING_ROWS)
+    found = {name: _measured(name, values, sample) for name, values in named.items() if name not in data.categories}
+    if not (measured := {name: each for name, each in found.items() if each}):
+        few = f"; {listing(list(found))} would need {FEWEST_VALUES} values, of three kinds or more" if found else ""
+        raise InputError(f"there is no measured column to check{few}")
+    usable, columns, fences = zip(*measured.values(), strict=True)
+    candidates = {name: _codes(values) for name, values in named.items() if name not in measured}
+    categories, left = _explaining(candidates, points := np.array(usable), sample)
+    left |= {name: "too few different values" for name in found if left.get(name, "constant") != "constant"}
+    table = Table(
+        np.array([named[name] for name in measured]),
+        points,
+        dict(zip(measured, columns, strict=True)),
+        tuple(fence for each in fences for fence in each),
+        [candidates[name] for name in categories],
+    )
+    return Roles(table, {name: _levels(data, name) for name in categories}, data.carried | left)

@@ -1,0 +1,160 @@
+"""The ways in which a value may have gone wrong, and how well each explains it.
+
+A slip explains a value if undoing it gives one that the rest of the row makes likely. The shares below say how common
+each kind is taken to be. They are judgements, and half is kept for errors that have no name.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dataset import Array
+from ..model.transformations import inverse_transform
+from .conditionals import FARTHEST, Conditional, log_student
+from .digits import commoner
+
+
+class Cause(IntEnum):
+    """Why a cell is wrong."""
+
+    UNKNOWN = 0
+    DECIMAL_POINT = 1
+    SIGN = 2
+    DIGITS_EXCHANGED = 3
+    CELLS_EXCHANGED = 4
+    UNIT = 5
+    MISSING_CODE = 6
+    NOT_A_NUMBER = 7
+
+
+CAUSE_NAMES = np.array([None, *(each.name.lower() for each in list(Cause)[1:])], object)
+EXCHANGED_CELLS = 0.04
+_FROM_ANOTHER_ROW, _ANY_SIZE = 0.25, 0.25
+_DECIMALS = {1: 0.12, -1: 0.12, 2: 0.02, -2: 0.02, 3: 0.02, -3: 0.02}  # By the places that the point has moved right.
+_SAME_DIGITS = 0.8  # The share of those in which no digit was lost or added.
+_SIGN, _DIGITS, _CODE, _EACH_UNIT = 0.04, 0.04, 0.02, 0.001
+# Inches, feet and miles; ounces and pounds; gallons; square feet; calories; minutes, hours and months.
+_UNITS = (2.54, 0.3048, 1.609344, 28.349523125, 0.45359237, 3.785411784, 0.09290304, 4.184, 60.0, 24.0, 12.0)
+_NINES = re.compile(r"-?(99+(\.9+)?|99+[78]|888+|777+)|-(9|9\.9+)")
+_INTEGER_ENDS = {sign * (2.0**bits - less) for bits in (15, 16, 31, 32) for less in (0, 1) for sign in (-1, 1)}
+_WIDTH_OF_ANY_SIZE = 6.0
+_HIGHEST_PEAK = 0.4  # Of any density of Student's.
+_MOST_DIGITS = 8
+_FAR_FOR_A_CODE = 3.5  # Spreads of its column.
+SURE = 0.85  # The share of the odds that a slip needs, to be named.
+_ODD_SHARE, _ODD_WIDTH, _ODD_FREEDOM = 1e-3, 2.0, 3.0  # Of right values that the shape does not describe.
+
+
+def is_code(value: float) -> bool:
+    """Whether it is one of those that often stand for a missing value, such as -9999."""
+    return value in _INTEGER_ENDS or abs(value) >= 1e30 or bool(_NINES.fullmatch(f"{value:.12g}"))
+
+
+class Explanation(NamedTuple):
+    """Of some cells."""
+
+    log_odds: Array  # How much likelier each value is if it is wrong than if it is right.
+    cause: Array
+    suggested: Array
+
+
+def _exchanged_digits(values: Array, step: float) -> Iterator[tuple[Array, Array]]:
+    """With each pair of neighbouring digits exchanged, or NaN, and the number of such pairs."""
+    if step <= 0:
+        return
+    unit = 10.0 ** math.floor(math.log10(step) + 1e-9)
+    whole = np.rint(np.where(np.abs(values) < unit * 10**_MOST_DIGITS, np.abs(values) / unit, 0.0)).astype(np.int64)
+    pairs = np.maximum(np.floor(np.log10(np.maximum(whole, 1))), 1)
+    for place in (10**k for k in range(_MOST_DIGITS - 1) if (whole >= 10 ** (k + 1)).any()):
+        lower, upper = whole // place % 10, whole // (10 * place) % 10
+        other = np.copysign((whole + 9 * place * (lower - upper)) * unit, values)
+        yield np.where((whole >= 10 * place) & (lower != upper), other, np.nan), pairs
+
+
+def _undone(values: Array, step: float, decimals: Array | None) -> Iterator[tuple[Cause, Array, Array | float]]:
+    """Each slip, the values with it undone, and its share times the slope of undoing it."""
+    for (places, share), ratio in zip(_DECIMALS.items(), commoner(decimals, values, tuple(_DECIMALS)), strict=True):
+        yield (
+            Cause.DECIMAL_POINT,
+            values / 10.0**places,
+            share / 10.0**places * (_SAME_DIGITS * ratio + 1 - _SAME_DIGITS),
+        )
+    yield Cause.SIGN, -values, _SIGN
+    for other, pairs in _exchanged_digits(values, step):
+        yield Cause.DIGITS_EXCHANGED, other, _DIGITS / pairs
+    for factor in (*_UNITS, *(1 / each for each in _UNITS)):
+        yield Cause.UNIT, values * factor, _EACH_UNIT * factor
+    yield Cause.UNIT, values * 1.8 + 32, _EACH_UNIT * 1.8
+    yield Cause.UNIT, (values - 32) / 1.8, _EACH_UNIT / 1.8
+
+
+def _of_any_size(errors: Array, log_units: Array) -> Array:
+    return np.asarray(log_units - math.log(math.pi * _WIDTH_OF_ANY_SIZE) - np.log1p((errors / _WIDTH_OF_ANY_SIZE) ** 2))
+
+
+def _at_median(cells: Conditional) -> tuple[Array, Array]:
+    """Each cell's median, and what turns the log density of an error there into that of its value."""
+    median = np.clip(inverse_transform(cells.column.scale, cells.centre), -1e150, 1e150)
+    return median, np.minimum(cells.log_units(median), 300.0)
+
+
+def _unnamed(cells: Conditional, alone: Conditional, values: Array) -> Array:
+    """The log density of a value from another row, or of one that is off by any amount, on its scale or as it is."""
+    any_size = _of_any_size(cells.errors(values), cells.log_units(values))
+    if cells.column.scale.power != 1:
+        median, log_units = _at_median(cells)
+        in_units = _of_any_size(np.clip((values - median) * np.exp(log_units), -FARTHEST, FARTHEST), log_units)
+        any_size = np.logaddexp(any_size, in_units) - math.log(2)
+    from_another_row = math.log(_FROM_ANOTHER_ROW) + alone.log_density(values)
+    return np.asarray(np.logaddexp(math.log(_ANY_SIZE) + any_size, from_another_row))
+
+
+def unnamed_odds(cells: Conditional, alone: Conditional, values: Array) -> Array:
+    """The log odds of an error that has no name. `alone` is the column's distribution whatever the rest of the row."""
+    return np.asarray(_unnamed(cells, alone, values) - cells.log_density(values))
+
+
+def most_unnamed_odds(cells: Conditional, alone: Conditional, size: float) -> Array:
+    """A bound on `unnamed_odds`, where the error is at most that size and the column keeps its own scale."""
+    peaks = _ANY_SIZE / (math.pi * _WIDTH_OF_ANY_SIZE) + _FROM_ANOTHER_ROW * _HIGHEST_PEAK * cells.width / alone.width
+    freedoms = np.array([cells.freedom.min(), cells.freedom.max()])  # The density is least at one of them.
+    return np.asarray(np.log(peaks) - log_student(np.array(size), freedoms).min())
+
+
+def _as_code(cells: Conditional, alone: Conditional, values: Array) -> Array:
+    """The log density of a code. It is a point, and a right value would have had to round to it."""
+    distinct, kinds = np.unique(values, return_inverse=True)
+    whole = np.flatnonzero((distinct == np.rint(distinct)) | (np.rint(np.abs(distinct) % 1 * 10) >= 9))
+    codes = np.zeros(len(distinct), bool)
+    codes[whole] = [value in (0, -1) or is_code(value) for value in distinct[whole].tolist()]
+    far = np.abs(alone.errors(values)) > _FAR_FOR_A_CODE
+    return np.where(codes[kinds] & far, math.log(_CODE) + _at_median(cells)[1], -np.inf)
+
+
+def explain(cells: Conditional, alone: Conditional, values: Array, decimals: Array | None) -> Explanation:
+    """A cause is named only if one slip has most of the odds of all the errors."""
+    best, cause, suggested = _as_code(cells, alone, values), np.full(len(values), Cause.MISSING_CODE), values * np.nan
+    total = np.logaddexp(best, _unnamed(cells, alone, values))
+    for slip, others, weight in _undone(values, cells.column.step, decimals):
+        possible = np.flatnonzero((np.abs(cells.errors(others)) < 8) & (others != values))
+        density = cells.take(possible).log_density(others[possible]) + np.log(
+            np.broadcast_to(weight, len(values))[possible]
+        )
+        total[possible] = np.logaddexp(total[possible], density)
+        better = possible[density > best[possible]]
+        best[possible] = np.maximum(best[possible], density)
+        cause[better], suggested[better] = slip, others[better]
+    sure = best - total > math.log(SURE)
+    log_odds = total - cells.log_density(values)
+    return Explanation(log_odds, np.where(sure, cause, Cause.UNKNOWN), np.where(sure, suggested, np.nan))
+
+
+def tempered(log_odds: Array, errors: Array, freedom: Array) -> Array:
+    """No model fits a real table far out, so a right value is allowed a small chance of lying there."""
+    usual = log_student(errors, freedom)
+    odd = math.log(_ODD_SHARE / _ODD_WIDTH) + log_student(errors / _ODD_WIDTH, _ODD_FREEDOM)
+    return np.asarray(log_odds + usual - np.logaddexp(usual, odd))

@@ -1,0 +1,63 @@
+"""Test each row's distance from the mean and covariance of other rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.numerics.linear import first_dependence, on_planes, rows_of, squared_norms, whitener
+from ...dataset import Array
+from ...estimators.scatter.median_ball import median_ball_order
+from ...search.spaces.moments import Moments
+from ..forward.search import RowTests
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """For the forward search."""
+
+    columns: Array  # [1, X] by row.
+    least_spreads: Array  # For each column, given the others.
+    zero: float
+    sums: Moments
+
+    @property
+    def parameters(self) -> int:
+        return len(self.columns) - 1
+
+    def _blurred(self, chosen: Array) -> Array:
+        """With a made-up row for each column that varies too little, to bring it up to its least spread."""
+        if not self.least_spreads.any():
+            return chosen
+        wanted = np.append(0.0, self.least_spreads**2) * (chosen.shape[1] - 1)
+        if first_dependence(chosen, self.zero) is None:
+            wanted -= 1 / np.sum(whitener(chosen)[0] ** 2, axis=1)
+        if not (short := wanted > 0).any():
+            return chosen
+        return np.hstack([chosen, np.eye(len(wanted))[:, short] * np.sqrt(wanted[short])])
+
+    def _norms(self, inside: Array) -> tuple[Array, int, Array | bool]:
+        """Every row's leverage, the dimension of the rows inside, and which rows lie on their plane."""
+        if not self.least_spreads.any() and (found := self.sums.whitened(inside)):
+            return found.norms, self.parameters, True
+        columns, chosen, on = self.columns, self._blurred(rows_of(self.columns, inside)), np.ones(len(inside), bool)
+        while (weights := first_dependence(chosen, self.zero)) is not None:
+            on &= inside | on_planes(weights, columns, self.zero)
+            chosen, columns = (np.delete(part, np.flatnonzero(weights)[-1], axis=0) for part in (chosen, columns))
+        return squared_norms(whitener(chosen)[0], columns), len(columns) - 1, on
+
+    def test(self, inside: Array) -> RowTests:
+        """If the rows inside are flat, distances are within their plane, and infinite off it."""
+        m, (norms, q, on) = int(np.count_nonzero(inside)), self._norms(inside)
+        shares = np.maximum(norms - 1 / m, 0.0)
+        with np.errstate(all="ignore"):
+            deleted = (m - q - 1) * shares / np.maximum(1 - 1 / m - shares, 0.0)
+            statistics = np.where(inside, deleted, (m - q) * shares / (1 + 1 / m)) / q if q else np.zeros(len(inside))
+        return RowTests(inside, np.where(on, statistics, np.inf), max(q, 1), m - q)
+
+    def spanning(self, order: Array, count: int) -> Array:
+        inside = np.zeros(self.columns.shape[1], bool)
+        inside[order[:count]] = True
+        return inside
+
+    def median_ball(self, rows: Array, count: int) -> Array:
+        return self.spanning(median_ball_order(self.columns[1:], rows), count)

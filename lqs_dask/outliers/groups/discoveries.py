@@ -1,0 +1,107 @@
+"""One list for the rows of all groups, by Benjamini and Hochberg's (1995) rule for the false discovery rate.
+
+The parts are apart so that a list too long for one machine can be made a stretch at a time, with the same bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.numerics.student import student_p, student_size
+from ...dataset import Array
+from ...documents.observations import Observations
+
+SURE = 1e-5  # An outlier with a higher calibrated p-value may be a good row.
+
+
+def sizes_of(table: Observations) -> Array:
+    """How far out each row is. It orders those whose p-values are too small to tell apart."""
+    if "standardized_residual" in table or "expected" not in table:
+        return np.abs(np.nan_to_num(table["standardized_residual" if "class" in table else "robust_distance"]))
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(errors_of(table) / (table["expected_high"] - table["expected_low"]))
+
+
+class Evidence(NamedTuple):
+    """What decides the order of some rows, from the first key to the last."""
+
+    calibrated: Array
+    own: Array  # The p-values within their groups.
+    sizes: Array  # Minus the errors, where those p-values are zero.
+    rows: Array
+
+    @classmethod
+    def of(cls, table: Observations) -> "Evidence":
+        calibrated, own = table["calibrated_p_value"], table["p_value"]
+        sizes = np.zeros(len(own))
+        sizes[own == 0] = -sizes_of(table.take(np.flatnonzero(own == 0)))
+        return cls(calibrated, own, sizes, table["row"])
+
+    def order(self) -> Array:
+        """The positions of the rows, worst first. Those that could not be tested come last."""
+        order = np.argsort(self.calibrated)
+        ordered = self.calibrated[order]
+        same = np.append(~(ordered[1:] > ordered[:-1]), False)
+        tied = np.flatnonzero(same | np.roll(same, 1)) if len(order) else order
+        order[tied] = order[tied][np.lexsort([key[order[tied]] for key in reversed(self)])]
+        return order
+
+
+def rates_of(ordered: Array, before: int, tested: int) -> Array:
+    """For a stretch of the ordered p-values: the share of false ones to expect, were the list to end at each."""
+    return np.where(ordered == 1, 1.0, ordered * tested / np.arange(before + 1, before + len(ordered) + 1))
+
+
+def q_values_of(rates: Array, later: float = 1.0) -> Array:
+    """The least rate at which each row is a discovery. `later` is the least rate after this stretch."""
+    return np.where(np.isnan(rates), np.nan, np.fmin(np.fmin.accumulate(rates[::-1])[::-1], min(later, 1.0)))
+
+
+def ranks_by(values: Array) -> Array:
+    """New ranks for the discoveries, which are given worst first: the largest value first, and a missing one last."""
+    return np.argsort(np.argsort(-values, kind="stable")) + 1
+
+
+def errors_of(table: Observations) -> Array:
+    """How far each value is from the expected one, in the user's units."""
+    name = next(name for name in ("observed", "response", "value") if name in table)
+    return np.asarray(np.abs(table[name] - table["expected"]))
+
+
+def list_columns(evidence: Evidence, ranked_by: Array | None, rate: float) -> dict[str, Array]:
+    """`q_value`, `discovery` and `rank`. Any values that are given order the discoveries."""
+    order = evidence.order()
+    ordered, q_values, ranks = evidence.calibrated[order], np.empty(len(order)), np.empty(len(order), np.int64)
+    q_values[order] = q_values_of(rates_of(ordered, 0, int(np.count_nonzero(~np.isnan(ordered)))))
+    ranks[order] = np.arange(1, len(order) + 1)
+    if ranked_by is not None:
+        found = order[: np.count_nonzero(q_values <= rate)]
+        ranks[found] = ranks_by(ranked_by[found])
+    return {"q_value": q_values, "discovery": q_values <= rate, "rank": ranks}
+
+
+def listed(table: Observations, rate: float) -> Observations:
+    """With those columns."""
+    return table.with_columns(list_columns(Evidence.of(table), table.get("ranked_by"), rate))
+
+
+class Doubt(NamedTuple):
+    """Of each group: what its spread would be, were the outliers that may be good rows put back."""
+
+    freedom: Array  # Without them.
+    doubtful: Array  # Their number.
+    widening: Array  # The ratio of the two spreads.
+
+    @classmethod
+    def of(cls, freedom: Array, groups: Array, sizes: Array) -> "Doubt":
+        """Those outliers are in these groups, and so many spreads out."""
+        count, squares = (np.bincount(groups, weights, len(freedom)) for weights in (None, sizes**2))
+        return cls(freedom, count, np.sqrt((freedom + squares) / (freedom + count)))
+
+    def calibrated(self, p_values: Array, groups: Array) -> Array:
+        """For new rows in these groups. A fit that was cleaned of good rows is too tight for them."""
+        found, doubted = p_values.copy(), np.flatnonzero(self.doubtful[groups] > 0)
+        freedom, doubtful, widening = (each[groups[doubted]] for each in self)
+        widened = student_p(freedom + doubtful, student_size(freedom, p_values[doubted]) / widening)
+        found[doubted] = np.maximum(widened, p_values[doubted])
+        return found

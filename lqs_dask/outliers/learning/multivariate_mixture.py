@@ -1,0 +1,139 @@
+"""Fit one candidate shape of a covariance by EM, as a mixture of a multivariate t and strays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dataset import Array
+from ...documents.shape import Transformation
+from ..model.distances import FARTHEST, as_one_column, log_t, marginals
+from ..model.transformations import log_jacobian, transform
+from .contamination import GROUP_CENTRE, mixed, stray_share
+from .levels import Levels
+from .penalties import is_settled
+
+_MOST_STEPS = 25
+_RIDGE, _RIDGE_WITH_GAPS = 1e-11, 1e-9
+_STRAY_WIDTH = 6.0  # Times the scatter's.
+_FEWEST_IN_A_GROUP = 3
+
+
+@dataclass(frozen=True)
+class CloudSample:
+    """The rows to learn from, as ``[column, row]`` in the user's units."""
+
+    values: Array  # Dithered.
+    absent: Array  # Those that are missing, or hold a shared value.
+    log_strays: Array  # Of each cell.
+    levels: Levels | None = None  # Of categories, whose effects are taken off on each scale that is tried.
+
+    @property
+    def n(self) -> int:
+        return self.values.shape[1]
+
+    def take(self, rows: Array | slice = slice(None), columns: slice = slice(None)) -> "CloudSample":
+        values, absent, log_strays = (each[columns][:, rows] for each in (self.values, self.absent, self.log_strays))
+        return CloudSample(values, absent, log_strays, self.levels and self.levels.take(rows))
+
+
+@dataclass(frozen=True)
+class CloudMixture:
+    """Each row's distance and likelihood are from the estimate without that row."""
+
+    scales: tuple[Transformation, ...]
+    heaviness: float
+    location: Array
+    scatter: Array  # Widened for its own error, as in Hotelling's test of a new row.
+    freedom: float
+    deviations: Array
+    squares: Array
+    counts: Array  # Of each row's cells.
+    good: Array
+    weights: Array
+    log_units: Array  # Of a density of the whitened deviations, to make it one of the values.
+    log_strays: Array  # As such a density.
+    log_likelihoods: Array
+
+    @property
+    def sizes(self) -> Array:
+        return as_one_column(np.sqrt(self.squares / np.maximum(self.counts, 1)), self.counts)
+
+
+def _ridge(squares: Array, total: float) -> Array:
+    return np.diag(_RIDGE * np.diag(squares) + 1e-18 * total)
+
+
+def _made_definite(squares: Array, total: float) -> Array:
+    """Where columns are exactly related, what absent cells leave unexplained is too inaccurate to keep it so."""
+    spreads = np.sqrt(np.abs(np.diag(squares)) + 1e-18 * total)
+    variances, axes = np.linalg.eigh((squares + squares.T) / 2 / spreads / spreads[:, None])
+    return np.asarray((axes * np.maximum(variances, _RIDGE_WITH_GAPS)) @ axes.T * spreads * spreads[:, None])
+
+
+def fit_cloud(
+    cells: CloudSample,
+    scales: tuple[Transformation, ...],
+    heaviness: float,
+    weights: Array,
+    most_strays: float,
+    to_beat: float = -math.inf,
+) -> CloudMixture:
+    """Start from these weights. The steps end early once the log-likelihood is plainly not going to reach `to_beat`."""
+    points, log_slopes = (np.array(list(map(each, scales, cells.values))) for each in (transform, log_jacobian))
+    fine = (np.abs(points) < FARTHEST) & np.isfinite(log_slopes) & ~cells.absent
+    usable, q = (fine | cells.absent).all(axis=0), len(points)
+    points, log_slope = np.where(fine, points, 0.0), np.where(fine, log_slopes, 0.0).sum(axis=0)
+    if cells.levels is not None:
+        points = cells.levels.adjusted(points, fine)
+        log_slope -= fine.sum(axis=0) * np.log(cells.levels.widening)
+    counts, scattered = q - cells.absent.sum(axis=0), np.where(cells.absent, 0.0, cells.log_strays).sum(axis=0)
+    weights = weights * usable + 1e-12 * (usable | ~usable.any())
+    good, reached, shown = np.minimum(weights, 1.0), -math.inf, fine @ weights + 1e-300
+    location = points @ weights / shown
+    deviations = np.where(fine, points - location[:, None], 0.0)
+    unexplained = np.diag(deviations**2 @ weights * (weights.sum() / shown - 1))
+    for step in range(_MOST_STEPS):
+        total, count = float(weights.sum()), max(float(good.sum()), q + 3.0)
+        shift = deviations @ weights / total
+        location, deviations = location + shift, deviations - shift[:, None]
+        squares = (deviations * weights) @ deviations.T + unexplained
+        squares = _made_definite(squares, total) if unexplained.any() else squares + _ridge(squares, total)
+        freedom, widening = count - q, (count + 1) / (count - q) * count / (count - 1)
+        found = marginals(points - location[:, None], cells.absent, scatter := squares / total, good)
+        left = np.maximum(1 - weights * (found.squares + 1) / total, 1e-3)
+        own = np.maximum(1 - weights / total, 1e-3)
+        distances = found.squares / left / widening
+        log_units = log_slope - (found.log_determinants + np.log(left / own) + counts * np.log(widening / own)) / 2
+        wide = log_t(distances / _STRAY_WIDTH**2, counts, 1.0) - counts * math.log(_STRAY_WIDTH)
+        log_strays = np.logaddexp(scattered - log_units, np.where(usable, wide, -np.inf)) - math.log(2)
+        log_good = np.where(usable, log_t(distances, counts, 1 / (heaviness + 1 / freedom)), -np.inf)
+        likelihoods, good = mixed(log_good, log_strays, stray_share(good, most_strays))
+        weights = good * (1 + counts * heaviness) / (1 + found.squares * heaviness) + 1e-12 * usable * (distances < 1e6)
+        weights = weights if weights.any() else weights + 1e-12
+        gain, reached = float(np.sum(likelihoods + log_units)) - reached, float(np.sum(likelihoods + log_units))
+        if step == _MOST_STEPS - 1 or (step > 1 and is_settled(reached, gain, cells.n, to_beat)):
+            break
+        deviations, unexplained = found.filled, found.unexplained
+    distances = np.where(usable, distances, np.inf)
+    rows = found.filled, distances, counts, good, weights, log_units, log_strays, likelihoods + log_units
+    return CloudMixture(scales, heaviness, location, scatter * widening, freedom, *rows)
+
+
+def with_group(fit: CloudMixture, cells: CloudSample) -> tuple[float, Array] | None:
+    """The log-likelihood of a normal fit beside a group of outliers that stands clear of it, and a mask of those."""
+    far = (fit.good < 0.5) & np.isfinite(fit.squares)
+    if far.sum() < _FEWEST_IN_A_GROUP or far.all():
+        return None
+    centre = np.median(fit.deviations[:, far], axis=1)
+    around = marginals(fit.deviations - centre[:, None], cells.absent, fit.scatter).squares
+    apart = math.sqrt(centre @ np.linalg.solve(fit.scatter, centre))
+    width = math.sqrt(max(float(np.median(around[far] / np.maximum(fit.counts[far], 1))), 1.0))
+    if apart < max(GROUP_CENTRE, 2.5 + 2 * width):
+        return None
+    group = log_t(around / width**2, fit.counts, fit.freedom) - fit.counts * math.log(width) + math.log(far.mean())
+    rest = log_t(np.minimum(fit.squares, FARTHEST), fit.counts, fit.freedom) + math.log1p(-far.mean())
+    together, good = np.logaddexp(group, rest), fit.good
+    for _ in range(3):
+        total, good = mixed(together, fit.log_strays, stray_share(good, 0.02))
+    return float(np.sum(total + fit.log_units)), group > rest

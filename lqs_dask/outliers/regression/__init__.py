@@ -1,0 +1,1 @@
+"""The rows of one regression get their verdict here, with the cautions that go with it."""

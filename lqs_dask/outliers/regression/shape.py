@@ -1,0 +1,110 @@
+"""Whether a regression's rows call for a shape, and which rows to learn it from."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.numerics import ties
+from ...dataset import Array, Dataset
+from ...documents.fit import FitDocument
+from ...documents.shape import FEWEST_ROWS, SPARE_ROWS, Fence, FitShape
+from ...estimators.regression.leverage import continuous_predictors
+from ...estimators.regression.problem import Problem
+from ..learning.columns import column_of
+from ..learning.fences import code_fences, ratio_fences
+from ..learning.learned import Learned
+from ..learning.regression import Material, learn_fit
+from ..learning.stepwise import WIDE_LOG_SPREAD
+from ..learning.trends import Trend
+from ..model.formula import formula_of
+from ..model.predictive import Responses
+from ..model.terms import fenced_off
+from .capture import Idle, capturing_clusters
+from .levels import level_rows
+from .row_tests import clean_rows
+
+_FEWEST_LEFT = 6  # Beyond the coefficients, once shared values and codes are set apart.
+_ASTRAY = 0.05
+_ODD, _USUAL = 0.05, 0.3  # P-values.
+_GAP_LEVEL, _PLAIN_GAP_LEVEL = 4.0, 0.5  # Times the chance of a false alarm. The other conditions use up the rest.
+
+
+def _responses(shape: FitShape, data: Dataset) -> Responses:
+    return Responses(shape, data.named, 1.0 if data.weights is None else data.weights, data.n)
+
+
+def _ordinary_values(learned: Learned[FitShape], data: Dataset) -> tuple[float, ...]:
+    """A shared value is no mere floor if it is also common where the other rows lead one to expect something else."""
+    if not (shared := learned.shape.response.shared_values):
+        return ()
+    low, high = _responses(learned.shape, data).range(learned.p_value)
+    unexpected = {value: (value < low) | (value > high) for value in shared}
+    return tuple(value for value, rows in unexpected.items() if np.sum(rows & (data.y == value)) > _ASTRAY * rows.sum())
+
+
+def _are_slips(fence: Fence, learned: Learned[FitShape], data: Dataset, kept: Array | None) -> bool:
+    """Whether the rows beyond it would pass without it, yet are odd as they stand and usual with the point moved."""
+    assert data.y is not None
+    beyond, weights = fenced_off([fence], data.named, data.n), 1.0 if data.weights is None else data.weights
+    predictors, values = {name: column[beyond] for name, column in data.named.items()}, data.y[beyond]
+    responses = Responses(learned.shape, predictors, np.broadcast_to(weights, data.n)[beyond], len(values))
+    p_values = responses.p_values(values)
+    explained = responses.are_slips(values).mean() >= 0.5
+    passes = p_values.max() >= learned.p_value if kept is None else kept[beyond].any()
+    return bool(passes and np.median(p_values) < _ODD and p_values.max() < _USUAL and explained)
+
+
+def _slips(
+    learned: Learned[FitShape], data: Dataset, rows: Array, kept: Array | None, false_alarm: float
+) -> Iterator[Fence]:
+    """Fences for moved decimal points that a tail would hide. On the log scale, only a heavy one on a narrow body.
+
+    `kept` is a mask if the plain model is to judge the rows, which leaves little of the chance of a false alarm.
+    """
+    assert data.y is not None
+    shape, level = learned.shape, false_alarm * (_GAP_LEVEL if kept is None else _PLAIN_GAP_LEVEL)
+    for fence in ratio_fences(str(data.response), data.y[rows], shape.response.step, level):
+        hidden = shape.tails.heaviness[fence.above] and shape.log_spread < WIDE_LOG_SPREAD
+        if (shape.response.scale.power != 0 or hidden) and _are_slips(fence, learned, data, kept):
+            yield replace(fence, p_value=fence.p_value / level * false_alarm / data.n)
+
+
+def _fences(problem: Problem, kept: Array, clusters: bool) -> list[Fence]:
+    """For codes and far clusters that the plain model keeps."""
+    data, measured = problem.data, [problem.data.names[k] for k in continuous_predictors(problem)]
+    codes = code_fences({name: data.named[name] for name in (*measured, str(data.response))})
+    coded = fenced_off(codes, data.named, data.n)
+    return [
+        *(codes if (kept & coded).any() else ()),
+        *(capturing_clusters(problem, kept & ~coded, measured) if clusters else ()),
+    ]
+
+
+def fit_shape(
+    result: FitDocument, problem: Problem, kept: Array, idle: Idle | None, exact: bool, false_alarm: float
+) -> Learned[FitShape] | None:
+    """None if the plain model stands. It keeps the rows in the mask, and may be `exact` on them."""
+    data = problem.data
+    assert data.y is not None and data.response is not None
+    if data.n < FEWEST_ROWS or data.remainders or ties.is_two_valued(data.y):
+        return None
+    fences = _fences(problem, kept, clusters=idle is None and not exact)
+    within = ~fenced_off(fences, data.named, data.n)
+    column = column_of(data.y[within])
+    rows = within & ~np.isin(data.y, column.shared_values)
+    may_be_plain = rows.all() and idle is None
+    if rows.sum() - problem.p < (SPARE_ROWS if may_be_plain else _FEWEST_LEFT) or (exact and may_be_plain):
+        return None
+    start = kept
+    if not may_be_plain:
+        start = (kept & idle.rows) | idle.active if idle else clean_rows(problem, rows, false_alarm)
+    step = Trend(idle.predictor, "step", idle.between) if idle else None
+    learned = learn_fit(Material(data, problem.intercept, column, rows, start, level_rows(problem), step), false_alarm)
+    plain = may_be_plain and learned.is_plain
+    fences += _slips(learned, data, within, kept if plain else None, false_alarm)
+    if plain and not fences:
+        return None
+    response = replace(learned.shape.response, ordinary_values=_ordinary_values(learned, data))
+    shape = replace(learned.shape, response=response, fences=tuple(fences))
+    return replace(learned, shape=replace(shape, formula=formula_of(shape, result)))

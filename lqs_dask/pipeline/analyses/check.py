@@ -1,0 +1,89 @@
+"""The whole check: choose the columns, start from the MCD, learn a shape, and judge every cell."""
+
+import dataclasses
+
+import numpy as np
+
+from ...core.numerics.coverage import default_coverage
+from ...core.options import Options
+from ...core.plans import SearchPlan, Sizes
+from ...dataset import Array, Dataset
+from ...documents.check import CheckDocument
+from ...documents.observations import Observations
+from ...documents.plain import Values
+from ...documents.shape import Limits
+from ...errors import InputError, counted, listing
+from ...estimators.scatter.estimate import estimate_covariance
+from ...outliers.cells.learning import choosing_rows, learn_cells
+from ...outliers.cells.roles import roles_of
+from ...outliers.cells.start import start_of
+from ...outliers.cells.verdict import judge_table
+from ...search.engine.runner import Runner
+
+_SPARE_ROWS = 5  # Beyond the columns.
+_MANY_OUTLIERS, _MANY_ALIKE = 0.1, 5
+
+
+def _cautions(findings: Observations, outliers: Array) -> list[str]:
+    said = []
+    for cause, what in (("not_a_number", "hold no finite number"), ("missing_code", "hold a code for a missing value")):
+        if np.count_nonzero(alike := findings["cause"] == cause) >= _MANY_ALIKE:
+            columns = listing(list(dict.fromkeys(findings["column"][alike])), 3)
+            said.append(f"{counted(int(alike.sum()), 'cell')} in {columns} {what}; --missing-values can allow that")
+    if not said and outliers.mean() > _MANY_OUTLIERS and outliers.sum() >= _MANY_ALIKE:
+        said.append(
+            f"{outliers.mean():.0%} of the rows are outliers, so they may be another kind of row and no mistakes; "
+            "if a column tells the kinds apart, give it to --group-by"
+        )
+    return said
+
+
+class CheckAnalysis:
+    """Making one checks the data, and settles the role of each column."""
+
+    @np.errstate(over="ignore")
+    def __init__(self, data: Dataset, options: Options) -> None:
+        self.data, self.options, self.roles = data, options, roles_of(data)
+        table = self.roles.table
+        q, n = table.values.shape
+        if n < q + _SPARE_ROWS:
+            raise InputError(
+                f"a check of {counted(q, 'column')} needs {q + _SPARE_ROWS} rows, not {n}; name fewer in --columns"
+            )
+        sample, choosing = choosing_rows(n, q)
+        self.start = start_of(table.take(sample[choosing]))
+        self.sizes = Sizes(self.start.data.n, q, default_coverage(self.start.data.n, q))
+
+    @np.errstate(over="ignore")  # What overflows is as far out as can be, and is judged so.
+    def run(self, plan: SearchPlan, runner: Runner) -> CheckDocument:
+        data, roles, false_alarm = self.data, self.roles, self.options.false_alarm
+        mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
+        rows = learn_cells(roles.table, self.start.among_all(mcd.observations["weight"] == 1))
+        verdict = judge_table(rows, false_alarm)
+        positions = verdict.findings.pop("position")
+        labels = None if data.labels is None else data.labels[positions]
+        findings = Observations.of(data.rows[positions], labels, verdict.findings)
+        cautions = tuple(_cautions(findings, verdict.rows["verdict"] == "outlier"))
+        return CheckDocument(
+            method=mcd.method,
+            n=data.n,
+            p=mcd.p,
+            h=mcd.h,
+            breakdown=None,
+            search=dataclasses.replace(mcd.search, best_subset=None),
+            dropped_rows=(),
+            notes=data.notes,
+            warnings=cautions,
+            cautions=cautions,
+            read_as=data.read_as,
+            observations=Observations.of(data.rows, data.labels, verdict.rows),
+            false_alarm=false_alarm,
+            errors=self.options.errors,
+            limits=Limits(verdict.limit),
+            shape=rows.shape,
+            columns=tuple(rows.shape.columns),
+            categories=roles.categories,
+            carried=Values(roles.carried),
+            missing_cells=int(np.isnan(rows.values).sum()),
+            findings=findings,
+        )

@@ -1,0 +1,94 @@
+"""How far a run has come, and the interface for those who watch it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from ...core.plans import Stage
+from .partial import Partial
+from .rounds import Bounds
+
+
+@dataclass
+class RunningStage:
+    """A stage and how far it has come. Its weight is the work it is expected to be, in seconds of one core."""
+
+    stage: Stage
+    scope: str
+    weight: float
+    size: int = 1
+    done: Partial = field(default_factory=Partial)
+    in_units: Callable[[float], float] | None = None
+    resumed: int = 0
+    ranges: int = 0
+    started: float = field(default_factory=time.perf_counter)
+    seconds: float = 0.0
+    bounds: Bounds | None = None  # In a branch and bound, whose `size` and `done` are those of its round.
+
+    @property
+    def name(self) -> str:
+        return self.scope + self.stage.name
+
+    @property
+    def seen(self) -> int:
+        return self.bounds.visited if self.bounds else self.done.seen
+
+    @property
+    def share(self) -> float:
+        return self.bounds.share if self.bounds else self.done.seen / self.size
+
+    @property
+    def best_objective(self) -> float | None:
+        if self.in_units is None or not (self.bounds or self.done.candidates):
+            return None
+        return self.in_units(self.bounds.best if self.bounds else self.done.candidates[0].objective)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The counts and the rate are of the current stage; the share and time left, of the whole run.
+
+    A branch and bound counts boxes. Their number and its time are not known ahead, so it gives its gap instead.
+    """
+
+    stage: str
+    subsets: int | None
+    subsets_done: int
+    share_done: float
+    rate: float | None
+    seconds_left: float | None
+    best_objective: float | None
+    lower_bound: float | None = None
+    gap: float | None = None
+
+
+def progress_of(current: RunningStage, stages: list[RunningStage]) -> Progress:
+    """The time left is the expected work that remains, at the current stage's rate."""
+    whole = sum(stage.weight for stage in stages)
+    left = sum(stage.weight * (1 - stage.share) for stage in stages)
+    rate = (current.seen - current.resumed) / current.seconds if current.seconds else 0.0
+    seconds_left = left / current.weight * current.size / rate if rate and not current.bounds else None
+    watched = (each for each in stages if each.scope == current.scope and each.stage.watched)
+    best = min((value for stage in watched if (value := stage.best_objective) is not None), default=None)
+    size = None if current.bounds else current.size
+    progress = Progress(current.name, size, current.seen, 1 - left / whole, rate or None, seconds_left, best)
+    if current.bounds and current.in_units:
+        return replace(progress, lower_bound=current.in_units(current.bounds.lower), gap=current.bounds.gap)
+    return progress
+
+
+class Monitor:
+    """Watches a run. The job directory and the progress bar are monitors."""
+
+    def resume(self, stage: str) -> Partial | None:
+        """What an earlier run finished of this stage."""
+        return None
+
+    def advance(self, progress: Progress, done: Partial) -> None:
+        """Called at the start of a stage and after each task, with all that the stage has done."""
+
+    def note(self, text: str) -> None:
+        """Something for the log, such as a lost worker."""
+
+    def check(self) -> None:
+        """Raise to stop the run. May be called from any thread."""

@@ -1,0 +1,163 @@
+"""The search over hyperplanes through p rows: propose a batch of trials, screen it, and confirm what is left.
+
+Each screen drops only trials that it has proved cannot matter, so which of them run changes the speed and never the
+result. They go from the cheapest to the most precise, and each is a kernel of its own, compiled only if it is needed.
+"""
+
+import contextlib
+import functools
+from typing import Any
+
+import numpy as np
+
+from ...dataset import Array
+from ..engine.partial import Candidate, Partial
+from ..kernels.compilation.cache import Kernel
+from ..kernels.criteria import Best, Scoring
+from ..kernels.region import Region
+from ..kernels.regression.cell_bounds import new_intervals
+from ..kernels.regression.cells import cell_screen, new_queue
+from ..kernels.regression.hyperplanes import enumeration, new_batch, sampling
+from ..kernels.regression.lines import enumeration_within
+from ..kernels.regression.narrow import MOST_COVERED, narrow_screen, new_keys
+from ..kernels.regression.residuals import new_residuals
+from ..kernels.regression.trials import coarse_screen, confirmation
+from ..kernels.subsets.space import Space, new_cursor
+from .cells import DirectionCells, cells_pay, central_shape, new_cells
+from .costs import enclosed_subset_seconds
+from .subsets import Stride, SubsetSearch, writable
+
+_BATCH = 256, 32_768
+_BATCH_VALUES = 2**17  # Of coefficients, so that a batch stays in the cache.
+_CONFIRMED_AT_ONCE = 128  # The screens of a batch know nothing of what its own trials will find.
+_REST = 8, 128  # Batches that skip a screen after one in which it did not pay. It doubles while that goes on.
+# In trials times rows. A search that is smaller is over before a screen could be compiled or loaded.
+_SCREENED_VALUES, _COARSE_VALUES = 2e6, 5e7
+_SURVIVING = 0.02  # About the share of trials that the first screens leave to the coarse one.
+
+
+def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = None) -> list[str]:
+    """The kernels that are worth using from the start."""
+    if size * n < _SCREENED_VALUES or size < n / 4:  # Then most trials raise some row's maximum.
+        return []
+    by_cells = adjust and cells_pay(n, p, size)
+    narrow = adjust and (h or n // 2) <= MOST_COVERED and not (by_cells and p == 2)
+    coarse = not (narrow or by_cells) or size * n * _SURVIVING > _COARSE_VALUES
+    worthwhile = {"cell_screen": by_cells, "narrow_screen": narrow, "coarse_screen": coarse}
+    return [name for name, used in worthwhile.items() if used]
+
+
+def screens_within(screens: list[str]) -> list[str]:
+    """What takes their place behind a region, which does the cells' work."""
+    return [name for name in screens if name != cell_screen.name] or [coarse_screen.name]
+
+
+class Scanner:
+    """The working storage of one task, and what it has learnt of how well each screen pays."""
+
+    def __init__(self, search: "HyperplaneSearch", other: Space | None = None) -> None:
+        """The trials may be the subsets of an `other` space. They are scored on the search's rows."""
+        space, own = search.space, other is None
+        self.proposed, self.data = other or space, space.data
+        self.propose = (sampling if self.proposed.sampled else enumeration).unchecked
+        if own and search.region:
+            self.propose = functools.partial(enumeration_within.unchecked, writable(search.region))
+        self.scoring = search.scoring
+        self.capacity = max(min(_BATCH[1], _BATCH_VALUES // len(space.data), search.size), _BATCH[0])
+        self.cursor, self.batch, self.length = new_cursor(self.proposed), new_batch(space, self.capacity), _BATCH[0]
+        self.fine, self.confirmed = new_residuals(space.data, np.float64), 0
+        self.screens: dict[Kernel, Any] = {}  # With their working storage.
+        self.resting, self.last_rest = {narrow_screen: 0, coarse_screen: 0}, {narrow_screen: 0, coarse_screen: 0}
+        if cells := search.cells if own else None:
+            self._cell_storage = new_queue(len(self.batch.ranks)), new_intervals(cells.whitened, cells.errors)
+        if narrow_screen.name in search.screens:
+            self.screens[narrow_screen] = new_keys(space.data, search.shape)
+        if coarse_screen.name in search.screens:
+            self._add_coarse()
+        self.cells, self.screened = cells, bool(search.screens)
+
+    def _add_coarse(self) -> None:
+        self.screens[coarse_screen] = new_residuals(self.data, np.float32)
+
+    def _by_cells(self, cells: DirectionCells, count: int, best: Best) -> int:
+        trials = self.scoring, self.batch, count, best
+        kept, tried = cell_screen.unchecked(cells.grid, *self._cell_storage, *trials, int(cells.credit))
+        cells.settle(count, kept, tried)
+        return int(kept)
+
+    def _survivors(self, count: int, best: Best, pilot: bool) -> int:
+        count = self._by_cells(self.cells, count, best) if self.cells and not pilot else count
+        if self.screened and coarse_screen not in self.screens and self.confirmed * self.fine.n > _COARSE_VALUES:
+            self._add_coarse()
+        for screen, work in self.screens.items():
+            if self.resting[screen]:
+                self.resting[screen] -= 1
+            else:
+                before, count = count, screen.unchecked(work, self.scoring, self.batch, count, best)
+                wasted = 3 * count > 2 * before > _BATCH[0] // 2
+                rest = min(max(2 * self.last_rest[screen], _REST[0]), _REST[1]) if wasted else 0
+                self.resting[screen] = self.last_rest[screen] = rest
+        return count
+
+    def scan(self, ranks: Stride, best: Best) -> int:
+        """Update `best`. Return the singular count."""
+        (rank, stop, stride), singular = ranks, 0
+        while True:
+            count, rank, more = self.propose(self.proposed, self.cursor, self.batch, (rank, stop, stride), self.length)
+            count, singular = self._survivors(count, best, stride > 1), singular + more
+            confirmation.unchecked(self.fine, self.scoring, self.batch, count, best)
+            self.confirmed += count
+            if count > 2 * _CONFIRMED_AT_ONCE and self.screened:
+                self.length = max(self.length // 2, _BATCH[0])
+            elif count < _CONFIRMED_AT_ONCE or not self.screened:
+                self.length = min(2 * self.length, self.capacity)
+            if rank >= stop:
+                return int(singular)
+
+
+class HyperplaneSearch(SubsetSearch):
+    """With `screened` given, every screen that applies is used or none is, whatever the size."""
+
+    def __init__(
+        self, space: Space, scoring: Scoring, size: int, screened: bool | None = None, diagnostics: bool = True
+    ) -> None:
+        super().__init__(space, scoring, size, diagnostics)
+        self.region: Region | None = None
+        m, n = space.data.shape
+        self.screens = screens_for(n, m - 1, 2**63 if screened else size, scoring.adjust, scoring.h)
+        self.screens = [] if screened is False else self.screens
+        self._idle: list[Scanner] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "cells"} | {"_idle": []}
+
+    @functools.cached_property
+    def shape(self) -> Array:
+        return central_shape(self.space.data, self.scoring.h)
+
+    @functools.cached_property
+    def cells(self) -> DirectionCells | None:
+        return new_cells(self.space.data, self.shape, self.size) if cell_screen.name in self.screens else None
+
+    def best_of(self, proposed: Space, size: int) -> tuple[Candidate, ...]:
+        """The best trial of another space, if it has any, by its rank there."""
+        best = self._starting_from(Partial())
+        Scanner(self, proposed).scan((0, size, 1), best)
+        return self._found(best).candidates
+
+    def start_from(self, trial: Candidate, region: Region | None) -> None:
+        """Before any scan: one of its own trials, and a region that holds every trial as good."""
+        self._known, self.region = Partial((trial,)), region
+        if region:
+            m, n = self.space.data.shape
+            self.screens = screens_within(self.screens)
+            self.seconds_per_rank = enclosed_subset_seconds(n, m - 1)
+
+    def visit(self, visits: list[Stride], best: Best) -> int:
+        scanner = None
+        with contextlib.suppress(IndexError):
+            scanner = self._idle.pop()
+        scanner = scanner or Scanner(self)
+        singular = [scanner.scan(ranks, best) for ranks in visits][-1]
+        self._idle.append(scanner)
+        return singular

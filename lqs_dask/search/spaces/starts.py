@@ -1,0 +1,74 @@
+"""Concentration steps on a set of rows, and the search that takes them from many drawn starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dataset import Array
+from ..engine.partial import Candidate, Partial
+from ..kernels.concentration.starts import Schedule, concentration
+from ..kernels.concentration.storage import WEIGHTS, Sample, new_step_storage
+from ..kernels.criteria import Scoring
+from ..kernels.simd.vector import pad_rows
+from ..kernels.subsets.space import Space, new_cursor, new_space
+from .costs import step_seconds
+from .subsets import writable
+
+_NO_DRAWS = new_space(np.zeros((1, 1)), True, seed=0)
+
+
+def portable(fit: Array) -> Array:
+    """Rounded to 24 bits, which hides the last ones, where LAPACK differs between processors."""
+    fractions, exponents = np.frexp(fit)
+    return np.ldexp(fractions.astype(np.float32).astype(np.float64), exponents)
+
+
+@dataclass(frozen=True)
+class Stepped:
+    """Fits after their concentration steps."""
+
+    fits: Array  # [start, function, column]
+    objectives: Array
+    chosen: Array  # The h rows that the last start's last step kept, as a mask.
+    singular: int
+
+    def best(self, count: int) -> Array:
+        """The best fits, leaving out repeats: starts often converge to one fit."""
+        objectives, first = np.unique(self.objectives, return_index=True)
+        return self.fits[first[objectives < np.inf][:count]]
+
+
+class Stepper:
+    """Rows to take steps on: all of `columns` or, with `n`, consecutive groups of that many."""
+
+    def __init__(self, columns: Array, scoring: Scoring, ellipsoid: bool, n: int | None = None) -> None:
+        self.sample, self.scoring = Sample(pad_rows(columns), 0, n or columns.shape[1], not ellipsoid), scoring
+
+    @property
+    def fit_shape(self) -> tuple[int, int]:
+        m = len(self.sample.data)
+        return 1 if self.sample.regression else m, m
+
+    def run(self, fits: Array, schedule: Schedule, space: Space = _NO_DRAWS) -> Stepped:
+        sample = self.sample = writable(self.sample)
+        fits, objectives = np.array(fits, np.float64, order="C").reshape(-1, *self.fit_shape), np.zeros(len(fits))
+        work = new_step_storage(len(sample.data), sample.n)
+        singular = concentration(space, new_cursor(space), sample, self.scoring, schedule, work, fits, objectives)
+        return Stepped(fits, objectives, work.rows[WEIGHTS, : sample.n] > 0, int(singular))
+
+
+class StartSearch:
+    """Each rank is a drawn start. The best `keep` of them are kept."""
+
+    def __init__(self, space: Space, stepper: Stepper, schedule: Schedule, size: int, keep: int) -> None:
+        self.space, self.stepper, self.schedule, self.size, self.keep = space, stepper, schedule, size, keep
+        self.seconds_per_rank = step_seconds(stepper.sample.n, len(space.data), schedule.steps)
+
+    def scan(self, start: int, stop: int) -> Partial:
+        self.space = writable(self.space)
+        blank = np.zeros((stop - start, *self.stepper.fit_shape))
+        stepped = self.stepper.run(blank, self.schedule._replace(first_rank=start), self.space)
+        order = np.argsort(stepped.objectives, kind="stable")[: self.keep].tolist()
+        found = (Candidate(float(stepped.objectives[k]), start + k, stepped.fits[k].flatten()) for k in order)
+        candidates = tuple(candidate for candidate in found if candidate.objective < np.inf)
+        return Partial(candidates, covered=((start, stop),), singular=stepped.singular, keep=self.keep)
