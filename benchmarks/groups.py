@@ -34,6 +34,8 @@ RATES = [
     ("fanned", 40),
     ("skewed", 40),
     ("t4", 40),
+    ("exponential", 40),
+    ("curved", 40),
 ]
 LEVELS = (1e-3, 1e-4, 1e-5, 1e-6)
 LIMIT = 600e6  # Bytes, for each worker.

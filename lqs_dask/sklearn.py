@@ -20,7 +20,7 @@ from .dataset import Array
 from .documents.common import INTERCEPT
 from .errors import AnalysisWarning, InputError, listing
 from .estimators.regression.problem import independent_predictors
-from .outliers.model.new_rows import covariance_verdicts, fit_verdicts, robust_distances
+from .outliers.new_rows import covariance_verdicts, fit_verdicts, robust_distances
 from .pipeline.planning.budgets import search_for_many_fits
 from .results.covariance import CovarianceResult
 from .results.fit import FitResult

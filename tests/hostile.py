@@ -80,7 +80,7 @@ AWKWARD = (
 )
 
 
-def awkward(kind, seed, n, q):
+def irregular(kind, seed, n, q):
     """Columns for a kernel, of any size, which need not be dyadic."""
     X, y = tied(seed, n, q) if kind == "tied" else linear(seed, n, q, 0.3 * (kind == "bad"))
     random, k = np.random.default_rng(seed), n // 3

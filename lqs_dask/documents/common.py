@@ -11,7 +11,8 @@ from .plain import Values, to_plain
 from .search import SearchRecord  # Released pickles look for it here.
 from .shape import CovarianceShape, FitShape, Limits
 
-RESULT_FORMAT = SCREENED_FORMAT = 4
+MANY_GROUPS_FORMAT = 4
+RESULT_FORMAT = MODE_FORMAT = 5  # Its tails may have a mode away from the fit, or say how many rows lie below that.
 INTERCEPT = "intercept"
 
 
@@ -58,6 +59,11 @@ class Document:
     def format(self) -> int:
         """The oldest whose reader would not misread it, such as by taking a stopped search for a whole one."""
         return 1 if self.complete else 2
+
+    @property
+    def rows_judged(self) -> int:
+        """Return the number of rows that were analysed or dropped, which a new table's length is compared with."""
+        return len(self.observations) + len(self.dropped_rows)
 
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
         """The result document: plain data that is strict JSON."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from ..core.options import CUTOFF
 from ..dataset import Product
-from .common import AnalysisDocument
+from .common import MODE_FORMAT, AnalysisDocument
 from .plain import Matrix, Values, Vector
 from .search import SearchRecord
 from .shape import FitShape
@@ -129,6 +129,8 @@ class FitDocument(AnalysisDocument):
 
     @property
     def format(self) -> int:
+        if self.shape and (self.shape.tails.mode or self.shape.tails.share_below):
+            return MODE_FORMAT
         factors = (text for product in (self.terms or {}).values() for text, _ in product)
         if any(map(_FORMAT_3_FACTOR.search, factors)):
             return 3

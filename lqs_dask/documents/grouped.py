@@ -205,11 +205,6 @@ def _stacked(tables: Mapping[str, Observations]) -> Observations:
     return Observations({"group": names} | {name: rows[name] for name in rows.columns})
 
 
-def combined(groups: Mapping[str, Document]) -> Observations:
-    """Every group's rows, group after group."""
-    return _stacked({name: result.observations for name, result in groups.items()})
-
-
 def own_columns(table: Observations) -> Observations:
     """A group's rows without what only the whole job knows of them."""
     names = table.columns[table.columns.index("row") :]

@@ -16,6 +16,15 @@ Matrix = tuple[Vector, ...]
 _TABLES = ("observations", "excerpt", "tables")
 
 
+def stored_if_set(default: Any) -> Any:
+    """Declare a field that is left out of the JSON while it has its default, so that older documents stay the same."""
+    return dataclasses.field(default=default, metadata={"stored_if_set": True})
+
+
+def _is_stored(part: dataclasses.Field[Any], record: Any) -> bool:
+    return part.name not in _TABLES and not (part.metadata and getattr(record, part.name) == part.default)
+
+
 def finite(value: float) -> float | None:
     """None for NaN or an infinity, which JSON cannot hold."""
     return float(value) if math.isfinite(value) else None
@@ -50,7 +59,7 @@ class Values(dict[str, Any]):
 def to_plain(value: Any) -> Any:
     """Records as dictionaries and tuples as lists. Fields that hold tables are left out."""
     if dataclasses.is_dataclass(value):
-        names = (part.name for part in dataclasses.fields(value) if part.name not in _TABLES)
+        names = (part.name for part in dataclasses.fields(value) if _is_stored(part, value))
         return {name: to_plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}

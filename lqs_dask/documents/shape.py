@@ -1,17 +1,24 @@
-"""What the verdict learned about the good rows. It is all that judging a new row needs."""
+"""A *shape* is what the verdict learned about the good rows, and it is all that judging a new row needs.
+
+The names of the fields are the keys of stored results. There, `scale` is a transformation and `heaviness` is one over
+the degrees of freedom of Student's t.
+"""
 
 from dataclasses import dataclass
 
 from ..core.old_names import keep_old_names
+from .plain import stored_if_set
 
 Numbers = tuple[float, ...]
 
-FEWEST_ROWS, SPARE_ROWS = 12, 10  # To learn a shape from: in all, and beyond the coefficients or columns.
+# Tuned on benchmarks/shapes.py: a shape is learned only from so many rows.
+FEWEST_ROWS = 12
+SPARE_ROWS = 10  # Beyond the coefficients or columns.
 
 
 @dataclass(frozen=True)
 class Transformation:
-    """Box and Cox's power of ``(value + shift) / unit``. The power 0 is the logarithm."""
+    """A value is replaced by Box and Cox's power of ``(value + shift) / unit``. The power 0 is the logarithm."""
 
     power: float = 1.0
     shift: float = 0.0
@@ -20,7 +27,7 @@ class Transformation:
 
 @dataclass(frozen=True)
 class Term:
-    """The product of some predictors, each on its scale. With a knot, each counts only by how far it is above that."""
+    """A term is a product of transformed predictors. With a knot, each counts only by how far it is above that."""
 
     predictors: tuple[str, ...] = ()
     knot: float | None = None
@@ -32,7 +39,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Spread:
-    """A part of the logarithm of the spread: straight between the knots, and level beyond them."""
+    """This part of the logarithm of the spread is straight between the knots, and level beyond them."""
 
     predictor: str | None  # None for the fitted value.
     knots: Numbers
@@ -41,15 +48,21 @@ class Spread:
 
 @dataclass(frozen=True)
 class Tails:
-    """Half of Student's t below the mode, and another half above it."""
+    """The errors follow a two-piece t: half of one Student's t below the mode, and half of another above it."""
 
     widths: Numbers = (1.0, 1.0)
     heaviness: Numbers = (0.0, 0.0)  # One over the degrees of freedom, so 0 is normal.
+    mode: float = stored_if_set(0.0)  # In spreads from the fit. Least squares follows the mean, which may lie apart.
+    share_below: float | None = stored_if_set(None)  # By default, the share at which the two pieces meet.
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.widths[0] == self.widths[1] and self.heaviness[0] == self.heaviness[1]
 
 
 @dataclass(frozen=True)
 class Fence:
-    """A row beyond it is an outlier, whatever its other values."""
+    """A row beyond a fence in one column is an outlier, whatever its other values."""
 
     column: str
     limit: float
@@ -60,7 +73,7 @@ class Fence:
 
 @dataclass(frozen=True)
 class ColumnShape:
-    """How the values of a response, or of a covariance's column, are taken."""
+    """This record says how to take the values of a response, or of a covariance's column."""
 
     scale: Transformation
     step: float = 0.0  # A value stands for an interval of this width.
@@ -70,7 +83,7 @@ class ColumnShape:
 
 @dataclass(frozen=True)
 class FitShape:
-    """On its scale, the response is the sum of the terms plus an error, which is the spread times a draw of `tails`."""
+    """The transformed response is the sum of the terms plus an error, which is the spread times a draw of `tails`."""
 
     response: ColumnShape
     predictor_scales: dict[str, Transformation]
@@ -86,13 +99,13 @@ class FitShape:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether the spread changes from row to row, in the response's own units."""
+        """Say whether the spread changes from row to row, in the response's own units."""
         return bool(self.spreads or self.response.scale.power != 1 or self.response.shared_values)
 
 
 @dataclass(frozen=True)
 class CovarianceShape:
-    """On their scales, the columns follow a multivariate t."""
+    """The transformed columns follow a multivariate t."""
 
     columns: dict[str, ColumnShape]
     location: Numbers
@@ -104,7 +117,7 @@ class CovarianceShape:
 
 @dataclass(frozen=True)
 class Limits:
-    """Where the verdict draws the line, with or without a shape."""
+    """The limits say where the verdict draws its line, with or without a shape."""
 
     p_value: float  # A row under it is an outlier.
     least_spreads: Numbers = ()  # What ties or rounding may hide from the plain model: one for each column judged.

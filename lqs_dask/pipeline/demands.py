@@ -10,17 +10,16 @@ from ..dataset import Dataset
 from ..search.engine.cluster import Tenant
 from ..tables.partitions import PIECE_ROWS, Partitioned
 from ..tables.selection import Selection
-from .groups import Groups
-from .screen import ScreenedGroups, groups_of
+from .groups.job import Groups
 from .work import Work
 
 _SMALLEST_JOB = 30e6  # Drawing the report.
 _SAMPLED_ROWS, _A_SAMPLED_ROW = 100_000, 1600  # The plots and the learning of a shape grow only that far.
 _A_ROW_OF_A_PART, _ROW_SECONDS = 1500, 1e-5
-_A_GROUP, _A_SCREENED_GROUP = 30e3, 2e3
+_A_GROUP, _A_STACKED_GROUP = 30e3, 2e3
 
 
-def _shape(work: Work) -> tuple[int, int, int]:
+def _dimensions(work: Work) -> tuple[int, int, int]:
     """The rows, those of the largest group, and the columns with the response and the dummies."""
     data = work.data
     if isinstance(data, Dataset):
@@ -38,16 +37,16 @@ def task_bytes(work: Work) -> float:
     """On each worker that scans the job's ranges: the table as it arrives and as it is opened, and the scratch."""
     if isinstance(work.data, Partitioned):
         return _A_ROW_OF_A_PART * PIECE_ROWS
-    rows, largest, columns = _shape(work)
-    plan = work.plan or groups_of(work).plan(largest)
+    rows, largest, columns = _dimensions(work)
+    plan = work.plan or Groups(work).plan(largest)
     registers = 500 if plan.stages and plan.search.ranks in (Ranks.ALL, Ranks.RANDOM) else 100
     return rows * 24.0 * columns + largest * registers
 
 
 def groups_bytes(groups: Groups, rows: int) -> float:
     """Of their results."""
-    if isinstance(groups, ScreenedGroups):
-        return 300 * rows + _A_SCREENED_GROUP * len(groups.names)
+    if groups.many:
+        return 300 * rows + _A_STACKED_GROUP * len(groups.names)
     return 850 * rows + _A_GROUP * len(groups.names)
 
 
@@ -55,9 +54,9 @@ def driver_bytes(work: Work) -> float:
     """On the worker that drives the job and finishes it."""
     if isinstance(work.data, Partitioned):
         return _SMALLEST_JOB + task_bytes(work)
-    rows, largest, columns = _shape(work)
+    rows, largest, columns = _dimensions(work)
     analysis = max(650, 200 + 85 * columns) if work.options.analysis == "fit" else max(450, 100 + 60 * columns)
-    groups = 0 if isinstance(work.data, Dataset) else groups_bytes(groups_of(work), rows)
+    groups = 0 if isinstance(work.data, Dataset) else groups_bytes(Groups(work), rows)
     fixed = _SMALLEST_JOB + _A_SAMPLED_ROW * min(largest, _SAMPLED_ROWS)
     return fixed + largest * analysis + 200 * columns**2 + groups + task_bytes(work)
 
@@ -66,7 +65,7 @@ def core_seconds(work: Work) -> float:
     """The expected time of its searches on one core."""
     if isinstance(work.data, Partitioned):
         return _ROW_SECONDS * work.data.count
-    return work.plan.seconds if work.plan else math.fsum(groups_of(work).seconds)
+    return work.plan.seconds if work.plan else math.fsum(Groups(work).seconds)
 
 
 def tenant_of(work: Work) -> Tenant:

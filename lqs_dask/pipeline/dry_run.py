@@ -25,9 +25,9 @@ from ..search.spaces.hyperplanes import HyperplaneSearch
 from ..tables.partitions import Partitioned
 from .demands import groups_bytes, task_bytes
 from .execute import executor_for
-from .groups import GroupBatch, Groups
+from .groups.job import GroupBatch, Groups
+from .groups.running import outcome_of
 from .parts.driver import sampled_groups
-from .screen import ScreenedGroups, groups_of
 from .work import Work, analyse, analysis_of
 
 _PROBES = 24
@@ -158,23 +158,23 @@ def _probe_groups(groups: Groups, slots: int) -> tuple[list[StageEstimate], floa
     batches, subsets, searching, rest = list(groups.batches()), 0.0, 0.0, 0.0
     for k, weight in _evenly(groups.seconds, _PROBED_GROUPS):
         batch = GroupBatch(k, k + 1, groups.seconds[k])
-        stages, other = _probe(functools.partial(groups.analyse, batch), slots, None)
+        stages, other = _probe(functools.partial(outcome_of, groups, batch), slots, None)
         subsets += weight * sum(stage.subsets for stage in list(stages.values())[:1])
         searching += weight * sum(stage.core_seconds for stage in stages.values())
         rest += weight * other
     return [StageEstimate(GROUPS_STAGE, round(subsets), len(batches), searching)], rest
 
 
-def _probe_batches(groups: ScreenedGroups, slots: int) -> tuple[list[StageEstimate], float]:
+def _probe_batches(groups: Groups, slots: int) -> tuple[list[StageEstimate], float]:
     """The same with whole batches, since a stack has a cost of its own. Learning the shape is the rest."""
     batches, started = list(groups.batches()), time.perf_counter()
-    groups.shape = groups.learn()
+    groups.learn_shape()
     learning, seconds = time.perf_counter() - started, 0.0
     for k, weight in _evenly([batch.seconds for batch in batches], _PROBED_BATCHES):
         first = batches[k].start
-        groups.analyse(GroupBatch(first, first + 1, 0.0), _Prober(slots, None))  # Loads the kernels.
+        outcome_of(groups, GroupBatch(first, first + 1, 0.0), _Prober(slots, None))  # Loads the kernels.
         prober, started = _Prober(slots, None), time.perf_counter()
-        groups.analyse(batches[k], prober)
+        outcome_of(groups, batches[k], prober)
         seconds += weight * (time.perf_counter() - started + prober.skipped)
     sizes, counts = np.unique(np.diff(groups.edges), return_counts=True)
     subsets = sum(
@@ -230,7 +230,7 @@ def dry_run(work: Work, client: Any = None) -> Plan:
             stages, rest = _probe_parts(work, data, slots)
             main, memory = stages, _memory(0, 0, 1) + int(task_bytes(work)) * (slots if local else 0)
         else:
-            if isinstance(groups := groups_of(work), ScreenedGroups):
+            if (groups := Groups(work)).many:
                 stages, rest = _probe_batches(groups, slots)
             else:
                 stages, rest = _probe_groups(groups, slots)

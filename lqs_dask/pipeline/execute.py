@@ -32,12 +32,12 @@ from ..version import __version__
 from .compiling import compiling_for
 from .demands import tenant_of
 from .excerpts import excerpt_of
-from .grouped_results import analyse_groups
+from .groups.assembly import analyse_groups
+from .groups.job import Groups
 from .inputs import write_input
 from .loading import JobResult, result_of
-from .parts.driver import screen_in_parts
+from .parts.driver import fit_in_parts
 from .parts.scratch import Scratch
-from .screen import groups_of
 from .work import Work, analyse, analysis_of
 
 log = logging.getLogger("lqs_dask")
@@ -99,9 +99,9 @@ def _compute(work: Work, executor: Executor, monitors: Sequence[Monitor], checkp
                 document = analyse(analysis, plan, runner)
         elif isinstance(work.data, Partitioned):
             assert checkpoints is not None
-            document = screen_in_parts(work, runner, _scratch(work, checkpoints))
+            document = fit_in_parts(work, runner, _scratch(work, checkpoints))
         else:
-            document = analyse_groups(groups_of(work), runner, checkpoints)
+            document = analyse_groups(Groups(work), runner, checkpoints)
     run = _run_record(runner, plan, time.perf_counter() - started)
     mark = {"job": checkpoints.owner.mark} if checkpoints else {}
     excerpt = document.excerpt if isinstance(work.data, Partitioned) else excerpt_of(work.data, document)

@@ -15,7 +15,7 @@ from ..dataset import Dataset
 from ..documents.common import AnalysisDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import own_columns, rebuild_groups
-from ..documents.many_groups import ManyGroupsDocument
+from ..documents.many_groups import ManyGroupsDocument, SharedShape
 from ..documents.observations import Observations
 from ..documents.plain import from_plain
 from ..outliers.groups.documents import with_shared_verdict
@@ -48,7 +48,7 @@ def _dataset(job: ManyGroupsDocument, rows: Observations, dropped: tuple[int, ..
 
 def _refitted(job: ManyGroupsDocument, position: int, rows: Observations) -> FitDocument:
     """A group that was fitted in a stack is fitted by itself, proof and all. Its rows stay as the job has them."""
-    options, tables, shape = from_plain(Options, job.screen.options), job.tables, job.screen.shape
+    options, tables, shape = from_plain(Options, job.screen.options), job.tables, job.screen.departure
     data = _dataset(job, rows, tuple(tables.groups["dropped"][position].as_py()))
     analysis, columns = (
         FitAnalysis(data, replace(options, errors="normal")),
@@ -58,10 +58,17 @@ def _refitted(job: ManyGroupsDocument, position: int, rows: Observations) -> Fit
         result = analyse(analysis, Origin(job.screen.rules).plan(analysis.sizes, options), Runner(Threads(1)))
         assert isinstance(result, FitDocument)
         result = replace(result, errors=options.errors, observations=rows)
-        if shape is None or shape.is_plain:
+        if shape is None:
             return result
         records = {name: tables.records(name, np.array([position]))[0] for name in ("judged", "limits")}
         return with_shared_verdict(result, analysis.problem, options, shape, columns, records)
+
+
+def _with_shared_tails(result: FitDocument, shared: SharedShape | None) -> FitDocument:
+    """Convert the tails that a group of format 4 took from the shared shape, as those of that shape were."""
+    if shared and result.shape and result.shape.tails == replace(shared.tails, share_below=None):
+        return replace(result, shape=replace(result.shape, tails=shared.tails))
+    return result
 
 
 class GroupsOnDemand(Mapping[str, Any]):
@@ -82,7 +89,8 @@ class GroupsOnDemand(Mapping[str, Any]):
         rows, stored = tables.rows_of(position := tables.positions[name]), tables.groups["document"][position].as_py()
         if stored is None:
             return self._finish(_refitted(self._job, position, own_columns(rows)))
-        return self._finish(rebuild_groups({name: json.loads(stored)}, rows)[name])
+        result = rebuild_groups({name: json.loads(stored)}, rows)[name]
+        return self._finish(_with_shared_tails(result, self._job.screen.departure))
 
     def __getitem__(self, key: str | tuple[object, ...]) -> Any:
         return self._made(group_name(key) if isinstance(key, tuple) else key)

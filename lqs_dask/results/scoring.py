@@ -24,8 +24,8 @@ from ..estimators.inference.intervals import fitted_values, limits
 from ..outliers.cautions.drift import Drift
 from ..outliers.covariance.blame import blamed_columns
 from ..outliers.groups.discoveries import errors_of, listed
-from ..outliers.model.expectations import rows_read
-from ..outliers.model.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
+from ..outliers.groups.new_rows import count_in_group, inflation_of, score_stacked
+from ..outliers.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
 from ..tables.columns import Column, labels, level_order
 from ..tables.formulas.inverses import column_behind, in_own_units
 from ..tables.keys import of_each_row, read_groups
@@ -33,7 +33,6 @@ from ..tables.new_rows import Coding, NewRows, open_new, present, read_new
 from ..tables.reading import Reader
 from ..tables.source import Source
 from ..tables.unscorable import Unjudged, no_key, scorable
-from .group_scores import by_lines, doubt_of
 
 _BEYOND_THE_SHAPE = "a value is outside the scale that the fitted rows were judged on"
 
@@ -94,7 +93,7 @@ class Scorer:
         if isinstance(first := next(iter(self.parts.values())), CheckDocument):
             raise InputError("a check judges only its own table; run check on the new one, or score against a fit")
         self.first, self.coding, self.stored_id = first, Coding(first), first.id_column
-        self.fitted_rows = len(result.observations) + len(result.dropped_rows)
+        self.fitted_rows = result.rows_judged
         self.rank_by, self.new_groups = getattr(result, "rank_by", None), dict[str, None]()
         self.discovery_rate = getattr(result, "discovery_rate", None) or DISCOVERY_RATE
         self.drift, self.unjudged = Drift(self.fitted_rows), Unjudged()
@@ -156,18 +155,23 @@ class Scorer:
         result, wanted, names = self.result, self.wanted, groups.levels or ()
         places = np.full(len(names), -1)
         if isinstance(result, ManyGroupsDocument) and wanted.fit in (None, "cleaned"):
-            places = result.tables.lines_at(names)
+            places = result.tables.stacked_at(names)
             if len(rows := np.flatnonzero((of_rows := of_each_row(groups, places, -1)) >= 0)):
                 new = scorable(given.take(rows), self.coding)
                 (x,), y = new.design(self.coding), new.response(self.coding)
-                scores = by_lines(result, of_rows[rows], x, y, wanted.interval, wanted.level, count / self.fitted_rows)
+                scores = score_stacked(result, of_rows[rows], x, y, wanted.interval, wanted.level, count)
                 yield rows, _with_reasons(self._in_users_terms(scores, given.take(rows), new, count), new)
         order = np.argsort(groups.values, kind="stable")
         edges = np.searchsorted(groups.values[order], np.arange(len(names) + 1))
         for k in np.flatnonzero(places < 0).tolist():
             if names[k] in self.parts:  # Each group is a table of its own, as in the fit.
                 part, rows = self.parts[names[k]], order[edges[k] : edges[k + 1]]
-                yield rows, self._scores(part, given.take(rows), round(count * rows_read(part) / self.fitted_rows))
+                yield (
+                    rows,
+                    self._scores(
+                        part, given.take(rows), int(count_in_group(count, part.rows_judged, self.fitted_rows))
+                    ),
+                )
 
     def _without_result(self, names: Sequence[str]) -> Array:
         """For each group that has none, the reason of its rows."""
@@ -183,12 +187,12 @@ class Scorer:
     def _for_the_list(self, reader: Reader, groups: Column, scores: dict[str, Array]) -> dict[str, Array]:
         assert isinstance(self.result, GroupedDocument)
         known = np.array([name in self.parts for name in groups.levels or ()], bool)
-        doubt = doubt_of(self.result, list(itertools.compress(groups.levels or (), known)))
+        inflation = inflation_of(self.result, list(itertools.compress(groups.levels or (), known)))
         places, calibrated = (
             of_each_row(groups, np.where(known, np.cumsum(known) - 1, -1), -1),
             scores["p_value"].copy(),
         )
-        calibrated[places >= 0] = doubt.calibrated(calibrated[places >= 0], places[places >= 0])
+        calibrated[places >= 0] = inflation.calibrated(calibrated[places >= 0], places[places >= 0])
         columns = {"calibrated_p_value": calibrated}
         if self.rank_by == BY_ERROR and BY_ERROR not in reader.source.schema.names:
             columns["ranked_by"] = errors_of(Observations(scores))

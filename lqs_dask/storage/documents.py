@@ -7,11 +7,11 @@ from typing import Any
 from ..core.group_names import GroupBy
 from ..core.locations import absolute
 from ..core.methods import method_names
-from ..documents.common import RESULT_FORMAT, Document, is_complete
+from ..documents.common import MANY_GROUPS_FORMAT, RESULT_FORMAT, Document, is_complete
 from ..documents.comparison import ComparisonDocument
 from ..documents.excerpt import Excerpt
 from ..documents.grouped import GroupedDocument, rebuild
-from ..documents.many_groups import GroupTables, ManyGroupsDocument
+from ..documents.many_groups import GroupSettings, GroupTables, ManyGroupsDocument
 from ..documents.observations import Observations
 from ..documents.plain import Values, from_plain
 from ..errors import InputError
@@ -88,13 +88,15 @@ def _parts(folder: Folder, document: dict[str, Any]) -> GroupTables | None:
     return StoredParts(absolute(folder.location), pairing, count, group_by, Observations.from_arrow(shortlist), rows)
 
 
-def _screened(folder: Folder, document: dict[str, Any]) -> Document | None:
+def _of_many_groups(folder: Folder, document: dict[str, Any]) -> Document | None:
     tables = _parts(folder, document) if "parts" in document else read_group_tables(folder, "{}", _pairing(document))
     if tables is None:
         return None
-    result: Document = from_plain(
-        ManyGroupsDocument, document, groups=Values(), tables=tables, observations=tables.observations
-    )
+    settings = from_plain(GroupSettings, document["screen"])
+    if settings.shape and document["format"] == MANY_GROUPS_FORMAT:
+        settings = dataclasses.replace(settings, shape=settings.shape.from_format_4())
+    given = {"groups": Values(), "screen": settings, "tables": tables, "observations": tables.observations}
+    result: Document = from_plain(ManyGroupsDocument, document, **given)
     return result
 
 
@@ -116,7 +118,7 @@ def read_result(folder: Folder, mark: str | None = None) -> Document | None:
         check_stored(screen["options"].get("formula"), screen["terms"])
     owner = read_owner(folder, mark)
     owner.check((document.get("run") or {}).get("job"), folder, RESULT)
-    result = _screened(folder, document) if screen else _in_one_table(folder, document, owner)
+    result = _of_many_groups(folder, document) if screen else _in_one_table(folder, document, owner)
     return result and dataclasses.replace(result, excerpt=_read_excerpt(folder, _pairing(document)))
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..core.group_names import GroupBy
 from ..dataset import Array
 from ..documents.grouped import group_edges
-from ..documents.many_groups import GroupTables, joined_tables
+from ..documents.many_groups import GroupTables, joined_tables, positions_in
 from ..documents.observations import LazyObservations, Observations
 from ..errors import InputError
 from ..tables.keys import name_order
@@ -61,17 +61,13 @@ class StoredParts(GroupTables):
         whole = joined_tables([self._read(COEFFICIENTS, part) for part in range(self.count)])
         return whole.take(self._order(whole["group"].to_numpy()))
 
-    def _places(self, groups: Array) -> Array:
-        sizes = self.numbers("rows")[groups]
-        return np.asarray(np.arange(sizes.sum()) + np.repeat(self._edges[groups] - np.cumsum(sizes) + sizes, sizes))
-
     def _all_rows(self) -> Observations:
         """Each part is copied straight to its place."""
         columns: dict[str, Array] = {}
         for part in range(self.count):
             rows, mine = Observations.from_arrow(self._read(OBSERVATIONS, part)), self.numbers("part") == part
             if len(rows):
-                places, order = self._places(np.flatnonzero(mine)), self._order(rows["group"])
+                places, order = positions_in(self._edges, np.flatnonzero(mine)), self._order(rows["group"])
                 for name in rows.columns:
                     if name not in columns:
                         columns[name] = np.empty(len(self.observations), rows[name].dtype)

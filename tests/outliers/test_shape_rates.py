@@ -1,24 +1,52 @@
 """A small version of benchmarks/shapes.py. Its bounds allow for the fewer tables."""
 
+import functools
+
 import numpy as np
 import pytest
+import scipy.stats
 import shaped
 from simulated import covariance_rates, fit_rates, quietly, regression_tables
 
 import lqs_dask
 
 QUICK = {"search": "random", "subsets": 500}
+CLOUDS = ["lognormal", "gamma", "t4", "counts", "zero-inflated", "ratings"]
+
+
+def most_alarms(tables, rate=0.05):
+    """Return the number that a true rate passes in only one seed of a hundred."""
+    return scipy.stats.binom.isf(0.01, tables, rate)
+
+
+@functools.cache
+def alarms_of_fits(family):
+    tables = [*shaped.family_tables(family, 56, 120), *shaped.family_tables(family, 4, 900)]
+    return round(fit_rates(tables, **QUICK).alarms * len(tables))
+
+
+@functools.cache
+def alarms_of_clouds(family):
+    return round(covariance_rates([(X, 0) for X in shaped.cloud_tables(family, 40, 200)], **QUICK).alarms * 40)
 
 
 @pytest.mark.parametrize("family", shaped.FAMILIES)
-def test_clean_tables_of_any_family_seldom_get_an_outlier(family):
-    tables = [*shaped.family_tables(family, 16, 120), *shaped.family_tables(family, 4, 900)]
-    assert fit_rates(tables, **QUICK).alarms <= 0.25
+def test_clean_tables_of_each_family_keep_the_rate_of_false_alarms(family):
+    """Only t4 errors are known to pass 5% at this size, and docs/validation.md says so."""
+    assert alarms_of_fits(family) <= most_alarms(60, 0.14 if family == "t4" else 0.05)
 
 
-@pytest.mark.parametrize("family", ["lognormal", "gamma", "t4", "counts", "zero-inflated", "ratings"])
-def test_clean_clouds_of_any_family_seldom_get_an_outlier(family):
-    assert covariance_rates([(X, 0) for X in shaped.cloud_tables(family, 12, 200)], **QUICK).alarms <= 0.25
+def test_at_most_5_in_100_of_all_the_clean_tables_get_an_outlier():
+    assert sum(map(alarms_of_fits, shaped.FAMILIES)) <= 0.05 * 60 * len(shaped.FAMILIES)
+
+
+@pytest.mark.parametrize("family", CLOUDS)
+def test_clean_clouds_of_each_family_keep_the_rate_of_false_alarms(family):
+    assert alarms_of_clouds(family) <= most_alarms(40)
+
+
+def test_at_most_5_in_100_of_all_the_clean_clouds_get_an_outlier():
+    assert sum(map(alarms_of_clouds, CLOUDS)) <= 0.05 * 40 * len(CLOUDS)
 
 
 @pytest.mark.parametrize("factor", [10, 0.1])

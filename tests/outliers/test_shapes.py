@@ -39,8 +39,10 @@ def test_the_two_piece_t_is_a_distribution(shape):
         scipy.integrate.quad(density, -np.inf, min(end, 0))[0] + scipy.integrate.quad(density, 0, max(end, 0))[0]
         for end in points
     ]
-    assert tails.chance_below(shape, points) == pytest.approx(areas, abs=1e-6)
-    assert tails.quantile(shape, tails.chance_below(shape, points)) == pytest.approx(points, abs=1e-5)
+    below, above = (tails.chance_beyond(shape, 1e7, points, upward) for upward in (False, True))
+    assert (below, 1 - above) == (pytest.approx(areas, abs=1e-6),) * 2
+    assert tails.quantile(shape, 1e7, below, upward=False) == pytest.approx(points, abs=1e-5)
+    assert tails.quantile(shape, 1e7, above[1:], upward=True) == pytest.approx(points[1:], abs=1e-5)
 
 
 @pytest.mark.parametrize("power", [-1, 0, 0.5, 2])

@@ -7,7 +7,7 @@ import pytest
 import samples
 
 import lqs_dask
-from lqs_dask.pipeline import groups
+from lqs_dask.pipeline.groups import job
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 NAMES = ["../../escape", "<b>$x$</b>", "NA"]
@@ -48,7 +48,7 @@ def test_other_methods_in_groups(analysis, method, table):
 
 @pytest.mark.parametrize(("count", "files"), [(90, "groups.0-*"), (600, "screen.0-*.observations.*")])
 def test_small_groups_are_few_tasks_and_resume(count, files, tmp_path, monkeypatch):
-    monkeypatch.setattr(groups, "_BATCH_SECONDS", 0.2 if count < 100 else 0.005)
+    monkeypatch.setattr(job, "BATCH_SECONDS", 0.2 if count < 100 else 0.005)
     X, y = samples.linear(0, 10 * count, 1)
     data = {"group": np.arange(10 * count) % count, "x": X[:, 0], "y": y}
     first = lqs_dask.fit(data, response="y", group_by="group", out=tmp_path)
@@ -62,8 +62,8 @@ def test_small_groups_are_few_tasks_and_resume(count, files, tmp_path, monkeypat
 
 def test_a_large_group_is_a_search_of_its_own(table, tmp_path, monkeypatch):
     batched = lqs_dask.fit(table, response="y", group_by="site")
-    monkeypatch.setattr(groups, "_BATCH_SECONDS", 1e-9)
-    monkeypatch.setattr(groups, "_ALONE_SECONDS", 0)
+    monkeypatch.setattr(job, "BATCH_SECONDS", 1e-9)
+    monkeypatch.setattr(job, "_ALONE_SECONDS", 0)
     assert lqs_dask.fit(table, response="y", group_by="site", out=tmp_path) == batched
     assert list((tmp_path / "checkpoints").glob("group1-search.*"))
 

@@ -9,7 +9,8 @@ from audits import audit
 from cluster import Processes, kill, until
 
 import lqs_dask
-from lqs_dask.pipeline import groups, work
+from lqs_dask.pipeline import work
+from lqs_dask.pipeline.groups import job
 from lqs_dask.pipeline.parts import driver, tasks
 from lqs_dask.tables import partitions
 
@@ -77,8 +78,8 @@ def test_a_huge_group_is_split_by_the_driver(table, tmp_path, monkeypatch):
     )
     table.to_parquet(tmp_path / "data.parquet", row_group_size=700)
     whole = lqs_dask.fit(tmp_path / "data.parquet", **OPTIONS)
-    monkeypatch.setattr(groups, "_BATCH_SECONDS", 0.005)
-    monkeypatch.setattr(groups, "_ALONE_SECONDS", 0.011)
+    monkeypatch.setattr(job, "BATCH_SECONDS", 0.005)
+    monkeypatch.setattr(job, "_ALONE_SECONDS", 0.011)
     assert lqs_dask.fit(tmp_path / "data.parquet", out=tmp_path / "out", **OPTIONS) == whole
     assert list((tmp_path / "out" / "checkpoints").glob("part*-group0-search.*"))
 

@@ -63,7 +63,7 @@ def test_a_stopped_covariance_goes_on(method, hasty, tmp_path):
 
 
 def test_groups_that_were_not_reached_are_named(hasty, tmp_path, monkeypatch):
-    monkeypatch.setattr("lqs_dask.pipeline.groups._BATCH_SECONDS", 0.0)
+    monkeypatch.setattr("lqs_dask.pipeline.groups.job.BATCH_SECONDS", 0.0)
     table = samples.write(tmp_path / "t.parquet", *samples.linear(0, 120, 1), site=np.arange(120) % 6)
     options = {"response": "y", "group_by": "site"}
     stopped = lqs_dask.fit(table, **options, **hasty, out=tmp_path / "out")

@@ -1,5 +1,6 @@
 """Objects that were pickled with a released version still load. Never regenerate these samples."""
 
+import importlib
 import pickle
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import samples
 
 import lqs_dask
+from lqs_dask.core.old_names import OLD_NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 X, Y = samples.arrays("stackloss")
@@ -74,3 +76,15 @@ def test_the_other_objects_of_0_3():
     for name in ("regressor", "mm"):
         assert released(name, "e03235d").predict_verdict(X, Y).tolist().count("regular") >= 15
     assert released("determinant", "e03235d").predict_verdict(X)[10] == "regular"
+
+
+def test_lopsided_tails_of_0_3_keep_their_meaning():
+    folder = samples.ROOT / "tests" / "data" / "format-4-lopsided"
+    scores = released("screened", "e03235d").score(folder / "few.csv")
+    assert scores["p_value"] == pytest.approx(released("scores", "e03235d")["p_value"])
+
+
+def test_every_old_name_leads_to_a_class():
+    for module, names in OLD_NAMES.items():
+        assert all(isinstance(getattr(importlib.import_module(module), name), type) for name in names)
+        assert not hasattr(importlib.import_module(module), "Missing")

@@ -188,3 +188,58 @@ def test_many_groups_of_format_4_open_score_and_run_again(name, tmp_path, cli):
     again = lqs_dask.load(folder / name)
     assert again.observations["q_value"] == pytest.approx(rows.q_value, nan_ok=True)
     assert again.run["resumed_subsets"] == {"screened": 100}.get(name, 0)
+
+
+@pytest.fixture
+def lopsided(tmp_path):
+    """Jobs of version 0.3, whose shared tails gave each side half of the rows. Their scores are that version's too."""
+    return shutil.copytree(STORED.with_name("format-4-lopsided"), tmp_path / "stored")
+
+
+@pytest.mark.parametrize("name", ["stacked", "alone", "few"])
+@pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
+def test_lopsided_groups_of_format_4_score_as_they_were_judged(name, lopsided, tmp_path):
+    result = lqs_dask.load(lopsided / name)
+    document = json.loads((lopsided / name / "result.json").read_text())
+    assert (holds(result.to_dict(False), document), result.format) == (True, document["format"])
+    # In 0.3 only the stacked groups were scored as they had been judged.
+    released = pd.read_parquet(lopsided / f"{'few' if name == 'few' else 'stacked'}-scores.parquet")
+    new = pd.read_csv(lopsided / "few.csv")
+    result.save(tmp_path / "again")
+    for each in (result, lqs_dask.load(tmp_path / "again")):
+        pd.testing.assert_frame_equal(each.score(new).to_pandas()[released.columns], released, rtol=1e-6)
+        assert each.groups["1"].score(new[new.group == 1])["p_value"] == pytest.approx(released.p_value[14:28])
+
+
+@pytest.mark.parametrize(("name", "resumed"), [("stacked", 0), ("few", 4)])
+def test_no_batch_of_0_3_is_taken_up_under_another_shape(name, resumed, lopsided, cli):
+    (lopsided / name / "result.json").unlink()
+    assert (
+        cli("run", lopsided / f"{name}.toml").code
+        == cli("run", lopsided / f"{name}.toml", "--out", lopsided / "new").code
+        == 0
+    )
+    again, fresh = lqs_dask.load(lopsided / name), lqs_dask.load(lopsided / "new")
+    assert again.run["resumed_subsets"] == resumed
+    pd.testing.assert_frame_equal(again.observations.to_pandas(), fresh.observations.to_pandas(), rtol=1e-7)
+
+
+def test_a_job_of_few_groups_writes_the_files_that_0_3_did(lopsided, cli):
+    assert cli("run", lopsided / "few.toml", "--out", lopsided / "new").code == 0
+    old, new = (
+        {path.relative_to(top): path for path in top.rglob("*.parquet")} for top in (lopsided / "few", lopsided / "new")
+    )
+    assert set(old) == set(new)
+    for name in old:
+        pd.testing.assert_frame_equal(pd.read_parquet(new[name]), pd.read_parquet(old[name]), rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["stacked", "group"])
+@pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
+def test_tails_with_a_mode_of_format_5_open_and_score(name, lopsided):
+    folder = STORED.with_name("format-5") / name
+    result = lqs_dask.load(folder)
+    assert (result.format, holds(result.to_dict(False), json.loads((folder / "result.json").read_text()))) == (5, True)
+    rows = result.observations
+    scores = result.score(pd.read_csv(lopsided / "sales.csv").iloc[rows["row"] - 1])
+    assert scores["expected"] == pytest.approx(rows["expected"])

@@ -1,10 +1,11 @@
 """Fitted values of new rows, with their limits. A design here is ``[predictor, row]``, in the user's units."""
 
 import numbers
+from typing import Any
 
 import numpy as np
-import scipy.special
 
+from ...core.numerics.student import student_quantiles
 from ...dataset import Array
 from ...documents.fit import FitDocument, LeastSquares
 from ...errors import InputError, listing
@@ -56,21 +57,33 @@ def check_interval(interval: str, level: float) -> None:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
 
 
+def within(values: Array, floor: Array | float | None, ceiling: Array | float | None) -> Array:
+    """Clip values to their bounds. One that is None or NaN is no bound."""
+    floors, ceilings = np.asarray(floor, float), np.asarray(ceiling, float)
+    return np.where(values < floors, floors, np.where(values > ceilings, ceilings, values))
+
+
+def student_limits(
+    fitted: Array, variances: Array, freedom: Array | int, level: float, bounds: tuple[Any, Any] | None
+) -> tuple[Array, Array]:
+    """Return the lower and upper limits from Student's t. They stop at a floor or ceiling that is not None or NaN."""
+    margins = student_quantiles(freedom, (1 + level) / 2) * np.sqrt(variances)
+    return within(fitted - margins, *bounds or (None, None)), within(fitted + margins, *bounds or (None, None))
+
+
 def limits(
     result: FitDocument, design: Array, weights: Array | float, fit: str, interval: str, level: float
 ) -> tuple[Array, Array, Array]:
-    """The fitted values and their limits from Student's t: for the mean response, or for a new one.
+    """Return the fitted values and their limits: for the mean response, or for a new one.
 
     Those for a new one stop at the bounds that the response plainly has.
     """
     check_interval(interval, level)
-    chosen, fitted = fit_named(result, fit), fitted_values(result, design, fit)
+    chosen = fit_named(result, fit)
+    fitted = fitted_values(result, design, fit)
     variances = fit_variances(result, design, chosen)
-    variances = variances + error_variances(chosen, weights) if interval == "prediction" else variances
-    margins = scipy.special.stdtrit(chosen.degrees_of_freedom, (1 + level) / 2) * np.sqrt(variances)
-    lower, upper = fitted - margins, fitted + margins
-    if interval == "prediction" and result.limits and result.errors == "auto":
-        floor, ceiling = result.limits.floor, result.limits.ceiling
-        ends = -np.inf if floor is None else floor, np.inf if ceiling is None else ceiling
-        lower, upper = np.clip(lower, *ends), np.clip(upper, *ends)
-    return fitted, lower, upper
+    bounds = None
+    if interval == "prediction":
+        variances = variances + error_variances(chosen, weights)
+        bounds = (result.limits.floor, result.limits.ceiling) if result.limits and result.errors == "auto" else None
+    return fitted, *student_limits(fitted, variances, chosen.degrees_of_freedom, level, bounds)

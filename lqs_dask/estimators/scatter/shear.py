@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.numerics.linear import rows_of, solve_any
+from ...core.numerics.ordering import stable_order
 from ...core.numerics.standardise import exact_unit, low_median
 from ...dataset import Array, Dataset
 from ...documents.covariance import PLOTTED_COLUMNS, CovarianceDocument, Hyperplane, LocationScatter
 from ...documents.plain import Values, matrix, vector
 from .ellipsoid import Cloud
-from .median_ball import median_ball_order
+from .median_ball import median_ball_distances
 
 _THIN, _ROUNDING = 1e-6, 4e-15  # Of a column's spread.
 _STEPS = 10
@@ -69,7 +70,7 @@ def _candidates(cloud: Cloud, data: Dataset) -> dict[int, float]:
     units = np.array([exact_unit(values, data.remainders.get(name)) / scale for name, values, scale in given])
     if cloud.n <= 2 * cloud.q or not (exact := (units > 0) & (units < _THIN)).any():
         return {}
-    central = median_ball_order(cloud.points, np.ones(cloud.n, bool))[: cloud.h]
+    central = stable_order(median_ball_distances(cloud.points, np.ones(cloud.n, bool)))[: cloud.h]
     variances, axes = np.linalg.eigh(cloud.moments(central)[1])
     thin = np.abs(axes[:, variances < (10 * _THIN) ** 2]).max(axis=1, initial=0.0) > 0.01
     return {k: units[k] for k in np.flatnonzero(exact & thin)[::-1].tolist()}

@@ -1,7 +1,7 @@
 """The fits of a stack of groups with one predictor: all that `regression/analysis.py` says of a row, but the verdict.
 
 A group that needs any of that analysis's special cases, such as an exact fit or a tie that only exact arithmetic can
-settle, is marked as `awkward`, and is analysed by itself. A test keeps the numbers of the two equal.
+settle, is marked as `irregular`, and is analysed by itself. A test keeps the numbers of the two equal.
 """
 
 from dataclasses import dataclass
@@ -9,21 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.methods import Searched
+from ...core.numerics.constants import ROUNDING_ERROR, TOLERANCE_SHARE
 from ...core.numerics.coverage import default_coverage
+from ...core.numerics.ordering import total
 from ...core.options import CUTOFF, Options
 from ...core.plans import Goal, Ranks, Role, SearchPlan
 from ...dataset import Array
 from ...documents.common import INTERCEPT
 from ...documents.fit import CLASSES
-from ...outliers.groups.model import Lines
 from ...search.kernels.criteria import LQS, LTS, Scoring
 from ...search.kernels.regression import sweep as kernel
 from ...search.kernels.scatter.intervals import intervals
 from ..regression.criteria import criterion_of
 from ..scatter.ellipsoid import chi_squared
 from ..scatter.mve import small_sample_factor
-from .least_squares import fit_stack, most_equal, total
-from .standardised import ZERO, Scaled
+from .least_squares import BatchedFits, fit_stack
+from .standardised import StandardisedStack, have_ties
 
 MOST_ROWS = 150  # In a larger group, the screens of the full search gain more than its overhead costs.
 _SLOPES_AT_ONCE = 1 << 17
@@ -99,16 +100,16 @@ def _central(x: Array) -> tuple[Array, Array]:
     n, centres, radii = x.shape[1], np.zeros(len(x)), np.zeros(len(x))
     intervals(x, np.sort(x), default_coverage(n, 1), centres, radii)
     variances = radii[:, None] ** 2 / chi_squared(1, 0.5) * small_sample_factor(n, 1)
-    return _moments(x, (x - centres[:, None]) ** 2 <= variances * chi_squared(1, 0.975))
+    return _moments(x, (x - centres[:, None]) ** 2 <= variances * chi_squared(1, TOLERANCE_SHARE))
 
 
-def _ill_scaled(scaled: Scaled, given: Array) -> Array:
+def _ill_scaled(standardised: StandardisedStack, given: Array) -> Array:
     whole = (given == np.rint(given)).all(axis=-1, keepdims=True)
-    rounded = ~whole & (np.spacing(np.abs(scaled.centres[-2:])) > _LOST_DIGITS * scaled.scales[-2:])
-    return np.asarray((rounded | (np.abs(scaled.columns[-2:]) > _FARTHEST)).any(axis=(0, 2)))
+    rounded = ~whole & (np.spacing(np.abs(standardised.centres[-2:])) > _LOST_DIGITS * standardised.scales[-2:])
+    return np.asarray((rounded | (np.abs(standardised.columns[-2:]) > _FARTHEST)).any(axis=(0, 2)))
 
 
-def estimates_of(name: str, lines: Lines) -> dict[str, Array]:
+def estimates_of(name: str, lines: BatchedFits) -> dict[str, Array]:
     """Two columns of the table of coefficients, as ``[group, term]``, with any intercept last."""
     if len(lines.coefficients) == 1:
         values, variances = lines.coefficients[0], lines.root[0, 0] ** 2
@@ -131,24 +132,33 @@ class LineFits:
     columns: dict[str, Array]  # Of the observations.
     estimates: dict[str, Array]
     records: dict[str, Array]  # What scoring a new row needs.
-    awkward: Array
+    irregular: Array
 
     def take(self, some: Array) -> "LineFits":
         columns, estimates, records = (
             {name: values[some] for name, values in each.items()}
             for each in (self.columns, self.estimates, self.records)
         )
-        return LineFits(columns, estimates, records, self.awkward[some])
+        return LineFits(columns, estimates, records, self.irregular[some])
 
 
-def fit_lines(x_given: Array, y_given: Array, scaled: Scaled, plan: SearchPlan, options: Options) -> LineFits:
-    """`scaled` has the same rows on the plain shape."""
+def fit_lines(
+    x_given: Array, y_given: Array, standardised: StandardisedStack, plan: SearchPlan, options: Options
+) -> LineFits:
+    """`standardised` has the same rows on the plain shape."""
     (n, p, h), criterion = (plan.sizes.n, plan.sizes.p, plan.sizes.h), criterion_of(plan.criterion)
-    awkward = _ill_scaled(scaled, np.array([x_given, y_given])) | most_equal(x_given, min((n + 1) // 2, h))
-    design, x, y, (x_unit, unit) = scaled.columns[:-1], scaled.columns[-2], scaled.y, scaled.scales[-2:]
-    (intercept, slope, objective, rival), maxima = _search(x, y, Scoring(criterion.code, h, scaled.intercept, ZERO))
+    irregular = _ill_scaled(standardised, np.array([x_given, y_given])) | have_ties(x_given, min((n + 1) // 2, h))
+    design, x, y, (x_unit, unit) = (
+        standardised.columns[:-1],
+        standardised.columns[-2],
+        standardised.y,
+        standardised.scales[-2:],
+    )
+    (intercept, slope, objective, rival), maxima = _search(
+        x, y, Scoring(criterion.code, h, standardised.intercept, ROUNDING_ERROR)
+    )
     sure = rival > objective * _NEARLY_TIED
-    if criterion.code == LQS and scaled.intercept:
+    if criterion.code == LQS and standardised.intercept:
         shift, turn, settled = _to_the_corner(x, y - intercept - slope * x, objective, h)
         intercept, slope, sure = intercept + shift, slope + turn, sure & settled
     residuals, preliminary = y - intercept - slope * x, objective * criterion.scale_factor(n, p, h)
@@ -173,7 +183,7 @@ def fit_lines(x_given: Array, y_given: Array, scaled: Scaled, plan: SearchPlan, 
         "weight": kept.astype(np.int64),
         "robust_distance": distances,
         "mahalanobis_distance": np.abs(x - mean) / deviation + 0 * location,
-        "class": np.array(CLASSES, object)[2 * ~kept + (distances**2 > chi_squared(1, 0.975))],
+        "class": np.array(CLASSES, object)[2 * ~kept + (distances**2 > chi_squared(1, TOLERANCE_SHARE))],
         "predictor": x_given,
         "resistant_diagnostic": diagnostic,
         "least_squares_residual": ordinary.residuals * unit,
@@ -181,12 +191,14 @@ def fit_lines(x_given: Array, y_given: Array, scaled: Scaled, plan: SearchPlan, 
             hat < 1 - 1e-12, (ordinary.residuals / ordinary_scale / (1 - hat)) ** 2 * hat / p, np.nan
         ),
     }
-    slope, intercept = slope * unit / x_unit, intercept * unit + scaled.centres[-1]
-    robust = np.hstack([slope, intercept - slope * scaled.centres[-2]])
+    slope, intercept = slope * unit / x_unit, intercept * unit + standardised.centres[-1]
+    robust = np.hstack([slope, intercept - slope * standardised.centres[-2]])
     estimates = {"robust": robust[:, :p]} | estimates_of(
-        "reweighted", scaled.lines(reweighted, reweighted.scales(kept))
+        "reweighted", standardised.in_own_units(reweighted, reweighted.scales(kept))
     )
-    estimates |= estimates_of("least_squares", scaled.lines(ordinary, ordinary_scale))
-    leverage = np.hstack([location * x_unit + scaled.centres[-2], spread * x_unit])
+    estimates |= estimates_of("least_squares", standardised.in_own_units(ordinary, ordinary_scale))
+    leverage = np.hstack([location * x_unit + standardised.centres[-2], spread * x_unit])
     records = {"robust": np.hstack([robust, scale * unit]), "leverage": leverage}
-    return LineFits(columns, estimates, records, awkward | ~usual[:, 0] | ~reweighted.whole | (spread[:, 0] <= ZERO))
+    return LineFits(
+        columns, estimates, records, irregular | ~usual[:, 0] | ~reweighted.full_rank | (spread[:, 0] <= ROUNDING_ERROR)
+    )

@@ -1,77 +1,85 @@
-"""A stack on the scales of a shape, standardised group by group, and the way back."""
+"""Standardise a stack group by group, as `core/numerics/standardise.py` does one table, and find the way back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.numerics import ties
+from ...core.numerics.constants import ROUNDING_ERROR
+from ...core.numerics.ordering import total
 from ...dataset import Array
-from ...documents.many_groups import SharedShape
-from ...documents.shape import Term
-from ...outliers.groups.forward import Regressions
-from ...outliers.groups.model import Lines, design_on, roots_on
-from ...outliers.groups.stacks import Stack
-from ...outliers.model.transformations import transform
-from .least_squares import Fits, low_medians, standardised, total
+from .least_squares import BatchedFits, StackFit, fit_stack
 
-ZERO = 1e-12  # A standardised value this small is rounding error.
-_FARTHEST = 1e9  # Where a response lies that its scale cannot take.
+
+def low_medians(values: Array) -> Array:
+    """Return the lower of each group's two middle values, in an array that broadcasts against its rows."""
+    middle = (values.shape[-1] - 1) // 2
+    return np.sort(values, axis=-1)[..., middle : middle + 1]
+
+
+def have_ties(values: Array, count: int) -> Array:
+    """Return a mask of the groups in which that many rows share a value."""
+    ordered = np.sort(values, axis=-1)
+    return np.asarray((ordered[:, count - 1 :] == ordered[:, : max(values.shape[1] - count + 1, 0)]).any(axis=1))
 
 
 @dataclass(frozen=True)
-class Scaled:
-    """The centres and scales are those of the terms, and last that of the response."""
+class StandardisedStack:
+    """Each group's columns are less their medians, and over a power of two near their median deviations."""
 
-    columns: Array  # [term and response, group, row], with no weights.
+    columns: Array  # [term and then the response, group, row], with no weights.
     centres: Array
     scales: Array
+    intercept: bool  # Whether the first term is the constant.
     roots: Array  # Of the rows' weights, over `usual_roots`.
     usual_roots: Array
-    intercept: bool
 
     @classmethod
-    def of(cls, stack: Stack, shape: SharedShape) -> "Scaled":
-        intercept, y = (
-            Term() in shape.terms,
-            np.nan_to_num(transform(shape.response, stack.y), neginf=-_FARTHEST, posinf=_FARTHEST),
-        )
-        columns, centres, scales = standardised(
-            np.concatenate([design_on(shape, stack.predictors, y), y[None]]), intercept
-        )
+    def of(cls, design: Array, y: Array, intercept: bool) -> "StandardisedStack":
+        """Standardise a stack whose rows all have the weight 1. Without an intercept, nothing is centred."""
+        values = np.concatenate([design, y[None]])
+        centres = low_medians(values) * intercept
+        sizes = np.abs(deviations := values - centres)
+        spreads = low_medians(sizes)
+        spreads = np.where(spreads > 0, spreads, sizes.min(axis=-1, where=sizes > 0, initial=np.inf, keepdims=True))
+        scales = np.where(np.isfinite(spreads), np.ldexp(1.0, np.frexp(spreads)[1] - 1), 1.0)
+        columns = deviations / scales
         if intercept:
-            columns[0], centres[0] = 1.0, 0.0
-        roots = roots_on(shape, stack.predictors, y, stack.case_weights)
-        return cls(columns, centres, scales, roots / (usual := low_medians(roots)), usual, intercept)
+            columns[0] = 1.0
+            centres[0] = 0.0
+        return cls(columns, centres, scales, intercept, np.ones(y.shape), np.ones((len(y), 1)))
+
+    def with_roots(self, roots: Array) -> "StandardisedStack":
+        """Give the rows weights, by their square roots."""
+        usual = low_medians(roots)
+        return replace(self, roots=roots / usual, usual_roots=usual)
 
     @property
     def y(self) -> Array:
         return np.asarray(self.columns[-1])
 
-    def regressions(self, least_scales: Array | None = None) -> Regressions:
-        weighted, least_scales = (
-            self.columns * self.roots,
-            np.zeros((len(self.y), 1)) if least_scales is None else least_scales,
-        )
-        return Regressions(
-            weighted[:-1], weighted[-1], self.columns[int(self.intercept) :], np.maximum(least_scales, ZERO)
-        )
+    def fit(self, rows: Array) -> StackFit:
+        """Fit the rows of a mask by weighted least squares. The mask may hold further weights."""
+        weighted = self.columns * self.roots
+        return fit_stack(weighted[:-1], weighted[-1], rows)
 
     def grid_steps(self) -> Array:
-        """The spacing that each group's response was rounded to, or 0."""
+        """Return the spacing that each group's response was rounded to, or 0."""
         gaps = np.diff(np.sort(self.y))
-        gaps = np.sort(np.where(gaps > 1e3 * ZERO, gaps, np.inf))
+        gaps = np.sort(np.where(gaps > 1e3 * ROUNDING_ERROR, gaps, np.inf))
         usual = np.take_along_axis(gaps, (total(np.isfinite(gaps)) - 1) // 2, axis=1)
-        offsets, found = self.y - low_medians(self.y), np.zeros(usual.shape)
+        offsets = self.y - low_medians(self.y)
+        found = np.zeros(usual.shape)
         for steps in (gaps[:, :1], usual):
-            found = np.where(ties.on_grid(offsets, steps, ZERO)[:, None], steps, found)
+            found = np.where(ties.on_grid(offsets, steps, ROUNDING_ERROR)[:, None], steps, found)
         return found
 
-    def lines(self, fits: Fits, scales: Array) -> Lines:
-        """In the units of the shape's scales."""
-        units, unit = self.scales[:-1], self.scales[-1]
-        coefficients = fits.coefficients * unit / units
+    def in_own_units(self, fit: StackFit, scales: Array) -> BatchedFits:
+        """Undo the standardisation of a fit, whose errors have these standard deviations."""
+        term_units = self.scales[:-1]
+        response_unit = self.scales[-1]
+        coefficients = fit.coefficients * response_unit / term_units
         coefficients[0] += self.centres[-1]
-        root = fits.root / units / self.usual_roots
-        return Lines(
-            self.centres[:-1], coefficients, root, scales * unit * self.usual_roots, fits.freedom.astype(float)
-        )
+        root = fit.root / term_units / self.usual_roots
+        scales = scales * response_unit * self.usual_roots
+        return BatchedFits(self.centres[:-1], coefficients, root, scales, fit.freedom.astype(float))

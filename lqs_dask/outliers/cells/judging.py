@@ -9,21 +9,32 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from ...core.numerics.constants import ORDINARY_ERROR
 from ...dataset import Array
 from ..model.distances import shared_cells
 from ..model.terms import fenced_off
 from .conditionals import Conditional, Rows
 from .digits import commoner
-from .slips import EXCHANGED_CELLS, SURE, Cause, explain, most_unnamed_odds, tempered, unnamed_odds
+from .slips import (
+    EXCHANGED_CELLS,
+    NAMING_SHARE,
+    PLAUSIBLE_SPREADS,
+    WRONG_SHARE,
+    Cause,
+    explain,
+    most_unnamed_odds,
+    tempered,
+    unnamed_odds,
+)
 
-DOUBTFUL, _STILL_DOUBTFUL = 0.02, 1e-3  # P-values of a row, under which a first and a further cell is set aside.
-_GROSS, _FAR, _PLAUSIBLE = 1e3, 4.0, 8.0  # In spreads of a cell's own column.
-_UNUSUAL = 2.0  # Errors within this are not worth explaining.
-_RARE_DECIMALS = 10.0  # Nor are decimals, unless one fewer is this many times as common.
+# Tuned on benchmarks/cells.py.
+DOUBTFUL_P_VALUE = 0.02  # A first cell is set aside from a row whose p-value is lower,
+_STILL_DOUBTFUL_P_VALUE = 1e-3  # and a further one if what is left of the row is under this.
+_GROSS_SPREADS = 1e3  # A cell so far out in its own column is never trusted.
+_FAR_SPREADS = 4.0  # A row is also tried without all the cells that are so far out.
+_RARE_DECIMALS = 10.0  # A usual value is explained even so, if one decimal fewer is this many times as common.
 _MOST_SET_ASIDE = 12
-_ALONE_FREEDOM = 5.0
-_WRONG = 0.01  # The chance that a cell is.
-_CERTAIN = 30.0  # Log odds.
+_ALONE_FREEDOM = 5.0  # A column by itself is taken for Student's t with so many degrees of freedom.
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,7 @@ class Cells:
     judged: Array  # A cell that is missing or shared is not, and has odds of zero.
     trusted: Array  # Those that the others were judged by.
     centres: Array
-    widths: Array
+    spreads: Array
     freedom: Array
     errors: Array
     p_values: Array  # 1 for an error that is not unusual, unless it is its row's largest.
@@ -55,18 +66,18 @@ class Cells:
 
 
 def _alone(rows: Rows, k: int) -> Conditional:
-    widths = rows.widening * rows.spreads[k]
-    return Conditional(rows.columns[k], rows.locations[k], widths, np.full(len(widths), _ALONE_FREEDOM))
+    spreads = rows.widening * rows.spreads[k]
+    return Conditional.of(rows.columns[k], rows.locations[k], spreads, np.full(len(spreads), _ALONE_FREEDOM))
 
 
 def _weigh(rows: Rows, judged: Array, trusted: Array) -> tuple[Cells, Array]:
     """Every judged cell given the other trusted ones, and the p-value of the trusted ones, singly or together."""
     parts, squares = rows.conditionals(trusted)
-    conditionals = list(map(Conditional, rows.columns, *parts))
+    conditionals = list(map(Conditional.of, rows.columns, *parts))
     errors = np.where(judged, [each.errors(values) for each, values in zip(conditionals, rows.values, strict=True)], 0)
     log_odds, causes, sizes = np.full(errors.shape, -np.inf), np.zeros(errors.shape, np.int8), np.abs(errors)
     p_values, suggested = np.ones(errors.shape), np.full(errors.shape, np.nan)
-    unusual = judged & ((sizes > _UNUSUAL) | ~trusted)
+    unusual = judged & ((sizes > ORDINARY_ERROR) | ~trusted)
     tested = unusual | (judged & (sizes == sizes.max(axis=0)))
     for k, (column, values) in enumerate(zip(conditionals, rows.values, strict=True)):
         unusual[k] |= judged[k] & (commoner(rows.decimals[k], values, (-1,))[0] > _RARE_DECIMALS)
@@ -77,7 +88,7 @@ def _weigh(rows: Rows, judged: Array, trusted: Array) -> tuple[Cells, Array]:
             log_odds[k, some], causes[k, some], suggested[k, some] = found
         p_values[k, tested[k]] = column.take(tested[k]).p_values(values[tested[k]])
     count = np.maximum(trusted.sum(axis=0), 1)
-    together, far = np.ones(len(count)), squares > count + _UNUSUAL * np.sqrt(count)
+    together, far = np.ones(len(count)), squares > count + ORDINARY_ERROR * np.sqrt(count)
     together[far] = scipy.special.fdtrc(count[far], rows.freedom, squares[far] / count[far])
     singly = count * np.where(trusted, p_values, 1.0).min(axis=0)
     cells = Cells(judged.copy(), trusted.copy(), *parts, errors, p_values, log_odds, causes, suggested)
@@ -94,15 +105,15 @@ def _set_aside(rows: Rows, judged: Array, trusted: Array, limit: float) -> Cells
         cells.trusted[worst, positions] = False
         again, p_values = _weigh(rows.take(positions), judged[:, positions], cells.trusted[:, positions])
         cells.put(positions, again, np.arange(len(judged))[:, None] != worst)  # That one was judged by the same cells.
-        positions = positions[p_values < _STILL_DOUBTFUL]
+        positions = positions[p_values < _STILL_DOUBTFUL_P_VALUE]
     return cells
 
 
 def _log_likelihood(rows: Rows, cells: Cells) -> Array:
     """Of each row, if the cells that are not trusted are wrong, or if none is and the row is only an odd one."""
-    conditionals = map(Conditional, rows.columns, cells.centres, cells.widths, cells.freedom)
+    conditionals = map(Conditional.of, rows.columns, cells.centres, cells.spreads, cells.freedom)
     as_right = [each.log_density(values) for each, values in zip(conditionals, rows.values, strict=True)]
-    as_wrong = np.where(cells.judged & ~cells.trusted, cells.log_odds + as_right + math.log(_WRONG), 0.0)
+    as_wrong = np.where(cells.judged & ~cells.trusted, cells.log_odds + as_right + math.log(WRONG_SHARE), 0.0)
     return np.maximum(rows.log_density(cells.trusted) + as_wrong.sum(axis=0), rows.log_density(cells.judged))
 
 
@@ -111,7 +122,7 @@ def _try_without_far_cells(rows: Rows, cells: Cells, trusted: Array, far: Array)
     positions = np.flatnonzero((far & cells.trusted).any(axis=0) & (trusted & ~cells.trusted).any(axis=0))
     if len(positions):
         some = rows.take(positions)
-        other = _set_aside(some, cells.judged[:, positions], (trusted & ~far)[:, positions], _STILL_DOUBTFUL)
+        other = _set_aside(some, cells.judged[:, positions], (trusted & ~far)[:, positions], _STILL_DOUBTFUL_P_VALUE)
         cells.put(positions, other, _log_likelihood(some, other) > _log_likelihood(some, cells.take(positions)))
 
 
@@ -120,18 +131,20 @@ def _exchanges(rows: Rows, cells: Cells) -> tuple[Array, Array]:
     worst, judged = cells.blamed, cells.judged
     together, moved = np.full(judged.shape, -np.inf), rows.values[worst, np.arange(len(worst))]
     for k in range(len(judged)):
-        some = np.flatnonzero(judged[k] & (worst != k) & (np.abs(_alone(rows, k).errors(moved)) < _PLAUSIBLE))
+        some = np.flatnonzero(judged[k] & (worst != k) & (np.abs(_alone(rows, k).errors(moved)) < PLAUSIBLE_SPREADS))
         together[k, some] = rows.take(some).exchanged(worst[some], k).log_density(judged[:, some])
-    share = _WRONG * EXCHANGED_CELLS / max(len(judged) - 1, 1)
+    share = WRONG_SHARE * EXCHANGED_CELLS / max(len(judged) - 1, 1)
     return together.argmax(axis=0), together.max(axis=0) + math.log(share) - _log_likelihood(rows, cells)
 
 
 def _try_exchanges(rows: Rows, cells: Cells) -> None:
     """Two cells that were exchanged are wrong alike, and each is expected from the row with that undone."""
-    if not len(positions := np.flatnonzero(cells.p_values.min(axis=0) * cells.judged.sum(axis=0) < _STILL_DOUBTFUL)):
+    if not len(
+        positions := np.flatnonzero(cells.p_values.min(axis=0) * cells.judged.sum(axis=0) < _STILL_DOUBTFUL_P_VALUE)
+    ):
         return
     partners, gains = _exchanges(rows.take(positions), cells.take(positions))
-    found = gains > math.log(SURE / (1 - SURE))
+    found = gains > math.log(NAMING_SHARE / (1 - NAMING_SHARE))
     positions, partners, gains, each = positions[found], partners[found], gains[found], np.arange(found.sum())
     old = cells.take(positions)
     undone = rows.take(positions).exchanged(old.blamed, partners)
@@ -140,16 +153,20 @@ def _try_exchanges(rows: Rows, cells: Cells) -> None:
         new.p_values[columns, each], new.errors[columns, each] = old.p_values.min(axis=0), old.errors[old.blamed, each]
         new.log_odds[columns, each] = old.log_odds.max(axis=0) + gains
         new.causes[columns, each], new.suggested[columns, each] = Cause.CELLS_EXCHANGED, undone.values[columns, each]
-    cells.put(positions, new, p_values > _STILL_DOUBTFUL)
+    cells.put(positions, new, p_values > _STILL_DOUBTFUL_P_VALUE)
 
 
-def _at_first(rows: Rows) -> tuple[Array, Array, Array]:
-    """Masks of the cells that can be judged and of those beyond a fence, and how far out each is in its column."""
-    values, shape = rows.values, rows.shape
-    named, n = dict(zip(shape.columns, values, strict=True)), values.shape[1]
-    coded = np.array([fenced_off([each for each in shape.fences if each.column == name], named, n) for name in named])
-    sizes = np.where(coded, np.inf, np.abs(rows.deviations) / rows.spreads)
-    return np.isfinite(values) & ~shared_cells(shape, values), coded, sizes
+def coded_cells(rows: Rows) -> Array:
+    """Return a mask of the cells beyond a fence, which hold a code for a missing value."""
+    named = dict(zip(rows.shape.columns, rows.values, strict=True))
+    fences = ([each for each in rows.shape.fences if each.column == name] for name in named)
+    return np.array([fenced_off(own, named, rows.values.shape[1]) for own in fences])
+
+
+def _at_first(rows: Rows) -> tuple[Array, Array]:
+    """Return a mask of the cells that can be judged, and how far out each is in its own column."""
+    sizes = np.where(coded_cells(rows), np.inf, np.abs(rows.deviations) / rows.spreads)
+    return np.isfinite(rows.values) & ~shared_cells(rows.shape, rows.values), sizes
 
 
 def _plainly_worst(rows: Rows, trusted: Array) -> Array:
@@ -157,9 +174,9 @@ def _plainly_worst(rows: Rows, trusted: Array) -> Array:
     if any(column.scale.power != 1 for column in rows.columns):
         return np.full(trusted.shape[1], -1)
     odds, unusual = np.empty(trusted.shape), np.empty(trusted.shape, bool)
-    for k, column in enumerate(map(Conditional, rows.columns, *rows.conditionals(trusted)[0])):
-        alone, unusual[k] = _alone(rows, k), np.abs(column.errors(rows.values[k])) > _UNUSUAL
-        odds[k], some = most_unnamed_odds(column, alone, _UNUSUAL), np.flatnonzero(unusual[k])
+    for k, column in enumerate(map(Conditional.of, rows.columns, *rows.conditionals(trusted)[0])):
+        alone, unusual[k] = _alone(rows, k), np.abs(column.errors(rows.values[k])) > ORDINARY_ERROR
+        odds[k], some = most_unnamed_odds(column, alone, ORDINARY_ERROR), np.flatnonzero(unusual[k])
         odds[k, some] = unnamed_odds(column.take(some), alone.take(some), rows.values[k, some])
     worst = odds.argmax(axis=0)
     return np.where(trusted.all(axis=0) & (unusual.sum(axis=0) == 1) & (unusual.argmax(axis=0) == worst), worst, -1)
@@ -167,24 +184,22 @@ def _plainly_worst(rows: Rows, trusted: Array) -> Array:
 
 def likeliest_wrong(rows: Rows) -> Array:
     """The position of one column for each row. Their decimals must not be known."""
-    judged, coded, sizes = _at_first(rows)
-    trusted = judged & (sizes < _GROSS)
+    judged, sizes = _at_first(rows)
+    trusted = judged & (sizes < _GROSS_SPREADS)
     with np.errstate(invalid="ignore"):
         worst = _plainly_worst(rows, trusted)
     if len(rest := np.flatnonzero(worst < 0)):
         worst[rest] = _weigh(rows.take(rest), judged[:, rest], trusted[:, rest])[0].blamed
+    coded = coded_cells(rows)
     return np.where(coded.any(axis=0), coded.argmax(axis=0), worst)
 
 
 def judge_cells(rows: Rows) -> Cells:
     """An infinite value, or one beyond a fence, is wrong for certain."""
-    judged, coded, sizes = _at_first(rows)
-    trusted = judged & (sizes < _GROSS)
-    cells = _set_aside(rows, judged, trusted, DOUBTFUL)
-    _try_without_far_cells(rows, cells, trusted, sizes > _FAR)
+    judged, sizes = _at_first(rows)
+    trusted = judged & (sizes < _GROSS_SPREADS)
+    cells = _set_aside(rows, judged, trusted, DOUBTFUL_P_VALUE)
+    _try_without_far_cells(rows, cells, trusted, sizes > _FAR_SPREADS)
     _try_exchanges(rows, cells)
     cells.log_odds[:] = tempered(cells.log_odds, cells.errors, cells.freedom)
-    for certain, cause in ((coded, Cause.MISSING_CODE), (np.isinf(rows.values), Cause.NOT_A_NUMBER)):
-        cells.p_values[certain], cells.causes[certain], cells.suggested[certain] = 0.0, cause, np.nan
-        cells.log_odds[certain] = np.maximum(cells.log_odds[certain], _CERTAIN)
     return cells

@@ -8,21 +8,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.numerics.ordering import thinned
 from ...dataset import Array
 from ...documents.shape import ColumnShape, Fence
-from ...estimators.scatter.median_ball import thinned
-from ..learning.contamination import ANY_SHARE
-from ..learning.covariance import choose_cloud, sample_of, scales_for, shape_of, with_best_tails
+from ..learning.contamination import HEAVY_CONTAMINATION
+from ..learning.covariance import choose_cloud, sample_of, shape_of, transformations_for, with_best_tails
 from ..learning.learned import CHOOSING_ROWS, FITTING_ROWS
 from ..learning.levels import Levels
 from ..learning.multivariate_mixture import CloudMixture, fit_cloud
-from ..learning.penalties import NEUTRAL_HEAVINESS
-from ..model.distances import as_one_column, on_its_scale, shared_cells
+from ..learning.penalties import NEUTRAL_INVERSE_FREEDOM
+from ..model.distances import as_one_column, shared_cells, transform_column
 from .conditionals import Rows
 from .judging import judge_cells
 
 _REFITS = 2
-_SCALE_PRICE = 1.0  # In log-likelihood. It is low, since a check has no straight model to defend.
+_TRANSFORMATION_PENALTY = 1.0  # In log-likelihood. It is low, since a check has no straight model to defend.
 _ANY_WRONG = 0.05  # The chance that some right cell is left out of the next fit.
 _MOST_WRONG = 1 / 3  # Of a row's cells. With more, the whole row is left out.
 _USUAL = 3.0  # The size of a row that starts with full weight.
@@ -78,17 +78,20 @@ class _Fitted:
 def _chosen(table: Table, positions: Array, start: Array) -> tuple[_Fitted, Array]:
     """From these rows, and a mask of those that are good enough to start with. Also the rows in groups of outliers."""
     some, kinds = table.take(positions), list(table.columns.values())
-    cells, options = sample_of(some.usable, kinds, some.levels(1.0 * start)), list(map(scales_for, table.usable, kinds))
+    cells, options = (
+        sample_of(some.usable, kinds, some.levels(1.0 * start)),
+        list(map(transformations_for, table.usable, kinds)),
+    )
     if cells.levels:
         logs = tuple(next((scale for scale in each if scale.power == 0), each[0]) for each in options)
-        good = fit_cloud(cells, logs, NEUTRAL_HEAVINESS, 1.0 * start, ANY_SHARE).good
+        good = fit_cloud(cells, logs, NEUTRAL_INVERSE_FREEDOM, 1.0 * start, HEAVY_CONTAMINATION).good
         cells = replace(cells, levels=some.levels(1.0 * (good > 0.5)))
-    fit, used = choose_cloud(cells, options, start, _SCALE_PRICE)
+    fit, used = choose_cloud(cells, options, start, _TRANSFORMATION_PENALTY)
     levels = cells.levels and cells.levels.take(used)
     if levels:
         scaled = [
-            on_its_scale(replace(kind, scale=scale), values)
-            for kind, scale, values in zip(kinds, fit.scales, cells.values[:, used], strict=True)
+            transform_column(replace(kind, scale=scale), values)
+            for kind, scale, values in zip(kinds, fit.transformations, cells.values[:, used], strict=True)
         ]
         levels = replace(
             levels, filled=levels.with_own_effects(np.array(scaled), ~cells.absent[:, used] & np.isfinite(scaled))
@@ -113,7 +116,7 @@ def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _F
         np.where(wrong[:, positions], np.nan, some.usable), list(table.columns.values()), some.levels(1.0 * usual)
     )
     if sample.levels:
-        scaled = np.array(list(map(on_its_scale, rows.columns, sample.values)))
+        scaled = np.array(list(map(transform_column, rows.columns, sample.values)))
         filled = np.where(sample.absent | ~np.isfinite(scaled), expected[:, positions], scaled)
         sample = replace(sample, levels=replace(sample.levels, filled=filled))
     fit = with_best_tails(replace(fitted.fit, weights=weights), sample)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from ...core.numerics.ordering import thinned
 from ...dataset import Array, Dataset
 from ...documents.shape import ColumnShape, Fence
 from ...errors import InputError, listing
-from ...estimators.scatter.median_ball import thinned
 from ..learning.columns import cell_column
 from ..learning.fences import code_fences
 from ..learning.learned import FITTING_ROWS

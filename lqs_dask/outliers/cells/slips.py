@@ -5,7 +5,6 @@ each kind is taken to be. They are judgements, and half is kept for errors that 
 """
 
 import math
-import re
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -13,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dataset import Array
-from ..model.transformations import inverse_transform
-from .conditionals import FARTHEST, Conditional, log_student
+from ..model.codes import is_code
+from .conditionals import LARGEST_CELL_ERROR, Conditional, log_student
 from .digits import commoner
 
 
@@ -32,26 +31,32 @@ class Cause(IntEnum):
 
 
 CAUSE_NAMES = np.array([None, *(each.name.lower() for each in list(Cause)[1:])], object)
-EXCHANGED_CELLS = 0.04
-_FROM_ANOTHER_ROW, _ANY_SIZE = 0.25, 0.25
+
+# Judgements. These are the shares of all errors that each kind is taken to have.
+_FROM_ANOTHER_ROW = 0.25
+_ANY_SIZE = 0.25
 _DECIMALS = {1: 0.12, -1: 0.12, 2: 0.02, -2: 0.02, 3: 0.02, -3: 0.02}  # By the places that the point has moved right.
-_SAME_DIGITS = 0.8  # The share of those in which no digit was lost or added.
-_SIGN, _DIGITS, _CODE, _EACH_UNIT = 0.04, 0.04, 0.02, 0.001
-# Inches, feet and miles; ounces and pounds; gallons; square feet; calories; minutes, hours and months.
+EXCHANGED_CELLS = 0.04
+_SIGN = 0.04
+_DIGITS = 0.04
+_CODE = 0.02
+_EACH_UNIT = 0.001
+
+# Judgements too, which benchmarks/cells.py tests.
+WRONG_SHARE = 0.01  # Before it is seen, a cell or a row has this chance of being wrong.
+NAMING_SHARE = 0.85  # A slip is named only if it has this share of the odds.
+PLAUSIBLE_SPREADS = 8.0  # Undoing a slip must bring a value so near to be weighed at all.
+_SAME_DIGITS = 0.8  # In this share of moved decimal points, no digit was lost or added.
+_WIDTH_OF_ANY_SIZE = 6.0  # An error with no name follows a Cauchy density of so many spreads.
+_FAR_FOR_A_CODE = 3.5  # A code lies at least so many spreads out in its column.
+_ODD_SHARE = 1e-3  # The shape fails to describe this share of the right values,
+_ODD_WIDTH = 2.0  # which follow a t that is so many spreads wide,
+_ODD_FREEDOM = 3.0  # with so many degrees of freedom.
+
+# By definition: inches, feet and miles; ounces and pounds; gallons; square feet; calories; minutes, hours and months.
 _UNITS = (2.54, 0.3048, 1.609344, 28.349523125, 0.45359237, 3.785411784, 0.09290304, 4.184, 60.0, 24.0, 12.0)
-_NINES = re.compile(r"-?(99+(\.9+)?|99+[78]|888+|777+)|-(9|9\.9+)")
-_INTEGER_ENDS = {sign * (2.0**bits - less) for bits in (15, 16, 31, 32) for less in (0, 1) for sign in (-1, 1)}
-_WIDTH_OF_ANY_SIZE = 6.0
-_HIGHEST_PEAK = 0.4  # Of any density of Student's.
-_MOST_DIGITS = 8
-_FAR_FOR_A_CODE = 3.5  # Spreads of its column.
-SURE = 0.85  # The share of the odds that a slip needs, to be named.
-_ODD_SHARE, _ODD_WIDTH, _ODD_FREEDOM = 1e-3, 2.0, 3.0  # Of right values that the shape does not describe.
-
-
-def is_code(value: float) -> bool:
-    """Whether it is one of those that often stand for a missing value, such as -9999."""
-    return value in _INTEGER_ENDS or abs(value) >= 1e30 or bool(_NINES.fullmatch(f"{value:.12g}"))
+_HIGHEST_PEAK = 0.4  # From theory: no density of Student's rises above the normal's peak.
+_MOST_DIGITS = 8  # Exchanges are looked for only in values of up to so many.
 
 
 class Explanation(NamedTuple):
@@ -98,16 +103,18 @@ def _of_any_size(errors: Array, log_units: Array) -> Array:
 
 def _at_median(cells: Conditional) -> tuple[Array, Array]:
     """Each cell's median, and what turns the log density of an error there into that of its value."""
-    median = np.clip(inverse_transform(cells.column.scale, cells.centre), -1e150, 1e150)
+    median = np.clip(cells.expected, -1e150, 1e150)
     return median, np.minimum(cells.log_units(median), 300.0)
 
 
 def _unnamed(cells: Conditional, alone: Conditional, values: Array) -> Array:
     """The log density of a value from another row, or of one that is off by any amount, on its scale or as it is."""
     any_size = _of_any_size(cells.errors(values), cells.log_units(values))
-    if cells.column.scale.power != 1:
+    if cells.transformation.power != 1:
         median, log_units = _at_median(cells)
-        in_units = _of_any_size(np.clip((values - median) * np.exp(log_units), -FARTHEST, FARTHEST), log_units)
+        in_units = _of_any_size(
+            np.clip((values - median) * np.exp(log_units), -LARGEST_CELL_ERROR, LARGEST_CELL_ERROR), log_units
+        )
         any_size = np.logaddexp(any_size, in_units) - math.log(2)
     from_another_row = math.log(_FROM_ANOTHER_ROW) + alone.log_density(values)
     return np.asarray(np.logaddexp(math.log(_ANY_SIZE) + any_size, from_another_row))
@@ -120,7 +127,7 @@ def unnamed_odds(cells: Conditional, alone: Conditional, values: Array) -> Array
 
 def most_unnamed_odds(cells: Conditional, alone: Conditional, size: float) -> Array:
     """A bound on `unnamed_odds`, where the error is at most that size and the column keeps its own scale."""
-    peaks = _ANY_SIZE / (math.pi * _WIDTH_OF_ANY_SIZE) + _FROM_ANOTHER_ROW * _HIGHEST_PEAK * cells.width / alone.width
+    peaks = _ANY_SIZE / (math.pi * _WIDTH_OF_ANY_SIZE) + _FROM_ANOTHER_ROW * _HIGHEST_PEAK * cells.spread / alone.spread
     freedoms = np.array([cells.freedom.min(), cells.freedom.max()])  # The density is least at one of them.
     return np.asarray(np.log(peaks) - log_student(np.array(size), freedoms).min())
 
@@ -139,8 +146,8 @@ def explain(cells: Conditional, alone: Conditional, values: Array, decimals: Arr
     """A cause is named only if one slip has most of the odds of all the errors."""
     best, cause, suggested = _as_code(cells, alone, values), np.full(len(values), Cause.MISSING_CODE), values * np.nan
     total = np.logaddexp(best, _unnamed(cells, alone, values))
-    for slip, others, weight in _undone(values, cells.column.step, decimals):
-        possible = np.flatnonzero((np.abs(cells.errors(others)) < 8) & (others != values))
+    for slip, others, weight in _undone(values, cells.step, decimals):
+        possible = np.flatnonzero((np.abs(cells.errors(others)) < PLAUSIBLE_SPREADS) & (others != values))
         density = cells.take(possible).log_density(others[possible]) + np.log(
             np.broadcast_to(weight, len(values))[possible]
         )
@@ -148,7 +155,7 @@ def explain(cells: Conditional, alone: Conditional, values: Array, decimals: Arr
         better = possible[density > best[possible]]
         best[possible] = np.maximum(best[possible], density)
         cause[better], suggested[better] = slip, others[better]
-    sure = best - total > math.log(SURE)
+    sure = best - total > math.log(NAMING_SHARE)
     log_odds = total - cells.log_density(values)
     return Explanation(log_odds, np.where(sure, cause, Cause.UNKNOWN), np.where(sure, suggested, np.nan))
 

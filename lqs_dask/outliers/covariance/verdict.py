@@ -10,6 +10,7 @@ import scipy.special
 from ...core.numerics import ties
 from ...core.numerics.coverage import default_coverage
 from ...core.numerics.linear import rows_of
+from ...core.numerics.ordering import thinned
 from ...core.options import Options
 from ...dataset import Array, Dataset
 from ...documents.covariance import CovarianceDocument
@@ -17,18 +18,17 @@ from ...documents.plain import Values
 from ...documents.shape import CovarianceShape, Limits
 from ...errors import listing
 from ...estimators.scatter.ellipsoid import Cloud
-from ...estimators.scatter.median_ball import thinned
 from ...estimators.scatter.span import Span
 from ..cautions import sentences as cautions
 from ..cautions.levels import level_cautions
 from ..cautions.normality import CHECKED_ROWS, FEWEST_ROWS, has_heavy_tails, is_skewed
-from ..forward.search import forward_search
+from ..forward.scatter import Scatter
+from ..forward.search import search_one_table
 from ..learning.learned import Learned
 from ..model.distances import as_one_column
 from ..model.expectations import limit_over
-from ..model.new_rows import covariance_verdicts, shaped_tests
-from ..model.verdicts import judged
-from .row_tests import Scatter
+from ..model.verdicts import with_verdict
+from ..new_rows import covariance_verdicts, shaped_tests
 from .shape import covariance_shape
 
 
@@ -79,11 +79,11 @@ def _plain(result: CovarianceDocument, cloud: Cloud, names: list[str], points: A
     spreads, said = _least_spreads(cloud, points, names)
     model = Scatter(cloud.columns, spreads, cloud.units.zero, cloud.sums)
     h = max(result.h, default_coverage(cloud.n, cloud.q))
-    verdict = forward_search(model, table["robust_distance"], h, false_alarm)
-    kept = ~verdict.outliers
+    verdict = search_one_table(model, table["robust_distance"], h, false_alarm)
+    kept = verdict.kept
     tests = dataclasses.replace(model, least_spreads=np.zeros(cloud.q)).test(kept)
     said = said or _normality(cloud, names, kept) + cautions.many_suspects(kept & (table["weight"] == 0), cloud.q)
-    said += cautions.captured(result.method, verdict.outliers & (table["weight"] == 1), verdict.hidden)
+    said += cautions.captured(result.method, ~kept & (table["weight"] == 1), verdict.hidden)
     p_values = tests.p_values()
     limit = limit_over(model.test(kept).p_values(~kept) if spreads.any() else p_values[~kept], false_alarm, cloud.n)
     limits = Limits(limit, tuple((spreads * cloud.units.scales).tolist()))
@@ -122,7 +122,7 @@ def judge_covariance(
         if options.errors == "auto":
             verdict.cautions.extend(level_cautions(data, ~verdict.kept, result.observations))
     result = dataclasses.replace(
-        judged(result, verdict.kept, verdict.p_values, verdict.sizes, verdict.cautions),
+        with_verdict(result, verdict.kept, verdict.p_values, verdict.sizes, verdict.cautions),
         false_alarm=options.false_alarm,
         errors=options.errors,
         limits=verdict.limits,

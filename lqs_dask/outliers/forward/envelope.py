@@ -5,7 +5,6 @@ import math
 import numpy as np
 import scipy.special
 
-from ...core.numerics.student import student_size
 from ...dataset import Array
 
 _GROUPS_SHARE = 0.1  # Of the false-alarm chance, for groups of two or more rows.
@@ -46,8 +45,3 @@ def log_group_chance(n: Numbers, size: Numbers, freedom: Numbers, t: Numbers) ->
     The allowances of all sizes from 2 sum to a share of the whole.
     """
     return np.asarray(log_expected_groups(n, size, freedom, t) + np.log(size * (size - 1) / _GROUPS_SHARE))
-
-
-def is_rare(n: int, size: int, freedom: int, p_value: float, false_alarm: float) -> bool:
-    """Whether a group, in which each row has at most this p-value, is too rare to be chance."""
-    return bool(log_group_chance(n, size, freedom, student_size(freedom, p_value))[0] < math.log(false_alarm))

@@ -1,139 +1,185 @@
-"""The forward search (Atkinson and Riani): grow a set of clean rows until every row left is too far from it."""
+"""The forward search (Atkinson and Riani 2000) grows a set of clean rows until every row left is too far from it.
+
+It starts from the h rows closest to a robust estimate, which can hold no outlier unless that estimate has failed.
+
+1. *Grow.* Fit the rows inside, test every row outside against that fit, and let in the closest. When all that are left
+   are too far singly, they must also be too far as a group, or the nearest is let in after all.
+2. *Settle.* An early fit is uncertain and lets in rows by mistake, so put out any that the others now reject.
+3. *Start again* from the median ball of the rows kept. A cluster that has captured the robust estimate is inside the
+   first start, but not the second.
+
+The search runs on a batch of tables of one size, which take their steps together, and every array is ``[table, row]``.
+A single table is a batch of one. A table leaves the batch when it is done, so none depends on the others.
+"""
 
 import functools
-from dataclasses import dataclass
-from typing import Protocol
+import math
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import scipy.special
 
-from ...core.numerics.ordering import stable_order
+from ...core.numerics.constants import HIGHEST_EASED_LEVEL
+from ...core.numerics.ordering import least, total
+from ...core.numerics.student import student_size
 from ...dataset import Array
-from .envelope import is_rare
+from .envelope import log_group_chance
 
-HIGHEST_LEVEL = 0.001
-MOST_EXCHANGES = 60
+_MOST_EXCHANGES = 60  # It only stops a cycle, since settling takes a few.
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def critical_statistic(level: float, dimension: int, freedom: int) -> float:
-    """The F statistic whose p-value is `level`."""
+def _critical_statistic(level: float, dimension: int, freedom: int) -> float:
     if freedom < 1:
         return np.inf
     share = max(float(scipy.special.betaincinv(freedom / 2, dimension / 2, level)), 1e-200)
     return freedom / dimension * (1 / share - 1)
 
 
-def block_size(inside: Array | int, parameters: int) -> Array:
-    """The rows that may come or go at once: one while the fit is uncertain, and all once it is firm."""
-    return np.asarray(np.maximum(1, inside**2 // (100 * parameters)))
-
-
-@dataclass(frozen=True)
-class RowTests:
-    """Each row's F statistic against the fit of the `inside` rows without it. NaN if it cannot be tested."""
+class RowTests(NamedTuple):
+    """Each row has an F statistic against the fit of the rows inside without it, or NaN if it cannot be tested."""
 
     inside: Array
     statistics: Array
     dimension: int
-    freedom: int  # For a row outside. A row inside has one less.
+    freedom: Array  # Of each table, for a row outside. A row inside has one less.
 
     def p_values(self, rows: Array | slice | int = slice(None)) -> Array:
-        freedom = self.freedom - self.inside[rows].astype(np.int64)
-        return np.asarray(scipy.special.fdtrc(self.dimension, freedom, self.statistics[rows]))
+        """Return the p-values of some rows, or of all."""
+        return np.asarray(
+            scipy.special.fdtrc(self.dimension, (self.freedom - self.inside)[rows], self.statistics[rows])
+        )
 
-    def critical(self, level: float, inside: bool = False) -> float:
-        """The statistic whose p-value is `level`."""
-        return critical_statistic(level, self.dimension, self.freedom - inside)
+    def critical(self, levels: Array, inside: bool = False) -> Array:
+        """Return the statistic of each table whose p-value is that table's level."""
+        pairs = zip(levels.ravel().tolist(), (self.freedom - inside).ravel().tolist(), strict=True)
+        return np.array([_critical_statistic(level, self.dimension, freedom) for level, freedom in pairs])[:, None]
 
 
-class Model(Protocol):
-    """A regression or a cloud of points, as the forward search sees it."""
+class Tables(Protocol):
+    """The forward search sees a batch of regressions, or of clouds of points, through these methods."""
 
     @property
     def parameters(self) -> int:
-        """Coefficients, or columns."""
+        """Return the number of coefficients, or of columns."""
 
-    def test(self, inside: Array) -> RowTests: ...
+    def take(self, tables: Array) -> Self:
+        """Return a batch of the tables at these positions."""
 
-    def spanning(self, order: Array, count: int) -> Array:
-        """A mask of the first `count` rows in this order, and of those after them that a fit cannot do without."""
+    def test(self, inside: Array) -> RowTests:
+        """Fit the rows inside, and test every row against that fit."""
 
-    def median_ball(self, rows: Array, count: int) -> Array:
-        """A start of `count` rows, from among these, that owes nothing to the robust estimate."""
+    def spanning(self, scores: Array, among: Array, count: int) -> Array:
+        """Return a mask of the `count` rows with the least scores, and of the next that a fit cannot do without."""
 
-
-@dataclass(frozen=True)
-class Verdict:
-    outliers: Array  # A mask.
-    hidden: Array  # Those of them that only the start from the median ball could find.
+    def median_ball(self, among: Array) -> Array:
+        """Return each row's distance from the median ball attractor of these rows."""
 
 
-def _level(tests: RowTests, n: int, false_alarm: float) -> float:
-    """Bonferroni's level, or k = 2, 4, 8, ... times it if that adds 2k + 2 rows or more.
+class Search(NamedTuple):
+    """A forward search ends with these masks."""
+
+    kept: Array
+    hidden: Array  # The outliers that only the start from the median ball could find.
+
+
+def _block_sizes(inside: Array, parameters: int) -> Array:
+    """Return how many rows may come or go at once: one while a fit is uncertain, and all once it is firm."""
+    return np.asarray(np.maximum(1, total(inside) ** 2 // (100 * parameters)))
+
+
+def _limits(tests: RowTests, bonferroni: Array) -> Array:
+    """Return the statistic at Bonferroni's level, or at k = 2, 4, 8, ... times it if that adds 2k + 2 rows or more.
 
     In a large table the near edge of a group of outliers lies inside Bonferroni's bound. If it were let in, it
-    would inflate the scale and let in the rest. Clean rows would add only about `false_alarm` times k.
+    would inflate the scale and let in the rest. Clean rows would add only about k times the chance of a false alarm.
     """
-    level = bonferroni = false_alarm / n
-    statistics = tests.statistics[tests.statistics > tests.critical(HIGHEST_LEVEL)]
-    borderline, k = statistics[statistics <= tests.critical(bonferroni)], 2
-    while 2 * k + 2 <= len(borderline) and k * bonferroni <= HIGHEST_LEVEL:
-        if np.count_nonzero(borderline > tests.critical(k * bonferroni)) >= 2 * k + 2:
-            level = k * bonferroni
+    limits = tests.critical(bonferroni)
+    if 2 * bonferroni.min() > HIGHEST_EASED_LEVEL:
+        return limits
+    most_eased = tests.critical(np.full(bonferroni.shape, HIGHEST_EASED_LEVEL))
+    borderline = (tests.statistics > most_eased) & (tests.statistics <= limits)
+    statistics = tests.statistics[borderline]
+    tables = np.flatnonzero(borderline) // borderline.shape[1]
+    most_added = np.bincount(tables).max(initial=0)
+    k = 2
+    while 2 * k + 2 <= most_added and k * bonferroni.min() <= HIGHEST_EASED_LEVEL:
+        eased = tests.critical(k * bonferroni)
+        added = np.bincount(tables, statistics > eased[tables, 0], len(limits))[:, None]
+        limits = np.where((added >= 2 * k + 2) & (k * bonferroni <= HIGHEST_EASED_LEVEL), eased, limits)
         k *= 2
-    return level
+    return limits
 
 
-def _block(model: Model, candidates: Array, scores: Array, inside: Array) -> Array:
-    """The candidates with the least scores."""
-    positions, most = np.flatnonzero(candidates), int(block_size(int(inside.sum()), model.parameters))
-    return positions if len(positions) <= most else positions[np.argsort(scores[positions], kind="stable")[:most]]
+def _nearest_by_chance(tests: RowTests, outside: Array, n: Array, false_alarm: float) -> Array:
+    """Return a mask of the nearest row outside, in each table whose rows outside could be so far out by chance."""
+    nearest = least(tests.statistics, outside, 1)
+    tables = np.flatnonzero(nearest.any(axis=1))
+    freedom = tests.freedom[tables, 0]
+    sizes = student_size(freedom, tests.p_values(nearest))
+    log_chances = log_group_chance(n[tables, 0], total(outside)[tables, 0], freedom, sizes)
+    nearest[tables[log_chances < math.log(false_alarm)]] = False
+    return nearest
 
 
-def _grow(model: Model, start: Array, among: Array, false_alarm: float) -> RowTests:
-    inside, n = start.copy(), int(np.count_nonzero(among))
+def _grow(batch: Tables, start: Array, among: Array, false_alarm: float) -> Array:
+    """Let rows in, from among these, until those left are too far out both singly and as a group."""
+    grown = inside = start.copy()
+    live: Array = np.arange(len(start))
+    n = total(among)
     while True:
-        tests = model.test(inside)
+        tests = batch.test(inside)
         outside = among & ~inside
-        close = outside & ~(tests.statistics > tests.critical(_level(tests, n, false_alarm)))
-        if close.any():
-            inside[_block(model, close, tests.statistics, inside)] = True
-            continue
-        if (size := int(np.count_nonzero(outside))) < 2:
-            return tests
-        nearest = int(np.flatnonzero(outside)[tests.statistics[outside].argmin()])
-        if is_rare(n, size, tests.freedom, float(tests.p_values(nearest)), false_alarm):
-            return tests
-        inside[nearest] = True
+        close = outside & ~(tests.statistics > _limits(tests, false_alarm / n))
+        added = least(tests.statistics, close, _block_sizes(inside, batch.parameters))
+        moving = close.any(axis=1, keepdims=True)
+        if not moving.all() and (stuck := ~moving & (total(outside) >= 2)).any():
+            added |= _nearest_by_chance(tests, outside & stuck, n, false_alarm)
+        grown[live] = inside = inside | added
+        going = np.flatnonzero(added.any(axis=1) & (outside & ~added).any(axis=1))
+        if not len(going):
+            return grown
+        if len(going) < len(live):
+            batch = batch.take(going)
+            live, inside, among, n = (each[going] for each in (live, inside, among, n))
 
 
-def _settle(model: Model, tests: RowTests, false_alarm: float) -> Array:
+def _settle(batch: Tables, inside: Array, false_alarm: float) -> Array:
     """Put out rows that were let in but do not fit the others, and let back any that then do."""
-    inside = tests.inside.copy()
-    for _ in range(MOST_EXCHANGES):
-        close = ~inside & ~(tests.statistics > tests.critical(_level(tests, len(inside), false_alarm)))
-        far = inside & (tests.statistics > tests.critical(false_alarm / len(inside), inside=True))
-        if close.any():
-            inside[_block(model, close, tests.statistics, inside)] = True
-        elif far.any() and 2 * (np.count_nonzero(inside) - 1) > len(inside) + model.parameters - 1:
-            inside[_block(model, far, -tests.statistics, inside)] = False
-        else:
+    settled = inside.copy()
+    live: Array = np.arange(len(inside))
+    n = inside.shape[1]
+    for _ in range(_MOST_EXCHANGES):
+        tests = batch.test(inside)
+        bonferroni = np.full((len(inside), 1), false_alarm / n)
+        close = ~inside & ~(tests.statistics > _limits(tests, bonferroni))
+        may_shrink = ~close.any(axis=1, keepdims=True) & (2 * (total(inside) - 1) > n + batch.parameters - 1)
+        far = may_shrink & inside & (tests.statistics > tests.critical(bonferroni, inside=True))
+        if not len(going := np.flatnonzero((close | far).any(axis=1))):
             break
-        tests = model.test(inside)
-    return inside
+        scores = np.where(inside, -tests.statistics, tests.statistics)
+        settled[live] = inside = inside ^ least(scores, close | far, _block_sizes(inside, batch.parameters))
+        batch = batch.take(going)
+        live, inside = live[going], inside[going]
+    return settled
 
 
-def forward_search(model: Model, closeness: Array, h: int, false_alarm: float) -> Verdict:
-    """From the h rows with the least `closeness`, and then once more from the median ball of the rows kept.
+def forward_search(batch: Tables, closeness: Array, h: int, false_alarm: float) -> Search:
+    """Search each table from its h rows with the least `closeness`, and once more from its median ball."""
+    everyone = np.ones(closeness.shape, bool)
+    first = _settle(batch, _grow(batch, batch.spanning(closeness, everyone, h), everyone, false_alarm), false_alarm)
+    kept = first.copy()
+    if len(again := np.flatnonzero(total(first) > h + 1)):
+        batch = batch.take(again)
+        among = first[again]
+        second = _grow(batch, batch.spanning(batch.median_ball(among), among, h), among, false_alarm)
+        if len(captured := np.flatnonzero(total(among & ~second) > 1)):
+            batch = batch.take(captured)
+            regrown = _grow(batch, second[captured], everyone[captured], false_alarm)
+            kept[again[captured]] = _settle(batch, regrown, false_alarm)
+    return Search(kept, first & ~kept)
 
-    A cluster that has captured the robust estimate is inside the first start, but not the second.
-    """
-    everyone = np.ones(len(closeness), bool)
-    start = model.spanning(stable_order(closeness), h)
-    kept = first = _settle(model, _grow(model, start, everyone, false_alarm), false_alarm)
-    if np.count_nonzero(first) > h + 1:
-        second = _grow(model, model.median_ball(first, h), first, false_alarm).inside
-        if np.count_nonzero(first & ~second) > 1:
-            kept = _settle(model, _grow(model, second, everyone, false_alarm), false_alarm)
-    return Verdict(~kept, first & ~kept)
+
+def search_one_table(table: Tables, closeness: Array, h: int, false_alarm: float) -> Search:
+    """Run the forward search on a single table, whose arrays have one value for each row."""
+    return Search(*(each[0] for each in forward_search(table, closeness[None], h, false_alarm)))

@@ -11,8 +11,9 @@ from ...dataset import Array
 from ...documents.common import AnalysisDocument
 from ...documents.fit import FitDocument
 from ..forward.envelope import log_group_chance
-from .discoveries import SURE, Doubt
+from .discoveries import SURE_P_VALUE, VarianceInflation
 
+NEARLY_UNDERFLOWED = 1e-290  # A calibrated p-value under this has lost its digits, so the row keeps its own.
 _HIGHEST = 0.5
 
 
@@ -50,7 +51,7 @@ def outlier_p_values(groups: Array, sizes: Array, n: Array, freedom: Array) -> A
 
 def calibrated(
     p_values: Array, outliers: Array, sizes: Array, freedom: Array, false_alarm: float
-) -> tuple[Array, Doubt]:
+) -> tuple[Array, VarianceInflation]:
     """For groups of one size, as ``[group, row]``. `sizes` are the outliers' errors in spreads, in their order.
 
     A row that its own group keeps is never put past that group's limit.
@@ -58,12 +59,14 @@ def calibrated(
     n, groups = p_values.shape[1], np.nonzero(outliers)[0]
     found, sizes = np.maximum(p_values, false_alarm / n), np.minimum(sizes, LARGEST_SIZE)
     of_outliers = outlier_p_values(groups, sizes, np.full(len(groups), n), freedom[groups])
-    found[outliers] = np.where(of_outliers < 1e-290, p_values[outliers], np.maximum(of_outliers, p_values[outliers]))
-    doubtful = found[outliers] > SURE
-    return found, Doubt.of(freedom, groups[doubtful], sizes[doubtful])
+    found[outliers] = np.where(
+        of_outliers < NEARLY_UNDERFLOWED, p_values[outliers], np.maximum(of_outliers, p_values[outliers])
+    )
+    doubtful = found[outliers] > SURE_P_VALUE
+    return found, VarianceInflation.of(freedom, groups[doubtful], sizes[doubtful])
 
 
-def calibrated_group(result: AnalysisDocument) -> tuple[Array, Doubt]:
+def calibrated_group(result: AnalysisDocument) -> tuple[Array, VarianceInflation]:
     """For a group that was analysed by itself. Its p-values are taken for those of Student's t."""
     table = result.observations
     outliers, p_values = table["verdict"] == "outlier", table["p_value"]

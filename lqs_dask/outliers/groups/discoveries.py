@@ -11,7 +11,7 @@ from ...core.numerics.student import student_p, student_size
 from ...dataset import Array
 from ...documents.observations import Observations
 
-SURE = 1e-5  # An outlier with a higher calibrated p-value may be a good row.
+SURE_P_VALUE = 1e-5  # An outlier with a higher calibrated p-value may be a good row.
 
 
 def sizes_of(table: Observations) -> Array:
@@ -85,7 +85,7 @@ def listed(table: Observations, rate: float) -> Observations:
     return table.with_columns(list_columns(Evidence.of(table), table.get("ranked_by"), rate))
 
 
-class Doubt(NamedTuple):
+class VarianceInflation(NamedTuple):
     """Of each group: what its spread would be, were the outliers that may be good rows put back."""
 
     freedom: Array  # Without them.
@@ -93,7 +93,7 @@ class Doubt(NamedTuple):
     widening: Array  # The ratio of the two spreads.
 
     @classmethod
-    def of(cls, freedom: Array, groups: Array, sizes: Array) -> "Doubt":
+    def of(cls, freedom: Array, groups: Array, sizes: Array) -> "VarianceInflation":
         """Those outliers are in these groups, and so many spreads out."""
         count, squares = (np.bincount(groups, weights, len(freedom)) for weights in (None, sizes**2))
         return cls(freedom, count, np.sqrt((freedom + squares) / (freedom + count)))

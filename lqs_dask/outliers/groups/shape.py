@@ -1,155 +1,234 @@
-"""Learn the shape that many small groups share: their scales, a bend, a changing spread, and the tails.
+"""Learn the shape that many small groups share: their transformations, bends, trends in the spread, and tails.
 
-Every group has its own coefficients and its own size of spread, so only the form is shared. Forms are compared by the
-likelihood of the rows that are ordinary under any of them, and the plain model wins unless it is surely worse.
+The candidates, the moves between them and their penalties are those of one table (`learning/stepwise.py`). Only the
+fit differs. Every group has its own coefficients and its own size of spread, so only the form is shared. Forms are
+compared by their normal likelihood, on the rows that are ordinary under any of the usual transformations. The tails
+come last, from the very errors that the verdict will test.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.numerics.constants import ROUNDING_ERROR
 from ...core.numerics.coverage import default_coverage
+from ...core.numerics.ordering import total
+from ...core.options import Options
 from ...dataset import Array
 from ...documents.many_groups import SharedShape
-from ...documents.shape import Spread, Term, Transformation
-from ...estimators.stacks.least_squares import Fits, fit_stack, total
-from ...estimators.stacks.standardised import ZERO, Scaled
-from ..learning.columns import plain_scale, power_scales
-from ..model.transformations import log_jacobian, transform
+from ...documents.shape import Spread, Tails, Term
+from ...estimators.stacks.least_squares import StackFit
+from ...estimators.stacks.standardised import StandardisedStack
+from ..learning.candidates import Candidates, CandidateShape
+from ..learning.penalties import choices_in
+from ..learning.stepwise import Stepwise
+from ..learning.trends import SHARED_KNOTS, Trend, scaled_spreads, spread_of
+from ..model.terms import height_of
+from ..model.transformations import log_jacobian
 from .stacks import Stack
 from .tails import learn_tails
-from .verdicts import on_the_scales, tested_on
+from .verdicts import LEAST_SCALE, search_under
 
-_CHOOSING_GROUPS, _CHOOSING_ROWS = 300, 48  # The rows are those of each group.
-_TAIL_ROWS, _FEWEST_ROWS, _SPARE_ROWS = 40_000, 300, 3
-_PRICE = 15.0  # In log likelihood, of each departure from the plain model.
-_STEPS, _FREEDOM, _ORDINARY = 4, 4.0, 4.5
-_KNOTS = (0.0, 0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96, 0.99, 0.998, 1.0)  # As quantiles.
-_MOST_BENT = 3
+# Chosen for speed.
+_CHOOSING_GROUPS = 300
+_CHOOSING_ROWS_A_GROUP = 48
+_TAIL_ROWS = 40_000
+_MOST_STEPS = 4  # Of reweighting, or of scoring a trend.
+
+# Tuned on benchmarks/groups.py.
+_FEWEST_ROWS = 300  # In all the groups together. With fewer, the plain model stands.
+_SPARE_ROWS = 3  # A group takes part only with so many rows beyond its coefficients.
+_ORDINARY_SD = 4.5  # A row is ordinary within so many spreads of a fit with t4 errors.
+_LARGEST_SQUARE = 16.0  # A squared error counts for no more than this in a trend.
 
 
-def _as_one(stacks: Sequence[Stack]) -> tuple[Stack, Array]:
-    """Some groups of every size, padded to one, with a mask of the rows that are no padding."""
-    width, stride = (
-        min(max(each.n for each in stacks), _CHOOSING_ROWS),
-        1 + sum(len(each.y) for each in stacks) // _CHOOSING_GROUPS,
-    )
+@dataclass(frozen=True)
+class _SharedFit:
+    """This is a candidate that was fitted to every group. `fitted` and `errors` have a value for each ordinary row."""
+
+    candidate: CandidateShape
+    slopes: dict[Trend, float]
+    spreads: tuple[Spread, ...]
+    standardised: StandardisedStack
+    fit: StackFit
+    errors: Array
+    fitted: Array
+    log_likelihoods: Array  # Of each group.
+
+
+def _shape_of(candidate: CandidateShape, spreads: tuple[Spread, ...] = ()) -> SharedShape:
+    return SharedShape(candidate.transformation, candidate.predictor_transformations, candidate.terms, spreads)
+
+
+def _as_one_stack(stacks: Sequence[Stack]) -> tuple[Stack, Array]:
+    """Pad or thin some groups of every size to one. Return them with a mask of the rows that are no padding."""
+    width = min(max(each.n for each in stacks), _CHOOSING_ROWS_A_GROUP)
+    stride = 1 + sum(len(each.y) for each in stacks) // _CHOOSING_GROUPS
     places = [np.arange(width) * max(each.n, width) // width % each.n for each in stacks]
 
-    def joined(arrays: Iterator[Array]) -> Array:
+    def joined(arrays: Iterable[Array]) -> Array:
         return np.concatenate([each[:, rows] for each, rows in zip(arrays, places, strict=True)])[::stride]
 
     predictors = {name: joined(each.predictors[name] for each in stacks) for name in stacks[0].predictors}
-    weights, y = joined(each.case_weights * np.ones(each.y.shape) for each in stacks), joined(each.y for each in stacks)
+    weights = joined(each.case_weights * np.ones(each.y.shape) for each in stacks)
+    y = joined(each.y for each in stacks)
     real = np.concatenate([np.tile(np.arange(width) < each.n, (len(each.y), 1)) for each in stacks])[::stride]
     return Stack(np.arange(len(y)), real, predictors, y, weights), real
 
 
-def _fit(scaled: Scaled, weights: Array) -> Fits:
-    columns = scaled.columns * scaled.roots
-    return fit_stack(columns[:-1], columns[-1], weights)
-
-
-def _sizes(scaled: Scaled, real: Array) -> Array:
-    """Of the errors from a fit that takes them for Student's t, which a few wrong rows do not sway."""
+def _robust_sizes(standardised: StandardisedStack, real: Array) -> Array:
+    """Return the sizes of the errors from a fit that takes them for a t4, which a few wrong rows do not sway."""
     weights = real.astype(float)
-    for _ in range(_STEPS):
-        fits = _fit(scaled, weights)
-        squares = fits.residuals**2 / np.maximum(total(weights * fits.residuals**2) / fits.freedom, ZERO**2)
-        weights = real * (_FREEDOM + 1) / (_FREEDOM + squares)
+    for _ in range(_MOST_STEPS):
+        fit = standardised.fit(weights)
+        squares = fit.residuals**2 / np.maximum(fit.scales(weights) ** 2, ROUNDING_ERROR**2)
+        weights = real * 5 / (4 + squares)
     return np.sqrt(squares)
 
 
-def _likelihoods(stack: Stack, shape: SharedShape, rows: Array, plain_terms: int) -> Array:
-    """Each group's logarithm, less what its further terms would gain by chance, twice over."""
-    scaled = Scaled.of(stack, shape)
-    counts, further = total(rows), len(shape.terms) - plain_terms
-    slopes = np.nan_to_num(log_jacobian(shape.response, stack.y.ravel()).reshape(rows.shape), posinf=0.0, neginf=0.0)
-    units = total((slopes + np.log(scaled.roots)) * rows) / counts - np.log(scaled.scales[-1])
-    freedom, squares = counts - plain_terms, np.maximum(total(_fit(scaled, rows).residuals ** 2 * rows), ZERO**2)
-    found = freedom * (units - np.log(squares) / 2 - further / (freedom - further - 1))
-    return np.where(freedom > further + 1, found, np.nan)
+class _SharedSearch(Stepwise[_SharedFit]):
+    """This is the stepwise search of many groups, on a mask of their rows."""
+
+    knots = SHARED_KNOTS
+
+    def __init__(self, stack: Stack, rows: Array, candidates: Candidates) -> None:
+        super().__init__(candidates, {name: each[rows] for name, each in stack.predictors.items()}, int(rows.sum()))
+        self.stack = stack
+        self.rows = rows
+        self._tried: dict[str, _SharedFit] = {}
+
+    def _studentised(self, fit: StackFit) -> Array:
+        variances = np.maximum(fit.scales(self.rows) ** 2 * (1 - fit.leverages), ROUNDING_ERROR**2)
+        return np.nan_to_num((fit.residuals / np.sqrt(variances))[self.rows])
+
+    def _with_trends(
+        self, even: StandardisedStack, bases: list[Spread], slopes: Array
+    ) -> tuple[StandardisedStack, StackFit]:
+        """Improve the slopes of the trends by Fisher scoring, within the groups, since each has its own size of spread."""
+        rows = self.rows
+        heights = np.array([height_of(each, self.stack.predictors, even.y) for each in bases])
+        heights = np.nan_to_num(heights - total(heights * rows) / total(rows))
+        within = heights[:, rows]
+        information = 2 * within @ within.T + np.eye(len(bases))
+        for _ in range(2 * _MOST_STEPS):
+            weighted = replace(even, roots=even.roots * np.exp(-np.tensordot(slopes, heights, 1)))
+            fit = weighted.fit(rows)
+            scores = within @ (np.minimum(self._studentised(fit) ** 2, _LARGEST_SQUARE) - 1)
+            step = np.linalg.solve(information, scores)
+            slopes += step
+            if step @ scores < 1:  # The log-likelihood would gain under half a unit more.
+                break
+        return weighted, fit
+
+    def _log_likelihoods(self, candidate: CandidateShape, standardised: StandardisedStack, fit: StackFit) -> Array:
+        """Return each group's log-likelihood, less twice what its further terms would gain by chance."""
+        rows = self.rows
+        slopes = np.nan_to_num(log_jacobian(candidate.transformation, self.stack.y), posinf=0.0, neginf=0.0)
+        log_units = total((slopes + np.log(standardised.roots)) * rows) / total(rows) - np.log(standardised.scales[-1])
+        squares = np.maximum(total(fit.residuals**2 * rows), ROUNDING_ERROR**2)
+        freedom = total(rows) - self.p
+        further = len(candidate.terms) - self.p
+        found = freedom * (log_units - np.log(squares) / 2 - further / (freedom - further - 1))
+        return np.where(freedom > further + 1, found, np.nan)
+
+    def _fitted(self, candidate: CandidateShape, known_slopes: dict[Trend, float]) -> _SharedFit:
+        standardised = self.stack.under(_shape_of(candidate))
+        everyone = np.ones(self.n)
+        bases = [
+            spread_of(each, self.predictors, everyone, candidate.transformation, everyone, self.knots)
+            for each in candidate.trends
+        ]
+        slopes = np.array([known_slopes.get(each, 0.0) for each in candidate.trends])
+        if bases:
+            standardised, fit = self._with_trends(standardised, bases, slopes)
+        else:
+            fit = standardised.fit(self.rows)
+        return _SharedFit(
+            candidate=candidate,
+            slopes=dict(zip(candidate.trends, slopes.tolist(), strict=True)),
+            spreads=scaled_spreads(bases, slopes.round(3)),
+            standardised=standardised,
+            fit=fit,
+            errors=self._studentised(fit),
+            fitted=(standardised.y - fit.residuals / standardised.roots)[self.rows],
+            log_likelihoods=self._log_likelihoods(candidate, standardised, fit),
+        )
+
+    def challenger(self, fit: _SharedFit | None, candidate: CandidateShape) -> _SharedFit:
+        """Fit a candidate to every group. The moves offer some again and again, so each is fitted only once."""
+        if (key := repr(candidate)) not in self._tried:
+            self._tried[key] = self._fitted(candidate, fit.slopes if fit else {})
+        return self._tried[key]
+
+    def first_step(self, fit: _SharedFit) -> _SharedFit:
+        """Take the best logarithm of a predictor, and then a trend or else bends. Each can pass for the other."""
+        fit = self.best_move(fit, self.logs)
+        fit = self.best_move(fit, lambda now: itertools.chain(self.bends(now), self.trends(now)))
+        return self.ascend(fit, [self.bends, self.trends]) if fit.candidate.bend_count else fit
+
+    def likelihood_gain(self, old: _SharedFit, new: _SharedFit) -> float:
+        """Sum the groups' gains. None may count for more than its rows, as an exact fit would."""
+        return float(np.nansum(np.clip(new.log_likelihoods - old.log_likelihoods, -total(self.rows), total(self.rows))))
+
+    def column_gains(self, fit: _SharedFit, columns: Array) -> Array:
+        """Sum the groups' score tests of each column, less the half unit that a group would gain by chance."""
+        roots = fit.standardised.roots * self.rows
+        basis = np.sum(fit.fit.root * (fit.standardised.columns[:-1] * roots), axis=1)
+        errors = fit.fit.residuals / fit.fit.scales(self.rows)
+        gains = []
+        for column in columns:
+            values = np.zeros(self.rows.shape)
+            values[self.rows] = column
+            values *= roots
+            unexplained = values - np.sum(basis * total(basis * values), axis=0)
+            squares = total(unexplained**2)
+            tests = total(unexplained * errors) ** 2 / squares
+            gains.append(np.nansum(tests[squares > 1e-10 * total(values**2)] - 1) / 2)
+        return np.array(gains)
 
 
-def _forms(stack: Stack, plain: SharedShape) -> Iterator[SharedShape]:
-    """A power of the response needs a constant term, and so does a logarithm of a predictor."""
-    columns = {name: values.ravel() for name, values in stack.predictors.items()}
-    varied = [name for name, values in columns.items() if len(np.unique(values)) > 3]
-    logs = {name: scale for name in varied for scale in power_scales(columns[name], 0.0, (0.0,))}
-    logs = {name: scale for name, scale in logs.items() if np.isfinite(transform(scale, columns[name])).all()}
-    centred = {name: plain_scale(values) for name, values in columns.items()}
-    squares = tuple(Term((name, name)) for name in varied) if len(varied) <= _MOST_BENT else ()
-    terms, responses = (
-        tuple(dict.fromkeys((Term(), *plain.terms))),
-        [Transformation(), *power_scales(stack.y.ravel(), 0.0, (0.0, 0.5))],
-    )
-    for bends, logged, response in itertools.product(
-        dict.fromkeys([(), squares]), [{}, logs][: 1 + bool(logs)], responses
-    ):
-        if bends or logged or response.power != 1:
-            yield SharedShape(response, centred | logged, terms + bends)
+def _chosen(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
+    """Choose all but the tails. A bend or a trend may do the work of a transformation, so the two compete."""
+    stack, real = _as_one_stack(stacks)
+    sample = {name: values[real] for name, values in stack.predictors.items()}
+    candidates = Candidates.of(sample, stack.y[real], 0.0, Term() in plain.terms, sample)
+    axes = [axis for axis in candidates.trend_axes if axis is not None]  # The groups' fitted values do not compare.
+    candidates = replace(candidates, trend_axes=axes, groups=len(stack.y))
+    usual = [candidates.plain, *candidates.transformations(candidates.plain), *candidates.power_laws(candidates.plain)]
+    usual = [each for each in usual if choices_in(each.transformation) <= 1]
+    sizes = np.fmin.reduce([_robust_sizes(stack.under(_shape_of(each)), real) for each in usual])
+    search = _SharedSearch(stack, real & (sizes < _ORDINARY_SD), candidates)
+    start = search.challenger(None, candidates.plain)
+    best = search.first_step(start)
+    if (transformed := search.best_move(start, search.first_moves)) is not start:
+        rival = search.first_step(transformed)
+        best = rival if search.gain(best, rival) > 0 else best
+    best = search.ascend(best, [search.trends, search.bends, search.logs, search.removals])
+    return plain if best is start else _shape_of(best.candidate, best.spreads)
 
 
-def _with_spread(stack: Stack, shape: SharedShape, name: str, rows: Array) -> SharedShape:
-    """The logarithm of the spread is a parabola in the predictor, or in its logarithm. It is found by scoring."""
-    values = stack.predictors[name]
-    knots, positive = np.unique(np.quantile(values[rows], _KNOTS)), bool((values > 0).all())
-    axis, at_knots = (np.log(each) if positive else each for each in (values, knots))
-    axis, at_knots = ((each - axis.mean()) / (axis.std() or 1.0) for each in (axis, at_knots))
-    basis, weights = np.array([axis, axis**2]), np.zeros(2)
-    basis = (basis - total(basis * rows) / total(rows))[:, rows].T
-    for _ in range(2 * _STEPS):
-        fits = _fit(Scaled.of(stack, shape), rows)
-        squares = fits.residuals**2 / np.maximum(fits.scales(rows) ** 2 * (1 - fits.leverages), ZERO**2)
-        weights += np.linalg.lstsq(basis, np.nan_to_num(np.minimum(squares[rows], 16.0) - 1) / 2)[0]
-        heights = np.clip(weights[0] * at_knots + weights[1] * at_knots**2, -8.0, 8.0).round(3)
-        shape = replace(shape, spreads=(Spread(name, tuple(knots.tolist()), tuple(heights.tolist())),))
-    return shape
-
-
-def _departures(shape: SharedShape) -> int:
-    logged = any(scale.power != 1 for scale in shape.predictor_scales.values())
-    return (shape.response.power != 1) + logged + any(term.is_bend for term in shape.terms) + 2 * len(shape.spreads)
-
-
-def _best(stack: Stack, shapes: Sequence[SharedShape], rows: Array, plain_terms: int) -> SharedShape:
-    """Each challenges the best so far. No group may count for more than its rows, as an exact fit would."""
-    best, reached = shapes[0], _likelihoods(stack, shapes[0], rows, plain_terms)
-    for shape in shapes[1:]:
-        found = _likelihoods(stack, shape, rows, plain_terms)
-        gain = np.nansum(np.clip(found - reached, -total(rows), total(rows)))
-        if gain > _PRICE * (_departures(shape) - _departures(best)):
-            best, reached = shape, found
-    return best
-
-
-def _choose(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
-    stack, real = _as_one(stacks)
-    shapes = [plain, *_forms(stack, plain)]
-    straight = (each for each in shapes if not any(term.is_bend for term in each.terms))
-    rows = real & (np.fmin.reduce([_sizes(Scaled.of(stack, each), real) for each in straight]) < _ORDINARY)
-    even = _best(stack, shapes, rows, len(plain.terms))
-    bases = [even] if even is plain else [plain, even]
-    uneven = [_with_spread(stack, each, name, rows) for each in bases for name in stack.predictors]
-    return _best(stack, [even, *uneven], rows, len(plain.terms))
+def _tails_under(shape: SharedShape, stacks: Sequence[Stack]) -> Tails:
+    stride = 1 + sum(each.y.size for each in stacks) // _TAIL_ROWS
+    errors = []
+    freedom = []
+    for stack in stacks:
+        if len(groups := np.flatnonzero(stack.suited_to(shape))[::stride]):
+            h = default_coverage(stack.n, len(shape.terms))
+            searched = search_under(stack.take(groups), shape, None, h, Options.false_alarm)[0]
+            known = np.isfinite(found := searched.errors) & (searched.freedom > 0) & (searched.scales > LEAST_SCALE)
+            errors.append(found[known])
+            freedom.append(searched.freedom[known])
+    if sum(map(len, errors)) < _FEWEST_ROWS:
+        return Tails()
+    return learn_tails(np.concatenate(errors), np.concatenate(freedom))
 
 
 def learn_shared(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
-    """From a sample of the groups. The tails are those of the very errors that the verdict will test."""
+    """Learn the shape of all the groups from the stacks of a sample of them."""
     stacks = [each.take(~each.tied()) for each in stacks if each.n >= len(plain.terms) + _SPARE_ROWS]
     if sum(each.y.size for each in stacks) < _FEWEST_ROWS:
         return plain
-    shape, errors, freedom = _choose([each for each in stacks if len(each.y)], plain), [], []
-    stride = 1 + sum(each.y.size for each in stacks) // _TAIL_ROWS
-    for stack in stacks:
-        if len(groups := np.flatnonzero(on_the_scales(stack, shape))[::stride]):
-            h = default_coverage(stack.n, len(shape.terms))
-            tested = tested_on(stack.take(groups), shape, None, h, 0.05)[0]
-            known = np.isfinite(found := tested.errors) & (tested.freedom > 0) & (tested.scales > 1e3 * ZERO)
-            errors.append(found[known])
-            freedom.append(tested.freedom[known])
-    if sum(map(len, errors)) < _FEWEST_ROWS:
-        return shape
-    return replace(shape, tails=learn_tails(np.concatenate(errors), np.concatenate(freedom)))
+    shape = _chosen([each for each in stacks if len(each.y)], plain)
+    return replace(shape, tails=_tails_under(shape, stacks))

@@ -1,4 +1,4 @@
-"""Cut the complete rows of some groups into stacks."""
+"""Cut the complete rows of some groups into stacks, and pick the groups that a shape is learned from."""
 
 import math
 import zlib
@@ -9,33 +9,38 @@ import numpy as np
 
 from ...core.options import Options
 from ...dataset import Array
-from ...estimators.stacks.least_squares import most_equal
+from ...documents.many_groups import SharedShape
+from ...documents.shape import Term
+from ...estimators.stacks.standardised import StandardisedStack, have_ties
 from ...tables.coding import design_of, main_effects
 from ...tables.selection import Selection
+from ..model.transformations import log_jacobian, transform
+from .model import design_under, roots_under
 
-MOST_ROWS = 400  # A larger group can show its own shape.
-SAMPLED_GROUPS = 800
+MOST_SHARING_ROWS = 400  # A judgement: a larger group can show its own shape.
+_SAMPLED_GROUPS = 800  # Chosen for speed, as is the next.
 _MOST_PREDICTORS = 8
+_UNTRANSFORMABLE = 1e9  # A response that its transformation cannot take is put here, which makes it an outlier.
 
 
 def hashes_of(names: Sequence[str]) -> Array:
-    """Evenly spread over 32 bits, and the same everywhere."""
+    """Hash the names of groups evenly over 32 bits, in the same way on every machine."""
     mixed = np.fromiter((zlib.crc32(name.encode()) for name in names), np.uint64, len(names))
     return np.asarray(mixed * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(np.int64)
 
 
 def sampled(names: Sequence[str]) -> Array:
-    """A mask of the groups that a shape is learned from. One that is in it is so among any part of the groups too."""
+    """Return a mask of the groups that a shape is learned from. One that is in it is so among any part of them too."""
     hashes = hashes_of(names)
-    return np.asarray(hashes <= np.sort(hashes)[:SAMPLED_GROUPS].max(initial=0))
+    return np.asarray(hashes <= np.sort(hashes)[:_SAMPLED_GROUPS].max(initial=0))
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Groups that have the same number of complete rows."""
+    """A stack holds groups that have the same number of complete rows, as ``[group, row]``."""
 
     groups: Array
-    positions: Array  # Of their rows in the selection, as ``[group, row]``.
+    positions: Array  # Of their rows in the selection.
     predictors: dict[str, Array]
     y: Array
     weights: Array | None
@@ -54,12 +59,24 @@ class Stack:
         return Stack(self.groups[some], self.positions[some], predictors, self.y[some], weights)
 
     def tied(self) -> Array:
-        """A mask of the groups whose response has so many equal values that they need a verdict of their own."""
-        return most_equal(self.y, max(math.ceil(self.n / 4), 4))
+        """Return a mask of the groups whose response has so many equal values that they need a verdict of their own."""
+        return have_ties(self.y, max(math.ceil(self.n / 4), 4))
+
+    def suited_to(self, shape: SharedShape) -> Array:
+        """Return a mask of the groups in which a shape can transform every predictor, and nearly every response."""
+        finite = np.isfinite(design_under(shape, self.predictors, self.y)).all(axis=(0, 2))
+        beyond = np.count_nonzero(~np.isfinite(log_jacobian(shape.response, self.y)), axis=1)
+        return np.asarray(finite & (4 * beyond < self.n))
+
+    def under(self, shape: SharedShape) -> StandardisedStack:
+        """Transform, weigh and standardise the rows as a shape has them."""
+        y = np.nan_to_num(transform(shape.response, self.y), neginf=-_UNTRANSFORMABLE, posinf=_UNTRANSFORMABLE)
+        standardised = StandardisedStack.of(design_under(shape, self.predictors, y), y, Term() in shape.terms)
+        return standardised.with_roots(roots_under(shape, self.predictors, y, self.case_weights))
 
 
 def predictor_columns(selection: Selection, options: Options) -> dict[str, Array] | None:
-    """The columns of the design, if every group has the same and can be put in a stack."""
+    """Return the columns of the design, or None unless every group has the same and can be put in a stack."""
     if selection.other_responses or any(each.levels or each.remainders is not None for each in selection.used):
         return None
     terms = selection.model.terms if selection.model else main_effects(selection.predictors, options.no_intercept)
@@ -71,34 +88,29 @@ def predictor_columns(selection: Selection, options: Options) -> dict[str, Array
 
 
 def has_intercept(selection: Selection, options: Options) -> bool:
-    """Whether the groups' fits have one."""
+    """Say whether the groups' fits have an intercept."""
     return selection.model.intercept if selection.model else not options.no_intercept
 
 
 def complete_rows(selection: Selection) -> Array:
-    """A mask of those that a fit uses."""
+    """Return a mask of the rows that a fit uses."""
     present = ~np.any([np.isnan(each.values) for each in selection.used], axis=0)
     return np.asarray(present & (selection.weights.values != 0 if selection.weights else True))
 
 
 def stacks_of(selection: Selection, groups: Array, options: Options) -> Iterator[Stack]:
-    """`groups` numbers the rows' groups, in ascending order. Those that are tiny, large or not finite are left out."""
+    """Stack the groups, but for the tiny, the large and the infinite. `groups` has each row's, in ascending order."""
     if (columns := predictor_columns(selection, options)) is None or not len(groups):
         return
     assert selection.response is not None
-    infinite = np.any(
-        [np.isinf(each) for each in (*columns.values(), *(used.values for used in selection.used))], axis=0
-    )
+    every_column = (*columns.values(), *(used.values for used in selection.used))
+    infinite = np.any([np.isinf(each) for each in every_column], axis=0)
     positions = np.flatnonzero(complete_rows(selection) & ~np.isin(groups, groups[infinite]))
     counts = np.bincount(groups[positions])
-    firsts, fewest = np.cumsum(counts) - counts, len(columns) + has_intercept(selection, options) + 2
-    for n in np.unique(counts[(counts >= fewest) & (counts <= MOST_ROWS)]).tolist():
+    firsts = np.cumsum(counts) - counts
+    fewest = len(columns) + has_intercept(selection, options) + 2
+    for n in np.unique(counts[(counts >= fewest) & (counts <= MOST_SHARING_ROWS)]).tolist():
         rows = positions[firsts[counts == n, None] + np.arange(n)]
-        predictors, weights = {name: each[rows] for name, each in columns.items()}, selection.weights
-        yield Stack(
-            np.flatnonzero(counts == n),
-            rows,
-            predictors,
-            selection.response.values[rows],
-            weights.values[rows] if weights else None,
-        )
+        predictors = {name: each[rows] for name, each in columns.items()}
+        weights = selection.weights.values[rows] if selection.weights else None
+        yield Stack(np.flatnonzero(counts == n), rows, predictors, selection.response.values[rows], weights)

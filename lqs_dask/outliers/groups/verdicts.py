@@ -1,118 +1,134 @@
-"""The verdicts of a stack: by the plain model, as each group would get alone, or on the shape that the groups share."""
+"""Judge the rows of a stack: by the plain model, as each group would be alone, or by the shape that the groups share."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core.numerics.constants import JUST_ABOVE, ROUNDING_ERROR
 from ...core.numerics.student import student_p, student_size
 from ...dataset import Array
 from ...documents.many_groups import SharedShape
 from ...documents.shape import Tails
-from ...estimators.stacks.least_squares import Fits, low_medians
-from ...estimators.stacks.standardised import ZERO, Scaled
+from ...estimators.stacks.least_squares import BatchedFits, StackFit
+from ...estimators.stacks.standardised import StandardisedStack, low_medians
+from ..forward.regressions import RegressionStack, deletion_tests
+from ..forward.search import forward_search
 from ..learning.columns import bounds
-from ..model.expectations import JUST_ABOVE
+from ..model.predictive import Predictive
 from ..model.transformations import log_jacobian
-from ..model.verdicts import VERDICTS
-from .calibration import calibrated
-from .discoveries import Doubt
-from .forward import Regressions, forward_searches
-from .model import Lines, design_on, expected_by, plain_shape, tail_p_values
+from ..model.verdicts import ranks_of, verdicts_of
+from .calibration import NEARLY_UNDERFLOWED, calibrated
+from .discoveries import VarianceInflation
+from .model import plain_shape, predictive_of
 from .stacks import Stack
 
-_MOST_DECIMALS = 6
+LEAST_SCALE = 1e3 * ROUNDING_ERROR  # A group with a smaller standardised spread is an exact fit.
+_MOST_DECIMALS = 6  # A value with more is not taken to be rounded.
+_CONCENTRATION_STEPS = 3  # They move a start from the robust line to the shape's terms.
 
 
 @dataclass(frozen=True)
-class Verdicts:
-    """Each array has a line for each group."""
+class StackVerdict:
+    """This is the verdict on a stack. Each array has a line for each group."""
 
     kept: Array
     columns: dict[str, Array]  # Of the observations, from the p-value on.
     records: dict[str, Array]  # What scoring a new row needs.
-    awkward: Array  # A mask of the groups that have no such verdict.
+    irregular: Array  # A mask of the groups that have no such verdict, and must be judged alone.
 
-    def with_verdict(self, weights: Array) -> dict[str, Array]:
-        """All its columns, given the weights of the classical rule."""
-        return {"verdict": VERDICTS[np.where(self.kept, 1 - weights, 2)], **self.columns}
+    def with_names(self, weights: Array) -> dict[str, Array]:
+        """Return all its columns, given the weights of the classical rule."""
+        return {"verdict": verdicts_of(~self.kept, weights == 0), **self.columns}
 
 
-class Tested(NamedTuple):
-    """The rows of a stack after a forward search, as normal errors."""
+class SearchedStack(NamedTuple):
+    """These are the rows of a stack after a forward search, which takes their errors to be normal."""
 
     kept: Array
-    fits: Fits
-    scales: Array
-    sizes: Array  # Of the errors, in spreads.
-    freedom: Array  # Of each.
+    fit: StackFit
+    sizes: Array  # Of the errors, in spreads that rounding cannot make too small.
+    freedom: Array  # Of each error.
+    p_values: Array  # They take no account of rounding.
     calibrated: Array
-    doubt: Doubt
+    inflation: VarianceInflation
+
+    @property
+    def scales(self) -> Array:
+        return self.fit.scales(self.kept)
 
     @property
     def errors(self) -> Array:
-        """With their signs. An outlier's is only as large as its calibrated p-value bears out."""
-        sizes, doubted = self.sizes.copy(), ~self.kept & (self.calibrated > 1e-290)
+        """Return the errors with their signs. An outlier's is only as large as its calibrated p-value bears out."""
+        sizes = self.sizes.copy()
+        doubted = ~self.kept & (self.calibrated > NEARLY_UNDERFLOWED)
         sizes[doubted] = np.minimum(sizes[doubted], student_size(self.freedom[doubted], self.calibrated[doubted]))
-        return np.asarray(np.copysign(sizes, self.fits.residuals))
+        return np.asarray(np.copysign(sizes, self.fit.residuals))
 
 
-def _tested(model: Regressions, closeness: Array, h: int, false_alarm: float) -> tuple[Tested, Array]:
-    """With the p-values that take no account of rounding."""
-    kept = forward_searches(model, closeness, h, false_alarm)
-    fits = model.fit(kept)
-    sizes, freedom = np.sqrt(model.statistics(fits, kept)), fits.freedom - kept
-    p_values = student_p(freedom, np.sqrt(model.statistics(fits, kept, ZERO)))
-    found = calibrated(p_values, ~kept, np.nan_to_num(sizes[~kept]), np.maximum(fits.freedom[:, 0], 1), false_alarm)
-    return Tested(kept, fits, fits.scales(kept), sizes, freedom, *found), p_values
+def _regressions(standardised: StandardisedStack, least_scales: Array) -> RegressionStack:
+    weighted = standardised.columns * standardised.roots
+    return RegressionStack(weighted[:-1], weighted[-1], standardised.columns[standardised.intercept :], least_scales)
 
 
-def _ranks(p_values: Array, sizes: Array) -> Array:
-    return np.asarray(np.argsort(np.lexsort((-sizes, p_values)), axis=1) + 1)
+def _searched(model: RegressionStack, closeness: Array, h: int, false_alarm: float) -> SearchedStack:
+    kept = forward_search(model, closeness, h, false_alarm).kept
+    fit = model.fit(kept)
+    sizes, exact_sizes = (
+        np.sqrt(deletion_tests(fit.residuals, fit.leverages, fit.freedom, kept, least).statistics)
+        for least in (model.least_scales, ROUNDING_ERROR)
+    )
+    freedom = fit.freedom - kept
+    p_values = student_p(freedom, exact_sizes)
+    found = calibrated(p_values, ~kept, np.nan_to_num(sizes[~kept]), np.maximum(fit.freedom[:, 0], 1), false_alarm)
+    return SearchedStack(kept, fit, sizes, freedom, p_values, *found)
 
 
-def _verdicts(
-    stack: Stack,
-    shape: SharedShape,
-    lines: Lines,
-    kept: Array,
-    levels: Array,
-    tests: dict[str, Array],
-    doubt: Doubt,
-    awkward: Array,
-) -> Verdicts:
-    """A range agrees with its row's verdict, though a kept row was tested against the others alone."""
-    found, y = expected_by(shape, lines, stack.predictors, stack.y, stack.case_weights, levels), stack.y
-    near = found.expected + (y - found.expected) * np.where(kept, JUST_ABOVE, 1 / JUST_ABOVE)
-    low = np.where((y < found.expected) & (kept == (y < found.low)), near, found.low)
-    high = np.where((y > found.expected) & (kept == (y > found.high)), near, found.high)
+def _verdict(
+    stack: Stack, shape: SharedShape, fits: BatchedFits, searched: SearchedStack, levels: Array, irregular: Array
+) -> StackVerdict:
+    """Add the expected ranges. Each is made to agree with its row's verdict, which did without that row."""
+    y = stack.y
+    kept = searched.kept
+    model = predictive_of(shape, fits, stack.predictors, y, stack.case_weights)
+    low, high = model.range(levels)
+    near = model.expected + (y - model.expected) * np.where(kept, JUST_ABOVE, 1 / JUST_ABOVE)
+    ranges = {
+        "expected": model.expected,
+        "expected_low": np.where((y < model.expected) & (kept == (y < low)), near, low),
+        "expected_high": np.where((y > model.expected) & (kept == (y > high)), near, high),
+    }
     ends = np.array([bounds(values[rows]) for values, rows in zip(y, kept, strict=True)], float).reshape(-1, 2)
-    ranges = {"expected": found.expected, "expected_low": low, "expected_high": high}
-    ranges = {name: np.fmin(np.fmax(values, ends[:, :1]), ends[:, 1:]) for name, values in ranges.items()}
-    columns = {"p_value": tests["p_value"], "rank": _ranks(tests["p_value"], tests["sizes"]), **ranges}
-    records = {"judged": lines.packed(), "limits": np.hstack([levels, ends]), "doubt": np.column_stack(doubt)}
-    return Verdicts(kept, columns | {"calibrated_p_value": tests["calibrated"]}, records, awkward)
+    columns = {
+        "p_value": searched.p_values,
+        "rank": ranks_of(searched.p_values, searched.sizes),
+        **{name: np.fmin(np.fmax(values, ends[:, :1]), ends[:, 1:]) for name, values in ranges.items()},
+        "calibrated_p_value": searched.calibrated,
+    }
+    records = {
+        "judged": fits.packed(),
+        "limits": np.hstack([levels, ends]),
+        "doubt": np.column_stack(searched.inflation),
+    }
+    return StackVerdict(kept, columns, records, irregular)
 
 
-def plain_verdicts(stack: Stack, scaled: Scaled, residuals: Array, h: int, false_alarm: float) -> Verdicts:
-    """As `regression/judging/verdict.py` gives them. `residuals` are those of the robust fits, standardised."""
-    model = replace(scaled.regressions(scaled.grid_steps() / 2), response=residuals)
-    tested, p_values = _tested(model, np.abs(residuals), h, false_alarm)
-    kept, deciding = tested.kept, np.zeros(residuals.shape)
-    deciding[~kept] = student_p(tested.freedom[~kept], tested.sizes[~kept])
+def plain_verdict(
+    stack: Stack, standardised: StandardisedStack, residuals: Array, h: int, false_alarm: float
+) -> StackVerdict:
+    """Judge each group by the plain model. `residuals` are those of the robust fits, standardised."""
+    least_scales = np.maximum(standardised.grid_steps() / 2, ROUNDING_ERROR)
+    model = replace(_regressions(standardised, least_scales), response=residuals)
+    searched = _searched(model, np.abs(residuals), h, false_alarm)
+    kept = searched.kept
+    deciding = np.zeros(residuals.shape)
+    deciding[~kept] = student_p(searched.freedom[~kept], searched.sizes[~kept])
     levels = np.maximum(false_alarm / stack.n, deciding.max(axis=1, keepdims=True) * JUST_ABOVE)
-    awkward = (np.isnan(p_values) | kept & (p_values < levels)).any(axis=1) | ~(tested.scales[:, 0] > 1e3 * ZERO)
-    lines = scaled.lines(scaled.regressions().fit(kept), np.maximum(tested.scales, model.least_scales))
-    tests = {"p_value": p_values, "sizes": tested.sizes, "calibrated": tested.calibrated}
-    shape = plain_shape(tuple(stack.predictors), scaled.intercept)
-    return _verdicts(stack, shape, lines, kept, levels, tests, tested.doubt, awkward | ~tested.fits.whole)
-
-
-def on_the_scales(stack: Stack, shape: SharedShape) -> Array:
-    """A mask of the groups that the shape's scales can take: every predictor, and nearly every response."""
-    slopes = log_jacobian(shape.response, stack.y.ravel()).reshape(stack.y.shape)
-    finite = np.isfinite(design_on(shape, stack.predictors, stack.y)).all(axis=(0, 2))
-    return np.asarray(finite & (4 * np.count_nonzero(~np.isfinite(slopes), axis=1) < stack.n))
+    irregular = (np.isnan(searched.p_values) | kept & (searched.p_values < levels)).any(axis=1)
+    irregular |= ~(searched.scales[:, 0] > LEAST_SCALE) | ~searched.fit.full_rank
+    fits = standardised.in_own_units(standardised.fit(kept), np.maximum(searched.scales, least_scales))
+    shape = plain_shape(tuple(stack.predictors), standardised.intercept)
+    return _verdict(stack, shape, fits, searched, levels, irregular)
 
 
 def _last_decimals(y: Array) -> Array:
@@ -123,32 +139,34 @@ def _last_decimals(y: Array) -> Array:
     return steps
 
 
-def tested_on(
+def search_under(
     stack: Stack, shape: SharedShape, closeness: Array | None, h: int, false_alarm: float
-) -> tuple[Tested, Scaled, Array]:
-    """From the h closest rows, or else from the median ball. Last come the spreads that rounding may hide."""
-    scaled = Scaled.of(stack, shape)
-    slopes = np.exp(log_jacobian(shape.response, stack.y.ravel())).reshape(stack.y.shape)
-    half_steps = _last_decimals(stack.y) / 2 * np.nan_to_num(slopes, posinf=0.0) * scaled.roots / scaled.scales[-1]
-    model = scaled.regressions(np.maximum(half_steps, 1e3 * ZERO))
-    start = model.median_ball(np.ones(stack.y.shape, bool)) if closeness is None else closeness
+) -> tuple[SearchedStack, BatchedFits]:
+    """Search and fit each group under a shape, from its h closest rows or else from its median ball."""
+    standardised = stack.under(shape)
+    slopes = np.nan_to_num(np.exp(log_jacobian(shape.response, stack.y)), posinf=0.0)
+    half_steps = _last_decimals(stack.y) / 2 * slopes * standardised.roots / standardised.scales[-1]
+    model = _regressions(standardised, np.maximum(half_steps, LEAST_SCALE))
+    everyone = np.ones(stack.y.shape, bool)
+    closeness = model.median_ball(everyone) if closeness is None else closeness
     h = min(max(h, (stack.n + len(shape.terms) + 1) // 2), stack.n)
-    return _tested(model, model.concentrated(start, h), h, false_alarm)[0], scaled, low_medians(model.least_scales)
+    for _ in range(_CONCENTRATION_STEPS):
+        closeness = np.abs(model.fit(model.spanning(closeness, everyone, h)).residuals)
+    searched = _searched(model, closeness, h, false_alarm)
+    return searched, standardised.in_own_units(
+        searched.fit, np.maximum(searched.scales, low_medians(model.least_scales))
+    )
 
 
-def shared_verdicts(stack: Stack, shape: SharedShape, closeness: Array, h: int, false_alarm: float) -> Verdicts:
-    """Each group is fitted again on the shape's scales, from the rows that its robust fit follows."""
-    tested, scaled, least_scales = tested_on(stack, shape, closeness, h, false_alarm)
-    level, kept = false_alarm / stack.n, tested.kept
-    p_values = np.where(kept, student_p(tested.freedom, tested.sizes), tested.calibrated)
-    if shape.tails != Tails():
-        p_values = np.maximum(p_values, tail_p_values(shape.tails, tested.errors, tested.freedom))
-        kept = kept | (p_values >= level)
-    lines = scaled.lines(tested.fits, np.maximum(tested.scales, least_scales))
-    tests = {
-        "p_value": p_values,
-        "sizes": tested.sizes,
-        "calibrated": np.where(kept, np.maximum(p_values, level), p_values),
-    }
-    awkward = ~(lines.freedom[:, 0] >= 1) | ~np.isfinite(lines.scales[:, 0])
-    return _verdicts(stack, shape, lines, kept, np.full((len(kept), 1), level), tests, tested.doubt, awkward)
+def shared_verdict(stack: Stack, shape: SharedShape, closeness: Array, h: int, false_alarm: float) -> StackVerdict:
+    """Judge each group by the shared shape. Long tails may take back a row that the forward search left out."""
+    searched, fits = search_under(stack, shape, closeness, h, false_alarm)
+    level = false_alarm / stack.n
+    of_errors = Predictive(np.zeros(1), np.ones(1), searched.freedom, tails=shape.tails)
+    p_values = of_errors.p_values(searched.errors)
+    p_values = np.where(searched.kept, p_values, np.maximum(p_values, searched.calibrated))
+    kept = searched.kept if shape.tails == Tails() else searched.kept | (p_values >= level)
+    for_the_list = np.where(kept, np.maximum(p_values, level), p_values)
+    searched = searched._replace(kept=kept, p_values=p_values, calibrated=for_the_list)
+    irregular = ~(fits.freedom[:, 0] >= 1) | ~np.isfinite(fits.scales[:, 0])
+    return _verdict(stack, shape, fits, searched, np.full((len(kept), 1), level), irregular)

@@ -78,7 +78,7 @@ def dithered(values: Array, step: float, order: Array) -> Array:
     return values + step * offsets
 
 
-def plain_scale(values: Array, centred: bool = True) -> Transformation:
+def plain_transformation(values: Array, centred: bool = True) -> Transformation:
     """The scale with no power, in units of the values' own spread."""
     centre = low_median(values) if centred else 0.0
     return Transformation(1.0, -centre, max(typical_deviation(values), abs(low_median(values) - centre)))
@@ -91,7 +91,7 @@ def _reach_below_zero(sizes: Array, usual: float, step: float) -> float:
     return max(usual, float(below[np.count_nonzero(unbroken)])) if (sizes == 0).any() else usual
 
 
-def power_scales(values: Array, step: float, powers: tuple[float, ...] = POWERS) -> list[Transformation]:
+def power_transformations(values: Array, step: float, powers: tuple[float, ...] = POWERS) -> list[Transformation]:
     """None if the values have both signs. Where they reach zero, a little is added to them all.
 
     A few values of the other sign are left for outliers, unless they only continue the rest.

@@ -9,17 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.numerics.ordering import thinned
 from ...dataset import Array
 from ...documents.shape import ColumnShape, CovarianceShape, Transformation
-from ...estimators.scatter.median_ball import thinned
 from ..model.distances import as_one_column, distances_of, p_values_of
-from .columns import dithered, plain_scale, power_scales
-from .contamination import ANY_SHARE, FEW, beyond_gap, stray_density
+from .columns import dithered, plain_transformation, power_transformations
+from .contamination import HEAVY_CONTAMINATION, LIGHT_CONTAMINATION, beyond_gap, contamination_density
 from .learned import CHOOSING_ROWS, FITTING_ROWS, Learned
 from .levels import Levels
 from .limit import limit_of
 from .multivariate_mixture import CloudMixture, CloudSample, fit_cloud, with_group
-from .penalties import HEAVINESS, NEUTRAL_HEAVINESS, ROWS_FOR_TAILS, capped_gain, choice_price, scale_count, tails_price
+from .penalties import (
+    INVERSE_FREEDOMS,
+    NEUTRAL_INVERSE_FREEDOM,
+    ROWS_FOR_TAILS,
+    capped_gain,
+    choice_penalty,
+    choices_in,
+    tails_penalty,
+)
 
 _MOST_REVISED = 8  # Columns, for which each power is tried again given the others.
 _FEWEST_FOR_A_POWER = 12
@@ -29,63 +37,79 @@ _OWN_TAILS = 1.25  # Columns that stray one at a time reach further than the lik
 
 def sample_of(points: Array, columns: Sequence[ColumnShape], levels: Levels | None = None) -> CloudSample:
     """Each column is dithered in an order of its own, so that the dithers are not correlated."""
-    values, absent, log_strays = points.copy(), np.zeros(points.shape, bool), np.zeros(points.shape)
+    values, absent, log_contamination = points.copy(), np.zeros(points.shape, bool), np.zeros(points.shape)
     order = np.lexsort(points[:8])
     for k, column in enumerate(columns):
         values[k] = dithered(points[k], column.step, order[np.random.default_rng(k).permutation(len(order))])
         absent[k] = np.isin(points[k], column.shared_values) | np.isnan(points[k])
-        log_strays[k, ~absent[k]] = stray_density(values[k, ~absent[k]]) if not absent[k].all() else 0.0
-    return CloudSample(values, absent, log_strays, levels)
+        log_contamination[k, ~absent[k]] = contamination_density(values[k, ~absent[k]]) if not absent[k].all() else 0.0
+    return CloudSample(values, absent, log_contamination, levels)
 
 
-def scales_for(values: Array, column: ColumnShape) -> list[Transformation]:
+def transformations_for(values: Array, column: ColumnShape) -> list[Transformation]:
     """Those worth trying, with the plain one first."""
     own = values[~np.isin(values, column.shared_values) & ~np.isnan(values)]
-    return [plain_scale(own), *power_scales(own, column.step)]
+    return [plain_transformation(own), *power_transformations(own, column.step)]
 
 
 class _Climb:
     def __init__(
-        self, cells: CloudSample, options: Sequence[Sequence[Transformation]], scale_price: float | None = None
+        self,
+        cells: CloudSample,
+        options: Sequence[Sequence[Transformation]],
+        transformation_penalty: float | None = None,
     ) -> None:
-        self.cells, self.options, self.price = cells, options, choice_price(cells.n, len(options))
-        self.scale_price = scale_price
+        self.cells, self.options, self.price = cells, options, choice_penalty(cells.n, len(options))
+        self.transformation_penalty = transformation_penalty
 
-    def cost(self, scales: Sequence[Transformation], heaviness: float) -> float:
-        return (self.scale_price or self.price + math.log(len(scales))) * sum(map(scale_count, scales)) + tails_price(
-            heaviness
-        )
+    def cost(self, transformations: Sequence[Transformation], inverse_freedom: float) -> float:
+        return (self.transformation_penalty or self.price + math.log(len(transformations))) * sum(
+            map(choices_in, transformations)
+        ) + tails_penalty(inverse_freedom)
 
     def score(self, fit: CloudMixture) -> float:
-        return float(fit.log_likelihoods.sum()) - self.cost(fit.scales, fit.heaviness)
+        return float(fit.log_likelihoods.sum()) - self.cost(fit.transformations, fit.inverse_freedom)
 
     def best_of(self, fit: CloudMixture, choices: Sequence[tuple[Transformation, ...]]) -> CloudMixture:
         best, most = fit, 0.0
-        for scales in choices:
-            cost = self.cost(scales, fit.heaviness)
-            tried = fit_cloud(self.cells, scales, fit.heaviness, fit.weights, ANY_SHARE, self.score(best) + cost)
-            gain = capped_gain(fit.log_likelihoods, tried.log_likelihoods) - cost + self.cost(fit.scales, fit.heaviness)
+        for transformations in choices:
+            cost = self.cost(transformations, fit.inverse_freedom)
+            tried = fit_cloud(
+                self.cells,
+                transformations,
+                fit.inverse_freedom,
+                fit.weights,
+                HEAVY_CONTAMINATION,
+                self.score(best) + cost,
+            )
+            gain = (
+                capped_gain(fit.log_likelihoods, tried.log_likelihoods)
+                - cost
+                + self.cost(fit.transformations, fit.inverse_freedom)
+            )
             if gain > most:
                 best, most = tried, gain
         return best
 
     def revised(self, fit: CloudMixture, k: int) -> CloudMixture:
         """With the best scale for one column."""
-        others = [scale for scale in self.options[k] if scale != fit.scales[k]]
-        return self.best_of(fit, [(*fit.scales[:k], scale, *fit.scales[k + 1 :]) for scale in others])
+        others = [scale for scale in self.options[k] if scale != fit.transformations[k]]
+        return self.best_of(fit, [(*fit.transformations[:k], scale, *fit.transformations[k + 1 :]) for scale in others])
 
     def _alone(self, k: int, weights: Array) -> Transformation:
         present, options = ~self.cells.absent[k], self.options[k]
         if len(options) == 1 or present.sum() < _FEWEST_FOR_A_POWER:
             return options[0]
-        climb = _Climb(self.cells.take(present, slice(k, k + 1)), [options], self.scale_price)
-        start = fit_cloud(climb.cells, (options[0],), NEUTRAL_HEAVINESS, weights[present] + 1e-6, ANY_SHARE)
-        return climb.revised(start, 0).scales[0]
+        climb = _Climb(self.cells.take(present, slice(k, k + 1)), [options], self.transformation_penalty)
+        start = fit_cloud(
+            climb.cells, (options[0],), NEUTRAL_INVERSE_FREEDOM, weights[present] + 1e-6, HEAVY_CONTAMINATION
+        )
+        return climb.revised(start, 0).transformations[0]
 
     def powers(self, fit: CloudMixture) -> CloudMixture:
         """From each column's own best power, or from logs all round."""
         alone = tuple(self._alone(k, fit.weights) for k in range(len(self.options)))
-        if alone == fit.scales:
+        if alone == fit.transformations:
             return fit
         logs = tuple(next((scale for scale in each if scale.power == 0), each[0]) for each in self.options)
         fit = self.best_of(fit, list(dict.fromkeys([alone, logs])))
@@ -95,10 +119,16 @@ class _Climb:
 
     def tails(self, fit: CloudMixture) -> CloudMixture:
         """Ever heavier, until the likelihood falls."""
-        tried = [fit_cloud(self.cells, fit.scales, 0.0, fit.weights, FEW)]
-        for heaviness in HEAVINESS if self.cells.n - len(fit.scales) >= ROWS_FOR_TAILS else ():
+        tried = [fit_cloud(self.cells, fit.transformations, 0.0, fit.weights, LIGHT_CONTAMINATION)]
+        for inverse_freedom in INVERSE_FREEDOMS if self.cells.n - len(fit.transformations) >= ROWS_FOR_TAILS else ():
             tried.append(
-                fit_cloud(self.cells, fit.scales, heaviness, (tried[-1] if len(tried) > 1 else fit).weights, FEW)
+                fit_cloud(
+                    self.cells,
+                    fit.transformations,
+                    inverse_freedom,
+                    (tried[-1] if len(tried) > 1 else fit).weights,
+                    LIGHT_CONTAMINATION,
+                )
             )
             if tried[-1].log_likelihoods.sum() < tried[-2].log_likelihoods.sum() and len(tried) > 2:
                 break
@@ -107,40 +137,50 @@ class _Climb:
     def grouped(self, fit: CloudMixture) -> tuple[float, Array]:
         if (found := with_group(fit, self.cells)) is None:
             return -math.inf, np.zeros(self.cells.n, bool)
-        return found[0] - self.cost(fit.scales, 0.0) - self.price - len(fit.scales) / 2, found[1]
+        return found[0] - self.cost(fit.transformations, 0.0) - self.price - len(fit.transformations) / 2, found[1]
 
 
 def choose_cloud(
-    cells: CloudSample, options: Sequence[Sequence[Transformation]], start: Array, scale_price: float | None = None
+    cells: CloudSample,
+    options: Sequence[Sequence[Transformation]],
+    start: Array,
+    transformation_penalty: float | None = None,
 ) -> tuple[CloudMixture, Array]:
     """The best shape, and a mask of the rows that it was fitted to. The others are in groups of outliers."""
-    climb, scales = _Climb(cells, options, scale_price), tuple(each[0] for each in options)
-    plain = fit_cloud(cells, scales, 0.0, start.astype(float), ANY_SHARE)
-    fit = climb.powers(fit_cloud(cells, scales, NEUTRAL_HEAVINESS, plain.weights, ANY_SHARE))
-    normals = [plain] if fit.scales == scales else [plain, fit_cloud(cells, fit.scales, 0.0, fit.weights, ANY_SHARE)]
+    climb, transformations = _Climb(cells, options, transformation_penalty), tuple(each[0] for each in options)
+    plain = fit_cloud(cells, transformations, 0.0, start.astype(float), HEAVY_CONTAMINATION)
+    fit = climb.powers(fit_cloud(cells, transformations, NEUTRAL_INVERSE_FREEDOM, plain.weights, HEAVY_CONTAMINATION))
+    normals = (
+        [plain]
+        if fit.transformations == transformations
+        else [plain, fit_cloud(cells, fit.transformations, 0.0, fit.weights, HEAVY_CONTAMINATION)]
+    )
     (score, members), normal = max(((climb.grouped(each), each) for each in normals), key=lambda pair: pair[0][0])
     rows = ~beyond_gap(normals[-1].sizes)
     if score > -math.inf and score >= climb.score(climb.tails(fit)):
         rows = ~members & ~beyond_gap(normal.sizes)
-        return fit_cloud(cells.take(rows), normal.scales, 0.0, normal.weights[rows], FEW), rows
+        return fit_cloud(cells.take(rows), normal.transformations, 0.0, normal.weights[rows], LIGHT_CONTAMINATION), rows
     climb = _Climb(cells.take(rows), options)
     return climb.tails(replace(fit, weights=fit.weights[rows])), rows
 
 
 def with_best_tails(fit: CloudMixture, cells: CloudSample) -> CloudMixture:
-    """On the scales of a fit and from its weights. A fit with normal tails keeps them."""
-    if fit.heaviness:
-        return _Climb(cells, [[scale] for scale in fit.scales]).tails(fit)
-    return fit_cloud(cells, fit.scales, 0.0, fit.weights, FEW)
+    """On the transformations of a fit and from its weights. A fit with normal tails keeps them."""
+    if fit.inverse_freedom:
+        return _Climb(cells, [[scale] for scale in fit.transformations]).tails(fit)
+    return fit_cloud(cells, fit.transformations, 0.0, fit.weights, LIGHT_CONTAMINATION)
 
 
 def shape_of(fit: CloudMixture, columns: dict[str, ColumnShape]) -> CovarianceShape:
     """As a result stores it."""
     scaled = {
-        name: replace(column, scale=scale) for (name, column), scale in zip(columns.items(), fit.scales, strict=True)
+        name: replace(column, scale=scale)
+        for (name, column), scale in zip(columns.items(), fit.transformations, strict=True)
     }
     location, scatter = tuple(fit.location.tolist()), tuple(map(tuple, fit.scatter.tolist()))
-    return CovarianceShape(scaled, location, scatter, min(_OWN_TAILS * fit.heaviness, HEAVINESS[-1]), fit.freedom)
+    return CovarianceShape(
+        scaled, location, scatter, min(_OWN_TAILS * fit.inverse_freedom, INVERSE_FREEDOMS[-1]), fit.freedom
+    )
 
 
 def _sizes(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
@@ -158,11 +198,11 @@ def learn_covariance(
     """From ``[column, row]`` values, of which those in a mask are good enough to start with."""
     everyone, kinds = np.ones(points.shape[1], bool), list(columns.values())
     some = thinned(everyone, max(CHOOSING_ROWS, 20 * len(points)))
-    cells, options = sample_of(points[:, some], kinds), list(map(scales_for, points, kinds))
+    cells, options = sample_of(points[:, some], kinds), list(map(transformations_for, points, kinds))
     fit, used = choose_cloud(cells, options, start[some])
     shape = shape_of(fit, columns)
     p_values, sizes = _sizes(shape, points)
-    is_plain = not fit.heaviness and all(scale.power == 1 for scale in fit.scales)
+    is_plain = not fit.inverse_freedom and all(scale.power == 1 for scale in fit.transformations)
     if len(some) < len(everyone) and not is_plain:
         more = thinned(sizes < sizes[some[~used]].min(initial=np.inf), FITTING_ROWS)
         start_fit = replace(fit, weights=1.0 * (p_values[more] > 0.01))

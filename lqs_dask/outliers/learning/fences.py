@@ -7,11 +7,15 @@ import numpy as np
 
 from ...dataset import Array
 from ...documents.shape import Fence
-from ..cells.slips import is_code
+from ..model.codes import is_code
 
-_FEWEST_OTHERS = 15
-_CODE_GAP, _FAR_GAP = 1.5, 3.0  # Times the range of the other values.
-_MOST_APART, _APART_SHARE, _NEIGHBOURS = 3, 0.03, 8
+# Tuned.
+_FEWEST_OTHERS = 15  # A fence leaves at least so many values inside it.
+_CODE_GAP = 1.5  # A code lies beyond a gap of so many times the range of the other values,
+_FAR_GAP = 3.0  # and a cluster beyond one of so many.
+_MOST_APART = 3  # So many slips may lie beyond a gap in the ratios,
+_APART_SHARE = 0.03  # or this share of the values if that is more.
+_NEIGHBOURS = 8  # The gap is compared with the spacings of so many further values.
 _LEAST_LOG_GAP = 0.3
 
 

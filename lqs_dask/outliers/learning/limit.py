@@ -1,37 +1,44 @@
-"""The p-value under which a row is an outlier. It starts at Bonferroni's level, and rises only on evidence."""
+"""Find the p-value under which a row is an outlier. It starts at Bonferroni's level, and rises only on evidence."""
 
 import numpy as np
 
+from ...core.numerics.constants import HIGHEST_EASED_LEVEL, JUST_ABOVE
 from ...dataset import Array
 from .contamination import beyond_gap
 
-HIGHEST = 0.005
-_HIGHEST_FOR_ANY, _HIGHEST_PAST_GAP = 0.001, 0.02
-_FEWEST_ADDED = 3
-_FOR_SLIPS, _MOSTLY = 5.0, 0.65
+# Tuned.
+HIGHEST_SLIP_P_VALUE = 0.005  # The limit is eased no further for rows that look like moved decimal points.
+_HIGHEST_PAST_GAP = 0.02  # Nor further than this, for rows beyond a gap.
+_FEWEST_ADDED = 3  # Benjamini and Hochberg's rule applies only if it adds so many rows.
+_SLIP_EASING = 5.0  # Slips pass that rule at so many times the chance of a false alarm.
+_LEAST_SHARE_OF_SLIPS = 0.65  # Among the rows that easing for slips would add.
 
 
 def _for_many(p_values: Array, level: float) -> float:
-    """k times the level if k rows are then under it (Benjamini and Hochberg 1995), and that adds several."""
-    least = np.sort(p_values[p_values < _HIGHEST_FOR_ANY])
+    """Ease to k times the level if k rows are then under it (Benjamini and Hochberg 1995), and that adds several."""
+    least = np.sort(p_values[p_values < HIGHEST_EASED_LEVEL])
     farthest = float(least[least < level * np.arange(1, len(least) + 1)].max(initial=0.0))
     return farthest if np.count_nonzero((least >= level) & (least <= farthest)) >= _FEWEST_ADDED else 0.0
 
 
 def _for_slips(p_values: Array, slips: Array, level: float) -> float:
-    """Once one outlier looks like a moved decimal point, less is asked of other rows that do."""
-    order = np.flatnonzero(p_values < HIGHEST)
+    """Once one outlier looks like a moved decimal point, ask less of other rows that do."""
+    order = np.flatnonzero(p_values < HIGHEST_SLIP_P_VALUE)
     order = order[np.argsort(p_values[order], kind="stable")]
-    least, like, added = p_values[order], slips[order], p_values[order] >= level
-    if not (like & ~added).any():
+    slips = slips[order]
+    least = p_values[order]
+    added = least >= level
+    if not (slips & ~added).any():
         return 0.0
-    passing = like & (least < _FOR_SLIPS * level * np.cumsum(like))
-    return float(least[passing & (np.cumsum(like & added) >= _MOSTLY * np.cumsum(added))].max(initial=0.0))
+    passing = slips & (least < _SLIP_EASING * level * np.cumsum(slips))
+    mostly_slips = np.cumsum(slips & added) >= _LEAST_SHARE_OF_SLIPS * np.cumsum(added)
+    return float(least[passing & mostly_slips].max(initial=0.0))
 
 
 def limit_of(p_values: Array, errors: Array, level: float, slips: Array | None = None) -> float:
-    """No tail may reach over a gap. `slips` is a mask of the rows that would be usual with the decimal point moved."""
+    """Return the limit, which no tail may keep from a gap. `slips` marks the rows that look like moved points."""
     past_gap = p_values[beyond_gap(np.abs(errors))]
     farthest = [float(past_gap[past_gap < _HIGHEST_PAST_GAP].max(initial=0.0)), _for_many(p_values, level)]
-    farthest += [] if slips is None else [_for_slips(p_values, slips, level)]
-    return max(level, max(farthest) * (1 + 1e-6))
+    if slips is not None:
+        farthest.append(_for_slips(p_values, slips, level))
+    return max(level, max(farthest) * JUST_ABOVE)

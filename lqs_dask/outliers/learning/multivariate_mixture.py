@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.numerics.constants import LARGEST_TO_MULTIPLY
 from ...dataset import Array
 from ...documents.shape import Transformation
-from ..model.distances import FARTHEST, as_one_column, log_t, marginals
+from ..model.distances import as_one_column, log_t, marginals
 from ..model.transformations import log_jacobian, transform
-from .contamination import GROUP_CENTRE, mixed, stray_share
+from .contamination import GROUP_CENTRE_SD, contamination_share, has_converged, mixed
 from .levels import Levels
-from .penalties import is_settled
 
 _MOST_STEPS = 25
 _RIDGE, _RIDGE_WITH_GAPS = 1e-11, 1e-9
@@ -25,7 +25,7 @@ class CloudSample:
 
     values: Array  # Dithered.
     absent: Array  # Those that are missing, or hold a shared value.
-    log_strays: Array  # Of each cell.
+    log_contamination: Array  # Of each cell.
     levels: Levels | None = None  # Of categories, whose effects are taken off on each scale that is tried.
 
     @property
@@ -33,16 +33,18 @@ class CloudSample:
         return self.values.shape[1]
 
     def take(self, rows: Array | slice = slice(None), columns: slice = slice(None)) -> "CloudSample":
-        values, absent, log_strays = (each[columns][:, rows] for each in (self.values, self.absent, self.log_strays))
-        return CloudSample(values, absent, log_strays, self.levels and self.levels.take(rows))
+        values, absent, log_contamination = (
+            each[columns][:, rows] for each in (self.values, self.absent, self.log_contamination)
+        )
+        return CloudSample(values, absent, log_contamination, self.levels and self.levels.take(rows))
 
 
 @dataclass(frozen=True)
 class CloudMixture:
     """Each row's distance and likelihood are from the estimate without that row."""
 
-    scales: tuple[Transformation, ...]
-    heaviness: float
+    transformations: tuple[Transformation, ...]
+    inverse_freedom: float
     location: Array
     scatter: Array  # Widened for its own error, as in Hotelling's test of a new row.
     freedom: float
@@ -52,7 +54,7 @@ class CloudMixture:
     good: Array
     weights: Array
     log_units: Array  # Of a density of the whitened deviations, to make it one of the values.
-    log_strays: Array  # As such a density.
+    log_contamination: Array  # As such a density.
     log_likelihoods: Array
 
     @property
@@ -73,21 +75,23 @@ def _made_definite(squares: Array, total: float) -> Array:
 
 def fit_cloud(
     cells: CloudSample,
-    scales: tuple[Transformation, ...],
-    heaviness: float,
+    transformations: tuple[Transformation, ...],
+    inverse_freedom: float,
     weights: Array,
-    most_strays: float,
+    most_contamination: float,
     to_beat: float = -math.inf,
 ) -> CloudMixture:
     """Start from these weights. The steps end early once the log-likelihood is plainly not going to reach `to_beat`."""
-    points, log_slopes = (np.array(list(map(each, scales, cells.values))) for each in (transform, log_jacobian))
-    fine = (np.abs(points) < FARTHEST) & np.isfinite(log_slopes) & ~cells.absent
+    points, log_slopes = (
+        np.array(list(map(each, transformations, cells.values))) for each in (transform, log_jacobian)
+    )
+    fine = (np.abs(points) < LARGEST_TO_MULTIPLY) & np.isfinite(log_slopes) & ~cells.absent
     usable, q = (fine | cells.absent).all(axis=0), len(points)
     points, log_slope = np.where(fine, points, 0.0), np.where(fine, log_slopes, 0.0).sum(axis=0)
     if cells.levels is not None:
         points = cells.levels.adjusted(points, fine)
         log_slope -= fine.sum(axis=0) * np.log(cells.levels.widening)
-    counts, scattered = q - cells.absent.sum(axis=0), np.where(cells.absent, 0.0, cells.log_strays).sum(axis=0)
+    counts, scattered = q - cells.absent.sum(axis=0), np.where(cells.absent, 0.0, cells.log_contamination).sum(axis=0)
     weights = weights * usable + 1e-12 * (usable | ~usable.any())
     good, reached, shown = np.minimum(weights, 1.0), -math.inf, fine @ weights + 1e-300
     location = points @ weights / shown
@@ -106,18 +110,20 @@ def fit_cloud(
         distances = found.squares / left / widening
         log_units = log_slope - (found.log_determinants + np.log(left / own) + counts * np.log(widening / own)) / 2
         wide = log_t(distances / _STRAY_WIDTH**2, counts, 1.0) - counts * math.log(_STRAY_WIDTH)
-        log_strays = np.logaddexp(scattered - log_units, np.where(usable, wide, -np.inf)) - math.log(2)
-        log_good = np.where(usable, log_t(distances, counts, 1 / (heaviness + 1 / freedom)), -np.inf)
-        likelihoods, good = mixed(log_good, log_strays, stray_share(good, most_strays))
-        weights = good * (1 + counts * heaviness) / (1 + found.squares * heaviness) + 1e-12 * usable * (distances < 1e6)
+        log_contamination = np.logaddexp(scattered - log_units, np.where(usable, wide, -np.inf)) - math.log(2)
+        log_good = np.where(usable, log_t(distances, counts, 1 / (inverse_freedom + 1 / freedom)), -np.inf)
+        likelihoods, good = mixed(log_good, log_contamination, contamination_share(good, most_contamination))
+        weights = good * (1 + counts * inverse_freedom) / (1 + found.squares * inverse_freedom) + 1e-12 * usable * (
+            distances < 1e6
+        )
         weights = weights if weights.any() else weights + 1e-12
         gain, reached = float(np.sum(likelihoods + log_units)) - reached, float(np.sum(likelihoods + log_units))
-        if step == _MOST_STEPS - 1 or (step > 1 and is_settled(reached, gain, cells.n, to_beat)):
+        if step == _MOST_STEPS - 1 or (step > 1 and has_converged(reached, gain, cells.n, to_beat)):
             break
         deviations, unexplained = found.filled, found.unexplained
     distances = np.where(usable, distances, np.inf)
-    rows = found.filled, distances, counts, good, weights, log_units, log_strays, likelihoods + log_units
-    return CloudMixture(scales, heaviness, location, scatter * widening, freedom, *rows)
+    rows = found.filled, distances, counts, good, weights, log_units, log_contamination, likelihoods + log_units
+    return CloudMixture(transformations, inverse_freedom, location, scatter * widening, freedom, *rows)
 
 
 def with_group(fit: CloudMixture, cells: CloudSample) -> tuple[float, Array] | None:
@@ -129,11 +135,11 @@ def with_group(fit: CloudMixture, cells: CloudSample) -> tuple[float, Array] | N
     around = marginals(fit.deviations - centre[:, None], cells.absent, fit.scatter).squares
     apart = math.sqrt(centre @ np.linalg.solve(fit.scatter, centre))
     width = math.sqrt(max(float(np.median(around[far] / np.maximum(fit.counts[far], 1))), 1.0))
-    if apart < max(GROUP_CENTRE, 2.5 + 2 * width):
+    if apart < max(GROUP_CENTRE_SD, 2.5 + 2 * width):
         return None
     group = log_t(around / width**2, fit.counts, fit.freedom) - fit.counts * math.log(width) + math.log(far.mean())
-    rest = log_t(np.minimum(fit.squares, FARTHEST), fit.counts, fit.freedom) + math.log1p(-far.mean())
+    rest = log_t(np.minimum(fit.squares, LARGEST_TO_MULTIPLY), fit.counts, fit.freedom) + math.log1p(-far.mean())
     together, good = np.logaddexp(group, rest), fit.good
     for _ in range(3):
-        total, good = mixed(together, fit.log_strays, stray_share(good, 0.02))
+        total, good = mixed(together, fit.log_contamination, contamination_share(good, 0.02))
     return float(np.sum(total + fit.log_units)), group > rest

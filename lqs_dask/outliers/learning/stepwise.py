@@ -1,144 +1,161 @@
-"""Score a regression's candidate shapes by BIC, and climb from one to a better one."""
+"""Choose among a regression's candidate shapes stepwise, by their penalised likelihoods.
 
+From a fitted candidate, the best move of one kind after another is taken for as long as one gains more than its
+penalty. There are many bends and trends, so score tests pick the few that are worth fitting. The moves and the
+penalties are the same for one table and for many groups. Only the way to fit a candidate differs, and a subclass has it.
+"""
+
+import abc
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from ...dataset import Array
-from ...documents.shape import Tails
-from ..model import tails as two_piece
-from ..model.transformations import inverse_transform, transform
-from .contamination import ANY_SHARE, FEW, mixed, stray_share, with_groups
-from .mixture import CandidateShape, Mixture, RegressionSample, fit_mixture, widths_for
-from .moves import Choices, Moves
-from .penalties import HEAVINESS, ROWS_FOR_TAILS, capped_gain, choice_price, scale_count, tails_price, term_price
-from .trends import Trend
+from ...documents.shape import Spread
+from ..model.tails import in_widths
+from ..model.terms import Columns, design_of, height_of, transformed_predictors
+from .candidates import ROWS_FOR_A_PARAMETER, Candidates, CandidateShape
+from .penalties import choice_penalty, choices_in, tails_penalty, term_penalty
+from .trends import TABLE_KNOTS, spread_of
 
-_MOST_MOVES = 12
-_LEAST_PROPORTIONAL = 1e-12  # A spread, in the units of the plain scale.
-_FEW_STRAYS = 0.9  # The share of good rows.
+# Tuned.
 _CROWDING = 0.6  # Times p squared over n: what uneven weights gain by chance, by fitting some rows closely.
-_TREND = 1.15  # Of a bend's price, since a row helps to fit its own spread but not its own mean.
-WIDE_LOG_SPREAD = math.log(0.5)  # On the log scale, a tenfold slip is then hard to tell from a long tail.
-_STRAY_PRICE = 1.5
-_PLAINLY_LONGER = 1.5
-_LOPSIDED_ON_A_SCALE = 0.4  # Of its price, since a power seldom leaves the errors quite even.
+_TREND_COST = 1.15  # In bends, since a row helps to fit its own spread but not its own mean.
+_LOPSIDED_COST_IF_TRANSFORMED = 0.4  # In choices, since a power seldom leaves the errors quite even.
+_PROMISING_SHARE = 1 / 3  # A move is fitted if its score test promises this share of a choice's penalty.
 
-Kind = Callable[[Mixture], Iterator[CandidateShape]]
+_MOST_ROUNDS = 12  # It only stops a cycle.
 
 
-class Climb:
-    """Improves a shape one move at a time, for as long as a move gains more than its price."""
+class FittedCandidate(Protocol):
+    """The moves need to know this much of a fitted candidate. Its errors are in spreads."""
 
-    def __init__(self, sample: RegressionSample, choices: Choices, heaviest: float = 1.0) -> None:
-        self.sample, self.choices = sample, choices
-        self.heaviness = [each for each in HEAVINESS if each <= heaviest]
-        self.price = choice_price(sample.n, len(choices.plain.terms))
-        self.term_price = term_price(sample.n, len(choices.plain.terms), len(choices.continuous))
-        self.crowding = _CROWDING * len(choices.plain.terms) ** 2 / sample.n
-        self.moves = Moves(sample, choices, self.price)
+    @property
+    def candidate(self) -> CandidateShape: ...
+    @property
+    def fitted(self) -> Array: ...
+    @property
+    def errors(self) -> Array: ...
+    @property
+    def spreads(self) -> tuple[Spread, ...]: ...
 
-    def cost(self, candidate: CandidateShape) -> float:
-        """Logs all round count as one choice, since that is the usual power law."""
-        logged = sum(scale.power != 1 for scale in candidate.predictor_scales.values())
-        changed = candidate.scale.power != 1
-        added = sum(term.is_bend for term in candidate.terms) + len(candidate.trends) * _TREND
-        count = candidate.lopsided * (_LOPSIDED_ON_A_SCALE if changed else 1) + scale_count(candidate.scale)
-        count += min(logged, (0.25 if changed else 1) + len(self.choices.logs) - logged)
-        heaviness = max(candidate.tails.heaviness)
-        crowded = self.crowding * (bool(heaviness) + candidate.lopsided + len(candidate.trends))
-        return self.price * count + self.term_price * added + tails_price(heaviness) + crowded
 
-    def score(self, fit: Mixture) -> float:
-        return float(fit.log_likelihoods.sum()) - self.cost(fit.candidate)
+Fit = TypeVar("Fit", bound=FittedCandidate)
+Moves = Callable[[Fit], Iterator[CandidateShape]]
 
-    def _gain(self, old: Mixture, new: Mixture) -> float:
-        gain = capped_gain(old.log_likelihoods, new.log_likelihoods)
-        return gain - self.cost(new.candidate) + self.cost(old.candidate)
 
-    def refit(self, old: Mixture, candidate: CandidateShape, most_strays: float, race: bool = False) -> Mixture:
-        same = candidate.scale == old.candidate.scale
-        to_beat = self.score(old) + self.cost(candidate) if race else -math.inf
-        return fit_mixture(self.sample, candidate, old.weights, most_strays, old.log_spreads if same else None, to_beat)
+class Stepwise(abc.ABC, Generic[Fit]):
+    """A stepwise search improves a shape one move at a time. It is given the predictors of its n rows."""
 
-    def best_move(self, fit: Mixture, moves: Kind, most_strays: float) -> Mixture:
-        """The fit itself if none gains."""
-        tried = [self.refit(fit, candidate, most_strays, race=True) for candidate in moves(fit)]
-        gains = [self._gain(fit, each) for each in tried]
+    knots = TABLE_KNOTS
+
+    def __init__(self, candidates: Candidates, predictors: Columns, n: int) -> None:
+        self.candidates = candidates
+        self.predictors = predictors
+        self.n = n
+        self.p = len(candidates.plain.terms)
+        self.choice_penalty = choice_penalty(n, self.p)
+        self.all_moves: list[Moves[Fit]] = [self.bends, self.transformations, self.logs, self.trends, self.removals]
+
+    @abc.abstractmethod
+    def challenger(self, fit: Fit, candidate: CandidateShape) -> Fit:
+        """Fit a candidate that may take the place of this fit."""
+
+    @abc.abstractmethod
+    def likelihood_gain(self, old: Fit, new: Fit) -> float:
+        """Return how much likelier the rows are under the new fit, as a logarithm."""
+
+    @abc.abstractmethod
+    def column_gains(self, fit: Fit, columns: Array) -> Array:
+        """Return roughly what each of these columns would add to the log-likelihood, as a further term."""
+
+    def penalty(self, candidate: CandidateShape) -> float:
+        """Return what a candidate must gain. Logarithms all round count as one choice, being the usual power law."""
+        logged = sum(each.power != 1 for each in candidate.predictor_transformations.values())
+        transformed = candidate.transformation.power != 1
+        choices = candidate.lopsided * (_LOPSIDED_COST_IF_TRANSFORMED if transformed else 1)
+        choices += choices_in(candidate.transformation)
+        choices += min(logged, (0.25 if transformed else 1) + len(self.candidates.logs) - logged)
+        added = candidate.bend_count + len(candidate.trends) * _TREND_COST
+        for_terms = term_penalty(self.n, self.p, len(self.candidates.continuous)) * added
+        inverse_freedom = max(candidate.tails.heaviness)
+        reweightings = bool(inverse_freedom) + candidate.lopsided + len(candidate.trends)
+        for_crowding = _CROWDING * self.p**2 / self.n * reweightings
+        return self.choice_penalty * choices + for_terms + tails_penalty(inverse_freedom) + for_crowding
+
+    def gain(self, old: Fit, new: Fit) -> float:
+        """Return what the new fit gains, once both have paid their penalties."""
+        return self.likelihood_gain(old, new) - self.penalty(new.candidate) + self.penalty(old.candidate)
+
+    def best_move(self, fit: Fit, moves: Moves[Fit]) -> Fit:
+        """Return the fit after the best of these moves, or the fit itself if none gains."""
+        tried = [self.challenger(fit, candidate) for candidate in moves(fit)]
+        gains = [self.gain(fit, each) for each in tried]
         return tried[int(np.argmax(gains))] if gains and max(gains) > 0 else fit
 
-    def proportional(self, fit: Mixture) -> Mixture:
-        """With errors in proportion to the fitted value, if that gains. Strays would hide it from the climb."""
-        now = fit.candidate
-        if now.scale.power != 1 or now.trends or not self.choices.continuous or fit.good.mean() > _FEW_STRAYS:
-            return fit
-        sizes = np.abs(inverse_transform(now.scale, fit.fitted))
-        sizes = sizes / now.scale.unit
-        sizes += np.quantile(sizes, 0.2) + _LEAST_PROPORTIONAL
-        ratios = np.abs(transform(now.scale, self.sample.response) - fit.fitted) / sizes
-        usual = float(np.median(ratios))
-        if not _LEAST_PROPORTIONAL < usual * float(sizes.min()) <= usual * float(sizes.max()) < 1 / _LEAST_PROPORTIONAL:
-            return fit
-        candidate = replace(now, trends=(Trend(None, "size"),))
-        tried = fit_mixture(self.sample, candidate, 1.0 * (ratios < 6 * usual), ANY_SHARE, np.log(1.5 * usual * sizes))
-        return tried if self._gain(fit, tried) > 0 else fit
-
-    def ascend(self, fit: Mixture, kinds: Sequence[Kind], most_strays: float) -> Mixture:
+    def ascend(self, fit: Fit, kinds: Sequence[Moves[Fit]]) -> Fit:
         """Take the best move of each kind in turn, until none gains."""
-        idle = 0
-        for moves in itertools.islice(itertools.cycle(kinds), _MOST_MOVES * len(kinds)):
-            if (moved := self.best_move(fit, moves, most_strays)) is not fit:
-                fit, idle = moved, 0
-            elif (idle := idle + 1) == len(kinds):
+        kinds_without_gain = 0
+        for moves in itertools.islice(itertools.cycle(kinds), _MOST_ROUNDS * len(kinds)):
+            moved = self.best_move(fit, moves)
+            kinds_without_gain = kinds_without_gain + 1 if moved is fit else 0
+            fit = moved
+            if kinds_without_gain == len(kinds):
                 break
         return fit
 
-    def _heaviest(self, fit: Mixture, options: Sequence[Tails], lopsided: bool) -> Tails:
-        """The likeliest of these tails, with the fit held still."""
-        errors, scores = np.clip(fit.errors, -1e40, 1e40), []
-        for tails in options:
-            good, factor = fit.good, 1.0
-            for _ in range(4):
-                logs, weights = two_piece.density(tails, errors / factor)
-                total, good = mixed(logs - math.log(factor), fit.log_strays, stray_share(good, FEW))
-                tails, change = widths_for(tails, errors / factor, weights * good, max(good.sum(), 1.0), lopsided)
-                factor *= max(change, 0.1)
-            scores.append((float(total.sum()) - tails_price(max(tails.heaviness)), tails))
-        return max(scores, key=lambda pair: pair[0])[1]
+    def _has_room(self, candidate: CandidateShape) -> bool:
+        return (candidate.bend_count + len(candidate.trends) + 1) * ROWS_FOR_A_PARAMETER <= self.n - self.p
 
-    def _each_side(self, fit: Mixture) -> Tails:
-        """The long side's heaviness, then the short side's. A heavy tail on a plainly short side would be outliers."""
-        tails = start = fit.candidate.tails
-        long = int(start.widths[1] > start.widths[0])
-        for side in (long, 1 - long):
-            short = side != long and max(start.widths) > _PLAINLY_LONGER * min(start.widths)
-            options = [each for each in (0.0, *self.heaviness) if not short or each <= tails.heaviness[long]]
-            pairs = ((each, tails.heaviness[1]) if side == 0 else (tails.heaviness[0], each) for each in options)
-            tails = self._heaviest(fit, [Tails(start.widths, pair) for pair in pairs], True)
-        return tails
+    def first_moves(self, fit: Fit) -> Iterator[CandidateShape]:
+        """Offer every power of the response, and the power law."""
+        yield from self.candidates.transformations(fit.candidate, reach=2)
+        yield from self.candidates.power_laws(fit.candidate)
 
-    def tails(self, fit: Mixture) -> Mixture:
-        """The best of normal, heavy and lopsided tails."""
-        now = replace(fit.candidate, lopsided=False)
-        tried = [self.refit(fit, replace(now, tails=Tails()), FEW)]
-        if self.sample.n - len(now.terms) >= ROWS_FOR_TAILS:
-            even = self._heaviest(fit, [Tails(heaviness=(each, each)) for each in self.heaviness], False)
-            tried.append(self.refit(fit, replace(now, tails=even), FEW))
-            leaning = self.refit(tried[1], replace(now, tails=even, lopsided=True), FEW)
-            if self.score(leaning) > self.score(tried[1]) - self.price / 2:
-                tried.append(self.refit(leaning, replace(now, tails=self._each_side(leaning), lopsided=True), FEW))
-        if now.scale.power == 0 and np.median(fit.log_spreads) > WIDE_LOG_SPREAD:
-            return max(tried, key=lambda each: self.score(each) - _STRAY_PRICE * min(float(np.sum(1 - each.good)), 2))
-        return max(tried, key=self.score)
+    def transformations(self, fit: Fit) -> Iterator[CandidateShape]:
+        """Offer the neighbouring powers of the response."""
+        return self.candidates.transformations(fit.candidate)
 
-    def grouped(self, fit: Mixture) -> tuple[float, Array]:
-        """The score of this fit with normal errors beside groups of outliers, and a mask of those."""
-        found = with_groups(fit.errors, fit.log_strays)
-        if found is None:
-            return -math.inf, np.zeros(self.sample.n, bool)
-        total, members, count = found
-        cost = self.cost(replace(fit.candidate, tails=Tails(), lopsided=False)) + count * self.price
-        return float(np.sum(total + fit.log_units)) - cost, members
+    def removals(self, fit: Fit) -> Iterator[CandidateShape]:
+        """Offer the shape without each of its trends and bends."""
+        return self.candidates.removals(fit.candidate)
+
+    def logs(self, fit: Fit) -> Iterator[CandidateShape]:
+        """Offer the two predictors that would gain most by changing to their logarithms, or back."""
+        if switches := self.candidates.log_switches(fit.candidate):
+            others = {name: each.predictor_transformations[name] for name, each in switches.items()}
+            gains = self.column_gains(fit, np.array(list(transformed_predictors(others, self.predictors).values())))
+            yield from (list(switches.values())[k] for k in np.argsort(-gains, kind="stable")[:2] if gains[k] > 1)
+
+    def bends(self, fit: Fit) -> Iterator[CandidateShape]:
+        """Offer the most promising power or product of predictors, and the most promising change of slope."""
+        now = fit.candidate
+        transformed = transformed_predictors(now.predictor_transformations, self.predictors)
+        if not (terms := self.candidates.bends(now, transformed)) or not self._has_room(now):
+            return
+        gains = self.column_gains(fit, design_of(terms, transformed, self.n))
+        for knotted in (False, True):
+            ranked = [k for k in np.argsort(-gains, kind="stable") if (terms[k].knot is not None) == knotted]
+            if ranked and gains[ranked[0]] > _PROMISING_SHARE * self.choice_penalty:
+                yield replace(now, terms=(*now.terms, terms[ranked[0]]))
+
+    def trends(self, fit: Fit) -> Iterator[CandidateShape]:
+        """Offer the two trends in the spread that the sizes of the errors follow most."""
+        now = fit.candidate
+        if not (trends := self.candidates.trends(now)) or not self._has_room(now):
+            return
+        everyone = np.ones(self.n)
+        spreads = (
+            spread_of(trend, self.predictors, fit.fitted, now.transformation, everyone, self.knots) for trend in trends
+        )
+        heights = np.array([height_of(spread, self.predictors, fit.fitted) for spread in spreads])
+        known = np.array([everyone, *(height_of(spread, self.predictors, fit.fitted) for spread in fit.spreads)])
+        heights -= np.linalg.lstsq(known.T, heights.T, rcond=None)[0].T @ known
+        sizes = np.minimum(np.abs(in_widths(now.tails, fit.errors)), 3.0)
+        gains = (heights @ sizes) ** 2 / (2 * sizes.var() * np.sum(heights**2, axis=1) + 1e-6)
+        for k in np.argsort(-gains, kind="stable")[:2]:
+            if gains[k] > _PROMISING_SHARE * self.choice_penalty:
+                yield replace(now, trends=(*now.trends, trends[k]))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
+from ...core.numerics.constants import LARGEST_TO_MULTIPLY
 from ...dataset import Array
 from ...documents.shape import ColumnShape, CovarianceShape
 from .transformations import transform
 
-FARTHEST = 1e40
 _BLOCK_VALUES = 2**21
 
 
@@ -82,7 +82,7 @@ def shared_cells(shape: CovarianceShape, points: Array) -> Array:
     )
 
 
-def on_its_scale(column: ColumnShape, values: Array) -> Array:
+def transform_column(column: ColumnShape, values: Array) -> Array:
     """A rounded zero stands for an interval, whose near end a logarithm can take."""
     scale = column.scale
     if scale.power <= 0 and not scale.shift:
@@ -93,8 +93,12 @@ def on_its_scale(column: ColumnShape, values: Array) -> Array:
 def distances_of(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
     """Each row's distance over the root of its number of cells, and that number. NaN if it lacks a value."""
     absent = shared_cells(shape, points)
-    deviations = np.array(list(map(on_its_scale, shape.columns.values(), points))) - np.array(shape.location)[:, None]
-    squares = marginals(np.clip(deviations, -FARTHEST, FARTHEST), absent, np.array(shape.scatter)).squares
+    deviations = (
+        np.array(list(map(transform_column, shape.columns.values(), points))) - np.array(shape.location)[:, None]
+    )
+    squares = marginals(
+        np.clip(deviations, -LARGEST_TO_MULTIPLY, LARGEST_TO_MULTIPLY), absent, np.array(shape.scatter)
+    ).squares
     cells = np.maximum(np.count_nonzero(~absent, axis=0), 1)
     return np.sqrt(squares / cells), cells
 

@@ -1,67 +1,91 @@
-"""The distribution that a fit's shape gives each row's response."""
+"""The predictive distribution of a good row's value gives its expected value, its usual range and its p-value.
+
+Every value that is judged goes through `Predictive`: the response of a fitted row, of a new row or of a row in one of
+many groups, and a cell of a check. Those differ only in how they find each row's centre and spread. The plain model
+is the case with no transformation and normal tails, which makes it the Student's t of a textbook prediction interval.
+"""
+
+import functools
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.numerics.linear import combine, squared_norms
 from ...dataset import Array
-from ...documents.shape import FitShape
+from ...documents.shape import FitShape, Tails, Transformation
 from . import tails as two_piece
-from .terms import Columns, design_of, height_of, scaled_predictors
+from .terms import Columns, design_of, log_spreads_of, transformed_predictors
 from .transformations import inverse_transform, transform
 
-_USUAL = 0.1  # A p-value.
+_USUAL_P_VALUE = 0.1  # Tuned on benchmarks/shapes.py: a value with a higher p-value needs no explanation.
 
 
-class Responses:
-    """It allows for the error of the fit itself. A row with a predictor that its scale cannot take gets NaN."""
+@dataclass(frozen=True)
+class Predictive:
+    """Once transformed, each row's value is its centre plus its spread times a draw from the tails."""
 
-    def __init__(self, shape: FitShape, predictors: Columns, weights: Array | float, n: int) -> None:
-        self.column, self.tails = shape.response, two_piece.estimated(shape.tails, shape.degrees_of_freedom)
-        design = design_of(shape.terms, scaled_predictors(shape.predictor_scales, predictors), n)
+    centre: Array
+    spread: Array  # It allows for the error of the centre.
+    freedom: Array | float  # With which the spread is known.
+    transformation: Transformation = Transformation()  # noqa: RUF009  It is frozen.
+    step: Array | float = 0.0  # A value stands for an interval of this width.
+    tails: Tails = Tails()  # noqa: RUF009
+
+    @classmethod
+    def of_shape(cls, shape: FitShape, predictors: Columns, weights: Array | float, n: int) -> "Predictive":
+        """Predict n rows by a fit's shape. A row with a predictor that its transformation cannot take gets NaN."""
+        design = design_of(shape.terms, transformed_predictors(shape.predictor_scales, predictors), n)
         design[:, ~np.isfinite(design).all(axis=0)] = np.nan
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            self.fitted = combine(np.array(shape.coefficients), design)
-            log_spreads = shape.log_spread + sum(height_of(each, predictors, self.fitted) for each in shape.spreads)
+            fitted = combine(np.array(shape.coefficients), design)
+            log_spreads = shape.log_spread + log_spreads_of(shape.spreads, predictors, fitted)
             variances = np.exp(2 * log_spreads) / weights + squared_norms(np.array(shape.covariance_root), design)
-        self.deviations = np.sqrt(variances)
-        # A negative power has an end, which an infinite response would reach. No chance lies past it.
-        power = self.column.scale.power
-        self.past_end = np.minimum(self._above(np.full(n, -1 / power)), 0.5) if power < 0 else np.zeros(1)
+        response = shape.response
+        return cls(fitted, np.sqrt(variances), shape.degrees_of_freedom, response.scale, response.step, shape.tails)
 
-    def _errors(self, on_its_scale: Array) -> Array:
+    def _standardised(self, transformed: Array | float) -> Array:
+        """Measure transformed values in spreads from the centre. A value at the centre is at 0 even with no spread."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            deviations = transformed - self.centre
+            return np.where(deviations == 0, 0.0, deviations / self.spread)
+
+    def _values_at(self, errors: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.asarray((on_its_scale - self.fitted) / self.deviations)
+            return inverse_transform(self.transformation, self.centre + errors * self.spread)
 
-    def _above(self, on_its_scale: Array) -> Array:
-        return two_piece.chance_below(two_piece.mirrored(self.tails), -self._errors(on_its_scale))
+    @functools.cached_property
+    def _past_the_end(self) -> Array | float:
+        """Return the chance to cut off the upper tail. A negative power has an end, which infinity would reach."""
+        if (power := self.transformation.power) >= 0:
+            return 0.0
+        return np.minimum(two_piece.chance_beyond(self.tails, self.freedom, self._standardised(-1 / power), True), 0.5)
 
     def errors(self, values: Array) -> Array:
-        """In spreads from the mode."""
-        return self._errors(transform(self.column.scale, values))
+        """Measure each value in spreads from its centre, once it is transformed."""
+        return self._standardised(transform(self.transformation, values))
+
+    @functools.cached_property
+    def expected(self) -> Array:
+        """Return each row's expected value, which is its median."""
+        if self.tails.is_symmetric and not self.tails.mode and self.transformation.power >= 0:
+            return inverse_transform(self.transformation, self.centre)
+        return self._values_at(two_piece.quantile(self.tails, self.freedom, (1 - self._past_the_end) / 2, False))
+
+    def range(self, level: Array | float) -> tuple[Array, Array]:
+        """Return the low and the high value of each row that have this p-value."""
+        tail = level / 2 * (1 - self._past_the_end)
+        low = two_piece.quantile(self.tails, self.freedom, tail, upward=False)
+        high = two_piece.quantile(self.tails, self.freedom, tail + self._past_the_end, upward=True)
+        return self._values_at(low) - self.step / 2, self._values_at(high) + self.step / 2
 
     def p_values(self, values: Array) -> Array:
-        """Two-sided. A rounded value stands for an interval, and is judged by the near end of that."""
-        scale, half = self.column.scale, self.column.step / 2
-        low, chances = values < self.median(), np.empty(len(values))
-        near = self._errors(transform(scale, np.where(low, values + half, values - half)))
-        chances[low] = two_piece.chance_below(self.tails, near[low])
-        chances[~low] = two_piece.chance_below(two_piece.mirrored(self.tails), -near[~low])
-        return np.asarray(np.clip(2 * np.where(low, chances, chances - self.past_end) / (1 - self.past_end), 0.0, 1.0))
+        """Return two-sided p-values. A rounded value stands for an interval, and is judged by the near end of that."""
+        upward = ~(values < self.expected)
+        near_ends = values + np.where(upward, -self.step, self.step) / 2
+        chances = two_piece.chance_beyond(self.tails, self.freedom, self.errors(near_ends), upward)
+        return np.asarray(np.clip(2 * (chances - upward * self._past_the_end) / (1 - self._past_the_end), 0.0, 1.0))
 
     def are_slips(self, values: Array) -> Array:
-        """Whether each would be a usual value with its decimal point moved."""
+        """Return a mask of the values that would be usual with the decimal point moved."""
         moved = [self.p_values(values * 10.0**places) for places in (-3, -2, -1, 1, 2, 3)]
-        return np.asarray(np.max(moved, axis=0) > _USUAL)
-
-    def _at(self, errors: Array) -> Array:
-        with np.errstate(invalid="ignore"):
-            return inverse_transform(self.column.scale, self.fitted + errors * self.deviations)
-
-    def median(self) -> Array:
-        return self._at(two_piece.quantile(self.tails, (1 - self.past_end) / 2))
-
-    def range(self, p_value: float) -> tuple[Array, Array]:
-        """The values that have this p-value."""
-        tail, half = p_value / 2 * (1 - self.past_end), self.column.step / 2
-        high = -two_piece.quantile(two_piece.mirrored(self.tails), tail + self.past_end)
-        return self._at(two_piece.quantile(self.tails, tail)) - half, self._at(high) + half
+        return np.asarray(np.max(moved, axis=0) > _USUAL_P_VALUE)

@@ -1,4 +1,4 @@
-"""Write a verdict into a result."""
+"""Name and rank the verdicts on rows, and write them into a result."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,20 +12,26 @@ from ...documents.common import AnalysisDocument
 
 Judged = TypeVar("Judged", bound=AnalysisDocument)
 
-VERDICTS = np.array(["regular", "suspect", "outlier"], object)
+_VERDICTS = np.array(["regular", "suspect", "outlier", None], object)
+
+
+def verdicts_of(outliers: Array, rejected: Array, untested: Array | bool = False) -> Array:
+    """Name each row's verdict from these masks. A row that the classical rule rejects is at least a suspect."""
+    return np.asarray(_VERDICTS[np.where(untested, 3, np.where(outliers, 2, rejected))])
 
 
 def ranks_of(p_values: Array, sizes: Array) -> Array:
-    """From 1 for the worst row. Equal p-values, as when they underflow, go by size. Untested rows come last."""
-    order = stable_order(-sizes)
-    ranks = np.empty(len(order), np.int64)
-    ranks[order[np.argsort(p_values[order], kind="stable")]] = np.arange(1, len(order) + 1)
+    """Rank the rows of each table from 1 for the worst. Equal p-values go by size, and untested rows come last."""
+    by_size = stable_order(-sizes)
+    by_p_value = np.argsort(np.take_along_axis(p_values, by_size, -1), kind="stable")
+    ranks = np.empty(sizes.shape, np.int64)
+    np.put_along_axis(ranks, np.take_along_axis(by_size, by_p_value, -1), np.arange(1, sizes.shape[-1] + 1), -1)
     return ranks
 
 
-def judged(result: Judged, kept: Array, p_values: Array, sizes: Array, cautions: Sequence[str]) -> Judged:
-    """It replaces any verdict that the result has."""
-    verdicts = VERDICTS[np.where(kept, 1 - result.observations["weight"], 2)]
+def with_verdict(result: Judged, kept: Array, p_values: Array, sizes: Array, cautions: Sequence[str]) -> Judged:
+    """Give a result this verdict and its cautions, in place of any that it has."""
+    verdicts = verdicts_of(~kept, result.observations["weight"] == 0)
     columns = {"verdict": verdicts, "p_value": p_values, "rank": ranks_of(p_values, sizes)}
     return dataclasses.replace(
         result,

@@ -8,17 +8,17 @@ import numpy as np
 import scipy.special
 
 from ...core.numerics.linear import rows_of, solve_quickly
+from ...core.numerics.ordering import thinned
 from ...dataset import Array
 from ...documents.shape import FitShape
 from ...errors import counted, listing
 from ...estimators.regression.problem import Problem
-from ...estimators.scatter.median_ball import thinned
 from ..cautions.normality import CHECKED_ROWS, FEWEST_ROWS, has_heavy_tails, is_skewed
+from ..forward.regressions import Regression
 from ..learning.columns import dithered
-from ..model.predictive import Responses
-from ..model.tails import chance_below
-from ..model.terms import design_of, scaled_predictors
-from .row_tests import Regression
+from ..model.predictive import Predictive
+from ..model.tails import chance_beyond
+from ..model.terms import design_of, transformed_predictors
 
 _LEVEL = 0.005  # For each of the curve and the spread, over all the columns tried.
 _LEAST_CORRELATION = 0.1
@@ -132,18 +132,22 @@ def shaped_residuals(problem: Problem, shape: FitShape, kept: Array) -> CheckedR
     if len(rows) < max(FEWEST_ROWS, len(shape.terms) + 10):
         return None
     predictors = {name: values[rows] for name, values in data.named.items()}
-    responses = Responses(shape, predictors, 1.0 if data.weights is None else data.weights[rows], len(rows))
+    responses = Predictive.of_shape(shape, predictors, 1.0 if data.weights is None else data.weights[rows], len(rows))
     errors = responses.errors(dithered(data.y[rows], shape.response.step, np.argsort(data.y[rows], kind="stable")))
-    normal = scipy.special.ndtri(np.clip(chance_below(responses.tails, errors), 1e-9, 1 - 1e-9))
-    on_scales, roots = (
-        scaled_predictors(shape.predictor_scales, predictors),
-        np.median(responses.deviations) / responses.deviations,
+    normal = scipy.special.ndtri(
+        np.clip(chance_beyond(responses.tails, responses.freedom, errors, False), 1e-9, 1 - 1e-9)
     )
-    design, bent = design_of(shape.terms, on_scales, len(rows)), np.array([term.is_bend for term in shape.terms])
+    transformed, roots = (
+        transformed_predictors(shape.predictor_scales, predictors),
+        np.median(responses.spread) / responses.spread,
+    )
+    design, bent = design_of(shape.terms, transformed, len(rows)), np.array([term.is_bend for term in shape.terms])
     axes = (
-        {_FITTED: responses.fitted, **{repr(name): values for name, values in on_scales.items()}} if on_scales else {}
+        {_FITTED: responses.centre, **{repr(name): values for name, values in transformed.items()}}
+        if transformed
+        else {}
     )
-    bends = np.array(shape.coefficients)[bent] @ design[bent] / responses.deviations
+    bends = np.array(shape.coefficients)[bent] @ design[bent] / responses.spread
     return CheckedResiduals(
         rows, design * roots, roots, axes, np.clip(normal, -_CLIP, _CLIP), normal, None, bends, int(bent.sum())
     )

@@ -13,7 +13,7 @@ from ...estimators.regression.problem import Problem
 from ..learning.columns import typical_deviation
 from ..learning.fences import cluster_fences
 from ..model.terms import fenced_off
-from .row_tests import clean_rows
+from .starts import clean_rows
 
 _FEWEST_ACTIVE, _ACTIVE_SHARE = 12, 0.05
 _TIGHT = 10.0

@@ -6,23 +6,10 @@ from ...core.numerics import ties
 from ...core.numerics.linear import rows_of, solve_any
 from ...dataset import Array
 from ...errors import counted
+from ...estimators.regression.levels import level_rows
 from ...estimators.regression.problem import Problem
 
 _SMALL_LEVEL, _MOST_NAMED = 3, 10
-
-
-def level_rows(problem: Problem) -> list[Array]:
-    """The rows of each level of the 0/1 predictors, baselines included."""
-    data = problem.data
-    marked = {
-        name: column == column.max()
-        for name, column in zip(data.names, data.columns, strict=True)
-        if ties.is_two_valued(column)
-    }
-    coded = [[name for name in data.dummies_of(column) if name in marked] for column in data.categories]
-    families = [*coded, [name for name in marked if name not in data.dummies]]
-    baselines = [~np.any([marked[name] for name in family], axis=0) for family in families if family]
-    return [np.flatnonzero(rows) for rows in (*baselines, *marked.values()) if rows.any()]
 
 
 def _with_one_kept(problem: Problem, kept: Array) -> list[Array]:

@@ -8,11 +8,12 @@ from ...core.methods import Method
 from ...core.numerics import ties
 from ...dataset import Array
 from ...documents.fit import FitDocument
+from ...estimators.regression.levels import level_rows
 from ...estimators.regression.problem import Problem
 from ..cautions import sentences as cautions
-from ..forward.search import forward_search
-from .levels import level_rows
-from .row_tests import Regression, concentrated, points_of
+from ..forward.regressions import Regression
+from ..forward.search import search_one_table
+from .starts import concentrated, points_of
 
 _POLISH_SWEEPS = 3
 _ROUNDED_ROWS, _ROUNDED_STEPS = 3, 2
@@ -70,5 +71,5 @@ def plain_verdict(result: FitDocument, problem: Problem, false_alarm: float) -> 
     residuals, closeness = _start(problem, robust, result.method_record)
     least_scale, said = _least_scale(problem, residuals)
     model = Regression(problem.design, residuals, points_of(problem), max(least_scale, problem.units.zero))
-    verdict = forward_search(model, closeness, problem.h, false_alarm)
-    return Plain(model, ~verdict.outliers, verdict.hidden, least_scale, said)
+    verdict = search_one_table(model, closeness, problem.h, false_alarm)
+    return Plain(model, verdict.kept, verdict.hidden, least_scale, said)

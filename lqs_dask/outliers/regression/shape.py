@@ -9,20 +9,20 @@ from ...core.numerics import ties
 from ...dataset import Array, Dataset
 from ...documents.fit import FitDocument
 from ...documents.shape import FEWEST_ROWS, SPARE_ROWS, Fence, FitShape
+from ...estimators.regression.levels import level_rows
 from ...estimators.regression.leverage import continuous_predictors
 from ...estimators.regression.problem import Problem
 from ..learning.columns import column_of
 from ..learning.fences import code_fences, ratio_fences
 from ..learning.learned import Learned
-from ..learning.regression import Material, learn_fit
-from ..learning.stepwise import WIDE_LOG_SPREAD
+from ..learning.one_table import WIDE_LOG_SPREAD
+from ..learning.regression import TrainingData, learn_fit
 from ..learning.trends import Trend
 from ..model.formula import formula_of
-from ..model.predictive import Responses
+from ..model.predictive import Predictive
 from ..model.terms import fenced_off
 from .capture import Idle, capturing_clusters
-from .levels import level_rows
-from .row_tests import clean_rows
+from .starts import clean_rows
 
 _FEWEST_LEFT = 6  # Beyond the coefficients, once shared values and codes are set apart.
 _ASTRAY = 0.05
@@ -30,8 +30,8 @@ _ODD, _USUAL = 0.05, 0.3  # P-values.
 _GAP_LEVEL, _PLAIN_GAP_LEVEL = 4.0, 0.5  # Times the chance of a false alarm. The other conditions use up the rest.
 
 
-def _responses(shape: FitShape, data: Dataset) -> Responses:
-    return Responses(shape, data.named, 1.0 if data.weights is None else data.weights, data.n)
+def _responses(shape: FitShape, data: Dataset) -> Predictive:
+    return Predictive.of_shape(shape, data.named, 1.0 if data.weights is None else data.weights, data.n)
 
 
 def _ordinary_values(learned: Learned[FitShape], data: Dataset) -> tuple[float, ...]:
@@ -48,7 +48,7 @@ def _are_slips(fence: Fence, learned: Learned[FitShape], data: Dataset, kept: Ar
     assert data.y is not None
     beyond, weights = fenced_off([fence], data.named, data.n), 1.0 if data.weights is None else data.weights
     predictors, values = {name: column[beyond] for name, column in data.named.items()}, data.y[beyond]
-    responses = Responses(learned.shape, predictors, np.broadcast_to(weights, data.n)[beyond], len(values))
+    responses = Predictive.of_shape(learned.shape, predictors, np.broadcast_to(weights, data.n)[beyond], len(values))
     p_values = responses.p_values(values)
     explained = responses.are_slips(values).mean() >= 0.5
     passes = p_values.max() >= learned.p_value if kept is None else kept[beyond].any()
@@ -100,7 +100,9 @@ def fit_shape(
     if not may_be_plain:
         start = (kept & idle.rows) | idle.active if idle else clean_rows(problem, rows, false_alarm)
     step = Trend(idle.predictor, "step", idle.between) if idle else None
-    learned = learn_fit(Material(data, problem.intercept, column, rows, start, level_rows(problem), step), false_alarm)
+    learned = learn_fit(
+        TrainingData(data, problem.intercept, column, rows, start, level_rows(problem), step), false_alarm
+    )
     plain = may_be_plain and learned.is_plain
     fences += _slips(learned, data, within, kept if plain else None, false_alarm)
     if plain and not fences:

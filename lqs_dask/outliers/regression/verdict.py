@@ -12,17 +12,18 @@ from ...documents.shape import FitShape, Limits
 from ...errors import counted, listing
 from ...estimators.inference.nested import nested_test
 from ...estimators.regression.least_squares import least_squares
+from ...estimators.regression.levels import level_rows
 from ...estimators.regression.problem import Problem
 from ..cautions import sentences as cautions
 from ..cautions.levels import level_cautions
 from ..learning.columns import bounds
 from ..learning.learned import Learned
-from ..model.expectations import Expectations, bounded, expectations, limit_over
-from ..model.verdicts import judged
+from ..model.expectations import Expectations, expectations, limit_over
+from ..model.verdicts import with_verdict
 from .assumptions import CheckedResiduals, cluster_caution, error_cautions, is_uneven, plain_residuals, shaped_residuals
 from .capture import idle_cluster
 from .influence import influence_cautions
-from .levels import level_rows, unconfirmed_levels, with_likelier_rows
+from .levels import unconfirmed_levels, with_likelier_rows
 from .plain import Plain, plain_verdict
 from .sequence import sequence_cautions
 from .shape import fit_shape
@@ -129,8 +130,8 @@ def judge_fit(result: FitDocument, problem: Problem, options: Options) -> FitDoc
     assert result.limits is not None
     floor, ceiling = bounds(y[kept])
     limits = replace(result.limits, floor=floor, ceiling=ceiling)
-    result = judged(result, kept, found.p_values, found.sizes, said)
-    ranges = bounded(found, y, limits, None).columns
+    result = with_verdict(result, kept, found.p_values, found.sizes, said)
+    ranges = found.within_bounds(y, floor, ceiling).columns
     untested = _untested(table["row"][np.isnan(found.p_values)])
     notes = (*(note for note in result.notes if _UNTESTED not in note), *untested)
     result = replace(result, observations=result.observations.with_columns(ranges), limits=limits, notes=notes)

@@ -13,8 +13,8 @@ from ...core.group_names import GroupBy
 from ...core.locations import filesystem
 from ...core.plans import GROUPS_STAGE, Ranks, Role, Stage
 from ...documents.excerpt import Excerpt
-from ...documents.grouped import Counts
-from ...documents.many_groups import ManyGroupsDocument, joined_tables
+from ...documents.grouped import Counts, GroupedDocument
+from ...documents.many_groups import joined_tables
 from ...documents.observations import Observations
 from ...search.engine.cluster import Cluster
 from ...search.engine.partial import Partial
@@ -26,13 +26,14 @@ from ...storage.parts import StoredParts
 from ...tables.keys import name_order
 from ...tables.partitions import PIECE_ROWS, Partitioned, Piece
 from ..demands import core_seconds
-from ..grouped_results import Remarks, require_results, screened_document
-from ..screen import ScreenedGroups
+from ..groups.assembly import Remarks, grouped_document, require_results
+from ..groups.checkpoints import stamp_of
+from ..groups.job import Groups
 from ..work import Work
 from .ranking import rank_parts
 from .scratch import INPUT, Scratch
 from .survey import Survey, survey
-from .tasks import Finished, PartJob, Screened
+from .tasks import FittedPart, PartJob, RankedPart
 
 log = logging.getLogger("lqs_dask")
 
@@ -50,26 +51,28 @@ def stage_of(work: Work, parts: int) -> RunningStage:
     return RunningStage(Stage(GROUPS_STAGE, Role.SEARCH, Ranks.GROUPS, parts, seconds), "", seconds, parts)
 
 
-def sampled_groups(work: Work, runner: Runner) -> tuple[ScreenedGroups, Survey]:
+def sampled_groups(work: Work, runner: Runner) -> tuple[Groups, Survey]:
     """The sample of a dataset's groups, with the shape that they show."""
     data = work.data
     assert isinstance(data, Partitioned)
     found = survey(data, runner, stage_of(work, 1))
-    groups = ScreenedGroups(replace(work, data=replace(data.columns.selection(found.sample), notes=data.head.notes)))
-    groups.shape = groups.learn()
+    groups = Groups(
+        replace(work, data=replace(data.columns.selection(found.sample), notes=data.head.notes)), is_part=True
+    )
+    groups.learn_shape()
     return groups, found
 
 
-def _screen(job: PartJob, pieces: list[Piece | None], runner: Runner, stage: RunningStage) -> list[Screened]:
-    def finished(part: int, screened: Screened | None) -> Screened | None:
-        if screened:
+def _fit(job: PartJob, pieces: list[Piece | None], runner: Runner, stage: RunningStage) -> list[FittedPart]:
+    def finished(part: int, fitted: FittedPart | None) -> FittedPart | None:
+        if fitted:
             runner.record(stage, Partial(covered=((part, part + 1),)))
-            stage.resumed += screened.resumed
-        return screened
+            stage.resumed += fitted.resumed
+        return fitted
 
-    done = runner.map(stage, PartJob.screen, job, list(enumerate(pieces)), finished)
+    done = runner.map(stage, PartJob.fit, job, list(enumerate(pieces)), finished)
     inner = functools.partial(Runner, runner.executor, runner.ranges, runner.monitors)
-    return [each or finished(k, job.screen(k, pieces[k], inner())) for k, each in enumerate(done)]  # type: ignore[misc]
+    return [each or finished(k, job.fit(k, pieces[k], inner())) for k, each in enumerate(done)]  # type: ignore[misc]
 
 
 def _remarks(parts: list[Remarks], nameless: list[int], group_by: GroupBy) -> Remarks:
@@ -84,20 +87,20 @@ def _remarks(parts: list[Remarks], nameless: list[int], group_by: GroupBy) -> Re
     )
 
 
-def _excerpt(parts: list[Finished]) -> Excerpt:
+def _excerpt(parts: list[RankedPart]) -> Excerpt:
     excerpts = [each.excerpt for each in parts if each.excerpt]
     order = np.argsort(rows := np.concatenate([each.rows for each in excerpts]))
     columns = {name: np.concatenate([each.columns[name] for each in excerpts])[order] for name in excerpts[0].columns}
     return Excerpt(rows[order], columns)
 
 
-def _shortlist(parts: list[Finished], group_by: GroupBy) -> Observations:
+def _shortlist(parts: list[RankedPart], group_by: GroupBy) -> Observations:
     rows = Observations.joined(each.shortlist for each in parts)
     names, kinds = np.unique(rows["group"], return_inverse=True)
     return rows.take(np.argsort(np.argsort(name_order(names.tolist(), group_by))[kinds], kind="stable"))
 
 
-def screen_in_parts(work: Work, runner: Runner, scratch: Scratch) -> ManyGroupsDocument:
+def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocument:
     """The same result as the whole table would give on one machine."""
     data, options = work.data, work.options
     assert isinstance(data, Partitioned) and options.group_by is not None
@@ -107,7 +110,10 @@ def screen_in_parts(work: Work, runner: Runner, scratch: Scratch) -> ManyGroupsD
         runner.executor = Threads()
     groups, found = sampled_groups(work, runner)
     pieces: list[Piece | None] = [*data.pieces] if found.gathered else [None] * math.ceil(data.count / PIECE_ROWS)
-    sent, scratch = replace(options, out=None, export=None, scheduler=None), replace(scratch, parts=len(pieces))
+    sent, scratch = (
+        replace(options, out=None, export=None, scheduler=None),
+        replace(scratch, parts=len(pieces), stamp=stamp_of(groups.shape)),
+    )
     job, stage = (
         PartJob(scratch, data.columns, sent, work.origin, groups.shape, len(pieces)),
         runner.begin(stage_of(work, len(pieces))),
@@ -122,14 +128,14 @@ def screen_in_parts(work: Work, runner: Runner, scratch: Scratch) -> ManyGroupsD
             job.parts,
             functools.partial(job.take_in, found.sample.schema.empty_table()),
         )
-    screened = _screen(job, pieces, runner, stage)
-    remarks = _remarks([each.remarks for each in screened], found.nameless, options.group_by)
-    require_results(sum(each.rows for each in screened), remarks.failures)
+    fitted = _fit(job, pieces, runner, stage)
+    remarks = _remarks([each.remarks for each in fitted], found.nameless, options.group_by)
+    require_results(sum(each.rows for each in fitted), remarks.failures)
 
-    fitted = [each for each in screened if each.rows]
+    with_rows = [each for each in fitted if each.rows]
     none = (
-        Observations.joined(each.observations for each in fitted),
-        joined_tables([each.coefficients for each in fitted]),
+        Observations.joined(each.observations for each in with_rows),
+        joined_tables([each.coefficients for each in with_rows]),
     )
     finish = functools.partial(job.finish, none, pieces)
     parts = rank_parts(
@@ -137,4 +143,4 @@ def screen_in_parts(work: Work, runner: Runner, scratch: Scratch) -> ManyGroupsD
     )
     counts, shortlist = Counts.total(each.counts for each in parts), _shortlist(parts, options.group_by)
     tables = StoredParts(scratch.location, scratch.mark.encode(), job.parts, options.group_by, shortlist, counts.rows)
-    return replace(screened_document(groups, tables, remarks, counts), excerpt=_excerpt(parts), rows_read=data.count)
+    return replace(grouped_document(groups, tables, remarks, counts), excerpt=_excerpt(parts), rows_read=data.count)

@@ -22,6 +22,10 @@ class Scratch:
     location: str  # Of the job.
     mark: str
     parts: int = 0  # It is in the names, since another release may cut other parts.
+    stamp: str = ""  # Of the shape that judges the groups.
+
+    def _pairing(self, kind: str) -> bytes:
+        return (self.mark + ("" if kind == INPUT else self.stamp)).encode()
 
     def _names(self, k: int) -> str:
         return f"{_PREFIX}{k}-of-{self.parts}.{{}}"
@@ -44,22 +48,22 @@ class Scratch:
         return {self._names(k).format(f"{kind}.parquet") for k in range(count)} <= set(self.folder.names())
 
     def write(self, kind: str, k: int, table: pa.Table) -> None:
-        write_table(self.folder, self._names(k).format(f"{kind}.parquet"), table, {PAIRING: self.mark.encode()})
+        write_table(self.folder, self._names(k).format(f"{kind}.parquet"), table, {PAIRING: self._pairing(kind)})
 
     def read(self, kind: str, k: int) -> pa.Table:
-        if (
-            table := read_table(self.folder, name := self._names(k).format(f"{kind}.parquet"), self.mark.encode())
-        ) is None:
+        name = self._names(k).format(f"{kind}.parquet")
+        if (table := read_table(self.folder, name, self._pairing(kind))) is None:
             self.folder.remove(name)
             raise RunError(f"{self.folder.location}/{name} was damaged; running the job again makes it anew")
         return table
 
-    def write_screened(self, part: int, tables: GroupTables) -> None:
-        write_group_tables(self.folder, self._names(part), tables, self.mark.encode())
+    def write_fitted(self, part: int, tables: GroupTables) -> None:
+        """Store the tables of a part."""
+        write_group_tables(self.folder, self._names(part), tables, (self.mark + self.stamp).encode())
 
-    def screened(self, part: int) -> GroupTables | None:
-        """None if they cannot be used."""
-        return read_group_tables(self.folder, self._names(part), self.mark.encode())
+    def fitted(self, part: int, stamp: str) -> GroupTables | None:
+        """Return the tables of a part, or None unless they can be used and have this stamp."""
+        return read_group_tables(self.folder, self._names(part), (self.mark + stamp).encode())
 
     def clear(self) -> None:
         """Once the result is stored, since they are larger than it is."""

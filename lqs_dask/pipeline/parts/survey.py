@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...outliers.groups.stacks import MOST_ROWS, sampled
+from ...outliers.groups.stacks import MOST_SHARING_ROWS, sampled
 from ...search.engine.memory import release_memory
 from ...search.engine.progress import RunningStage
 from ...search.engine.runner import Runner
@@ -41,7 +41,7 @@ def _sample_of(columns: Columns, table: pa.Table) -> pa.Table:
     groups = columns.groups_of(table)
     rows = np.flatnonzero(of_each_row(groups, sampled(groups.levels or ()), False))
     codes = groups.values[rows := rows[np.argsort(groups.values[rows], kind="stable")]]
-    return table.take(rows[np.arange(len(rows)) - np.searchsorted(codes, codes) <= MOST_ROWS])
+    return table.take(rows[np.arange(len(rows)) - np.searchsorted(codes, codes) <= MOST_SHARING_ROWS])
 
 
 def _survey(columns: Columns, piece: Piece) -> Survey:

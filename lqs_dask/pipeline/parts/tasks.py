@@ -1,5 +1,6 @@
 """What a worker does with one part: take in its rows, screen its groups, and write its share of the result."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,16 +22,18 @@ from ...storage.parts import part_names
 from ...storage.tables import write_group_tables
 from ...tables.keys import of_each_row
 from ...tables.partitions import NUMBERS, Columns, Piece
-from ..batch_tables import BatchTables
 from ..excerpts import excerpt_at
-from ..grouped_results import Remarks, screen_all
+from ..groups.assembly import Remarks, for_the_list
+from ..groups.batch_tables import BatchTables
+from ..groups.checkpoints import under_this_shape
+from ..groups.job import Groups
+from ..groups.running import run_batches
 from ..planning.old_releases import Origin
-from ..screen import ScreenedGroups
 from ..work import Work
 from .scratch import INPUT, Scratch
 
 
-class Screened(NamedTuple):
+class FittedPart(NamedTuple):
     """What the driver learns of a part before the list. The tables have its columns, and no rows."""
 
     remarks: Remarks
@@ -40,19 +43,17 @@ class Screened(NamedTuple):
     resumed: bool
 
 
-class Finished(NamedTuple):
-    """And after it."""
+class RankedPart(NamedTuple):
+    """This is what the driver learns of a part once its rows have been ranked."""
 
     counts: Counts
     shortlist: Observations
     excerpt: Excerpt | None
 
 
-def _summary(tables: GroupTables, resumed: bool) -> Screened:
+def _summary(tables: GroupTables, resumed: bool) -> FittedPart:
     rows, none = tables.observations, np.zeros(0, np.int64)
-    return Screened(
-        Remarks.of_table(tables.groups), len(rows), rows.take(none), tables.coefficients.take(none), resumed
-    )
+    return FittedPart(Remarks.of(tables), len(rows), rows.take(none), tables.coefficients.take(none), resumed)
 
 
 @dataclass(frozen=True)
@@ -76,34 +77,36 @@ class PartJob:
     def take_in(self, empty: pa.Table, part: int, tables: list[pa.Table]) -> None:
         self.scratch.write(INPUT, part, pa.concat_tables([empty, *tables]).sort_by(NUMBERS))
 
-    def groups_of(self, table: pa.Table) -> ScreenedGroups:
-        groups = ScreenedGroups(Work(self.columns.selection(table), self.options, self.origin))
+    def groups_of(self, table: pa.Table) -> Groups:
+        groups = Groups(Work(self.columns.selection(table), self.options, self.origin), is_part=True)
         groups.shape = self.shape
         return groups
 
     def _input(self, part: int, piece: Piece | None) -> pa.Table:
         return self.scratch.read(INPUT, part) if piece is None else self.split(piece)[0]
 
-    def screen(self, part: int, piece: Piece | None, runner: Runner | None = None) -> Screened | None:
-        """With no runner, it is None if the part has a group that is worth splitting across the workers."""
-        if (tables := self.scratch.screened(part)) is not None:
+    def fit(self, part: int, piece: Piece | None, runner: Runner | None = None) -> FittedPart | None:
+        """Fit the groups of a part. With no runner, return None if one of them is worth splitting across the workers."""
+        if (tables := self.scratch.fitted(part, self.scratch.stamp)) is not None:
             return _summary(tables, resumed=True)
-        tables = BatchTables([]).tables(*np.zeros((2, 0), np.int64))
+        tables = BatchTables([]).in_order()
+        older = None
         if len(table := self._input(part, piece)):
             groups = self.groups_of(table)
             groups.scope = f"part{part}-"
-            if runner is None and any(batch.alone for batch in groups.batches()):
-                return None
             with one_blas_thread():
-                tables = screen_all(groups, runner or Runner(Threads(1)), None)[0]
-        self.scratch.write_screened(part, tables)
-        return _summary(tables, resumed=False)
+                older = under_this_shape(groups, 0, functools.partial(self.scratch.fitted, part))
+                if older is None and runner is None and any(batch.alone for batch in groups.batches()):
+                    return None
+                tables = older or for_the_list(run_batches(groups, runner or Runner(Threads(1)), None).tables(), groups)
+        self.scratch.write_fitted(part, tables)
+        return _summary(tables, resumed=older is not None)
 
     def finish(
         self, none: tuple[Observations, Any], pieces: list[Piece | None], part: int, listed: dict[str, Array]
-    ) -> Finished:
+    ) -> RankedPart:
         """`none` are tables with no rows and the columns of all the parts."""
-        if (tables := self.scratch.screened(part)) is None:
+        if (tables := self.scratch.fitted(part, self.scratch.stamp)) is None:
             raise RunError(f"a checkpoint in {self.scratch.location} was damaged; running the job again makes it anew")
         rows = Observations.joined(
             [none[0], *([tables.observations] if len(tables.observations) else [])]
@@ -113,4 +116,4 @@ class PartJob:
         excerpt = None
         if len(worst := np.sort(rows["row"][rows["rank"] <= LISTED_ROWS])):
             excerpt = excerpt_at(self.columns.selection(self._input(part, pieces[part])), worst)
-        return Finished(Counts.of(rows), shortlist_of(rows), excerpt)
+        return RankedPart(Counts.of(rows), shortlist_of(rows), excerpt)

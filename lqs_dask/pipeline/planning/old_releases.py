@@ -109,7 +109,7 @@ class Origin:
         return cls(job["rules"], _stored_plan(job.get("plan")))
 
     @property
-    def screens(self) -> bool:
+    def stacks(self) -> bool:
         """Whether many groups are fitted in stacks. A job of 0.1 or 0.2 goes on group by group."""
         return self.rules > 2
 

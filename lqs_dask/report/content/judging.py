@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ...core.numerics.student import student_size
 from ...documents.common import AnalysisDocument
 from ...documents.fit import FitDocument
 from ...documents.many_groups import GroupSettings, SharedShape
@@ -20,6 +23,8 @@ def _joined(parts: Sequence[str]) -> str:
 
 def _tails(tails: Tails) -> Iterator[str]:
     below, above = tails.widths
+    if tails.mode:  # The sides of shared tails differ less in width than in how far they reach.
+        below, above = student_size(1 / np.maximum(tails.heaviness, 1e-3), 1e-4) * tails.widths
     if below != above:
         yield f"the errors reach further {'upward' if above > below else 'downward'}"
     elif any(tails.heaviness):

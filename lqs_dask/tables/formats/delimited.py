@@ -24,7 +24,7 @@ from ..layout.table import checked_header, source_of, unskipped
 from ..source import Source
 from .delimiter import find_delimiter
 from .encoding import to_utf8
-from .lines import Lines, SplitRecords, likely_records, lines_of, may_be_open, records_of
+from .lines import BatchedFits, SplitRecords, likely_records, lines_of, may_be_open, records_of
 from .quoting import is_open, rewritten, split
 
 _HEAD_LINES = 100_000  # Past any opening comments, the header and the delimiter are looked for in these.
@@ -38,16 +38,16 @@ _USUAL_MARKS = {",": ".", ";": None}
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str
-    records: Lines  # Those that are not empty.
+    records: BatchedFits  # Those that are not empty.
     page: Page
     header: Header
 
 
-def _head(lines: Lines) -> Lines:
+def _head(lines: BatchedFits) -> BatchedFits:
     return lines[: _HEAD_LINES + int(np.argmin(lines.marked))] if len(lines) > _HEAD_LINES else lines
 
 
-def _mentions(lines: Lines, wanted: set[str]) -> Array:
+def _mentions(lines: BatchedFits, wanted: set[str]) -> Array:
     found = np.full(len(lines), bool(wanted))
     for name in sorted(wanted, key=len, reverse=True)[:3]:
         words = r"[\s\x{a0}]+".join(r"\Q" + word.replace(r"\E", "") + r"\E" for word in name.split())
@@ -55,14 +55,14 @@ def _mentions(lines: Lines, wanted: set[str]) -> Array:
     return np.flatnonzero(found)
 
 
-def _comments(lines: Lines) -> Array:
+def _comments(lines: BatchedFits) -> Array:
     """Those that are plain before the table is known: the opening block, and any with a space after the mark."""
     opening = np.logical_and.accumulate(lines.marked | matching(lines.texts, r"^\s*$")) & lines.marked
     found = opening | (lines.marked & matching(lines.texts, r"^ *(#|%|//)(\s|#|$)")) if lines.marked.any() else opening
     return found if not found.any() or matching(lines.texts, r"\d")[~found].sum() > 1 else np.zeros(len(lines), bool)
 
 
-def _sample(lines: Lines, comments: Array, mentions: Array) -> list[str]:
+def _sample(lines: BatchedFits, comments: Array, mentions: Array) -> list[str]:
     """The first lines from where the header may be, and more from across the file."""
     start = next((k for k in mentions[:1] if k < len(lines) - 2), 0)
     positions = start + np.flatnonzero(~comments[start:] & (np.diff(lines.offsets)[start:] > 1))
@@ -71,7 +71,7 @@ def _sample(lines: Lines, comments: Array, mentions: Array) -> list[str]:
     return [lines.text(k) for k in np.union1d(positions[:count], positions[:: len(positions) // count + 1])]
 
 
-def _delimiter(lines: Lines, options: Options, account: Account) -> tuple[str, Lines]:
+def _delimiter(lines: BatchedFits, options: Options, account: Account) -> tuple[str, BatchedFits]:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.delimiter or "", options.delimiter)
     if declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*\n', lines.text(0)):
         account.skip(lines.numbers[:1], "it gives the delimiter")
@@ -111,7 +111,7 @@ def _layout(content: bytes, options: Options, account: Account, first_line: int 
     return _Layout(delimiter, records, page, header)
 
 
-def _unpadded(records: Lines, delimiter: str) -> Any:
+def _unpadded(records: BatchedFits, delimiter: str) -> Any:
     """Their bytes, without the padding that Arrow's parser would take for cells or for part of a quoted cell."""
     texts = records.texts
     if records.has_quotes:
@@ -127,10 +127,10 @@ def _unpadded(records: Lines, delimiter: str) -> Any:
     elif delimiter == " " and matching(texts, _SPACES).any():
         texts = pc.binary_join(pc.ascii_split_whitespace(texts), pa.scalar(" ", texts.type))
         texts = pc.binary_join_element_wise(pc.ascii_trim_whitespace(texts), *pa.array(["", "\n"], texts.type))
-    return Lines(texts, records.numbers).content
+    return BatchedFits(texts, records.numbers).content
 
 
-def _body(records: Lines, delimiter: str, width: int) -> Body:
+def _body(records: BatchedFits, delimiter: str, width: int) -> Body:
     if not len(records):
         raise InputError("the file has a header but no rows")
     ragged: list[int] = []

@@ -19,7 +19,7 @@ _BLOCK = 1 << 24
 
 
 @dataclass(frozen=True)
-class Lines:
+class BatchedFits:
     """Each ends in a newline."""
 
     texts: Cells
@@ -28,10 +28,10 @@ class Lines:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, which: slice | Array) -> "Lines":
+    def __getitem__(self, which: slice | Array) -> "BatchedFits":
         if isinstance(which, slice):
-            return Lines(self.texts[which], self.numbers[which])
-        return self if which.all() else Lines(self.texts.filter(which), self.numbers[which])
+            return BatchedFits(self.texts[which], self.numbers[which])
+        return self if which.all() else BatchedFits(self.texts.filter(which), self.numbers[which])
 
     def text(self, position: int) -> str:
         return str(self.texts[int(position)].as_py())
@@ -59,7 +59,7 @@ def _cut(buffer: Any, offsets: Array) -> Cells:
     return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(np.ascontiguousarray(offsets)), buffer)
 
 
-def lines_of(content: bytes, first: int = 1) -> Lines:
+def lines_of(content: bytes, first: int = 1) -> BatchedFits:
     """Of UTF-8 text with any kind of line ending."""
     if b"\r" in content:
         content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r\n" in content else content.replace(b"\r\n", b"\n")
@@ -70,10 +70,10 @@ def lines_of(content: bytes, first: int = 1) -> Lines:
     codes = np.frombuffer(content, np.uint8)
     ends = [k + 1 + np.flatnonzero(codes[k : k + _BLOCK] == 10) for k in range(0, len(codes), _BLOCK)]
     offsets = np.concatenate([np.zeros(1, np.int64), *ends])
-    return Lines(_cut(pa.py_buffer(content), offsets), first + np.arange(len(offsets) - 1))
+    return BatchedFits(_cut(pa.py_buffer(content), offsets), first + np.arange(len(offsets) - 1))
 
 
-def may_be_open(lines: Lines, delimiters: str) -> Array:
+def may_be_open(lines: BatchedFits, delimiters: str) -> Array:
     """Whether the last quote that is not doubled could begin a cell. Only such lines need to be parsed."""
     marks = "".join(f"\\x{ord(each):02x}" for each in delimiters.replace(" ", " \t"))
     return matching(lines.texts, f'(^|[{marks}]) *"([^"]|"")*$')
@@ -91,7 +91,7 @@ def _swallows_rows(record: str, delimiter: str) -> bool:
     return False
 
 
-def _spans(lines: Lines, delimiters: str) -> Iterator[tuple[int, int | None]]:
+def _spans(lines: BatchedFits, delimiters: str) -> Iterator[tuple[int, int | None]]:
     """The first line of each record of several, and the line after it or None. A quote in a comment opens nothing."""
     if not lines.has_quotes:
         return
@@ -107,21 +107,25 @@ def _spans(lines: Lines, delimiters: str) -> Iterator[tuple[int, int | None]]:
             yield start, (end := start + found[1])
 
 
-def _joined(lines: Lines, spans: list[tuple[int, int]]) -> Lines:
+def _joined(lines: BatchedFits, spans: list[tuple[int, int]]) -> BatchedFits:
     starts = np.ones(len(lines) + 1, bool)
     for start, end in spans:
         starts[start + 1 : end] = False
-    return Lines(_cut(lines.texts.buffers()[2], lines.offsets[starts]), lines.numbers[starts[:-1]]) if spans else lines
+    return (
+        BatchedFits(_cut(lines.texts.buffers()[2], lines.offsets[starts]), lines.numbers[starts[:-1]])
+        if spans
+        else lines
+    )
 
 
-def likely_records(lines: Lines) -> Lines:
+def likely_records(lines: BatchedFits) -> BatchedFits:
     """Good enough to find the delimiter by."""
     return _joined(
         lines, [(start, end) for start, end in _spans(lines, ",;| ") if end and 2 * (end - start) < len(lines)]
     )
 
 
-def records_of(lines: Lines, delimiter: str) -> Lines:
+def records_of(lines: BatchedFits, delimiter: str) -> BatchedFits:
     """Join the lines that lie within one pair of quotes."""
     spans = []
     for start, end in _spans(lines, delimiter):
@@ -139,7 +143,7 @@ def records_of(lines: Lines, delimiter: str) -> Lines:
 class SplitRecords(Sequence[list[str]]):
     """Records as cells, split only when they are looked at."""
 
-    def __init__(self, records: Lines, delimiter: str) -> None:
+    def __init__(self, records: BatchedFits, delimiter: str) -> None:
         self._length = len(records)
         self._row = functools.lru_cache(64)(lambda position: split(records.text(position), delimiter))
 

@@ -58,13 +58,13 @@ def test_a_cell_given_only_the_trusted_ones(seed, q):
 
 def test_the_density_and_the_range_on_the_log_scale():
     cell, values = (
-        Conditional(ColumnShape(Transformation(0.0, 0.0, 5.0)), *np.full((3, 2), [[1.0], [0.2], [9.0]])),
+        Conditional.of(ColumnShape(Transformation(0.0, 0.0, 5.0)), *np.full((3, 2), [[1.0], [0.2], [9.0]])),
         np.array([9, 30.0]),
     )
     reference = scipy.stats.t(9, np.log(5) + 1, 0.2)
     assert cell.log_density(values) == pytest.approx(reference.logpdf(np.log(values)) - np.log(values), abs=1e-3)
-    median, low, high = cell.expected(np.full(2, 0.01))
-    assert (median[0], cell.p_values(low), cell.p_values(high)) == (
+    low, high = cell.range(np.full(2, 0.01))
+    assert (cell.expected[0], cell.p_values(low), cell.p_values(high)) == (
         pytest.approx(5 * np.e),
         *[pytest.approx([0.01] * 2)] * 2,
     )

@@ -33,7 +33,7 @@ def test_planted_rows_are_found_with_few_false_discoveries(kind, power):
     assert 0.05 < result.counts.groups_with_outliers / 1000 < 0.11
 
 
-@pytest.mark.parametrize("kind", ["t4", "skewed"])
+@pytest.mark.parametrize("kind", ["t4", "skewed", "exponential"])
 def test_long_tails_are_no_discoveries(kind):
     table = audit(700, 30, 0, kind)[0]
     assert (fitted(table).counts.discoveries, fitted(table, errors="normal").counts.discoveries > 10) == (0, True)
@@ -122,23 +122,6 @@ def test_the_summary_report_and_export_lead_with_the_discoveries(trade):
 def test_a_page_is_small_however_many_rows_are_found():
     page = fitted(audit(1500, 30, 2500)[0] | {"label": ["a long label " * 30] * 45_000}, id="label").to_html()
     assert (len(page.encode()) < 3e6, page.count("<svg")) == (True, 100)
-
-
-@pytest.mark.parametrize(
-    ("kind", "options"), [("normal", {"errors": "normal"}), ("normal", {"no_intercept": True}), ("prices", {})]
-)
-def test_new_rows_are_scored_as_their_own_groups_would_score_them(kind, options):
-    result = fitted(audit(100, 15, 20, kind)[0], **options)
-    new = pd.DataFrame(audit(100, 15, 20, kind, seed=1)[0])
-    scores = result.score(new, interval="confidence", level=0.9).to_pandas()
-    for name in ("0", "31", "99"):
-        own = result.groups[name].score(new[new.group == int(name)], interval="confidence", level=0.9).to_pandas()
-        keys = ["fitted", "lower", "upper", "robust_distance", "expected", "observed"]
-        keys += ["p_value", "verdict", "expected_low", "expected_high"] * (kind == "normal" and "errors" in options)
-        pd.testing.assert_frame_equal(scores.loc[own.index, keys], own[keys], rtol=1e-6)
-    assert result.score(new[:30], fit="robust")["fitted"][:15] == pytest.approx(
-        result.groups["0"].predict(new[:15], fit="robust")
-    )
 
 
 def test_clean_new_rows_of_small_groups_are_no_discoveries():

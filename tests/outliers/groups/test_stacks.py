@@ -10,7 +10,7 @@ from audits import audit
 
 import lqs_dask
 from lqs_dask.estimators.stacks import lines
-from lqs_dask.pipeline import groups
+from lqs_dask.pipeline.groups import job
 from lqs_dask.search.kernels.criteria import LQS, LTS, Scoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
@@ -88,7 +88,7 @@ def test_a_large_group_of_outliers_eases_the_limit_as_it_does_alone():
 def test_the_bits_do_not_depend_on_the_batches_or_the_threads(monkeypatch, tmp_path):
     table = audit(300, (3, 20), 10, "prices")[0]
     whole = fitted(table, threads=1)
-    monkeypatch.setattr(groups, "_BATCH_SECONDS", 0.002)
+    monkeypatch.setattr(job, "BATCH_SECONDS", 0.002)
     cut = fitted(table, threads=2, out=tmp_path / "out")
     assert (cut.run["ranges"] > 3, cut, lqs_dask.load(tmp_path / "out"), pickle.loads(pickle.dumps(cut))) == (
         True,
@@ -124,8 +124,8 @@ def test_one_huge_group_among_small_ones_is_a_search_of_its_own(monkeypatch, tmp
     table["group"][-500:] = 1000
     table["group"][:460] = np.arange(460) // 4
     expected = fitted(table)
-    monkeypatch.setattr(groups, "_BATCH_SECONDS", 0.001)
-    monkeypatch.setattr(groups, "_ALONE_SECONDS", 0.005)
+    monkeypatch.setattr(job, "BATCH_SECONDS", 0.001)
+    monkeypatch.setattr(job, "_ALONE_SECONDS", 0.005)
     assert fitted(table, out=tmp_path) == expected
     assert list((tmp_path / "checkpoints").glob("group115-search.*"))
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from hostile import AWKWARD as KINDS
-from hostile import awkward
+from hostile import irregular
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import criteria, seeds
@@ -34,7 +34,7 @@ def assert_same_bits(space, scoring, size):
 @pytest.mark.parametrize("kind", KINDS)
 @given(seeds, criteria, st.sampled_from([(150, 1), (50, 2), (28, 3), (17, 5)]), st.booleans(), st.floats(0, 1))
 def test_screen_changes_no_bit(kind, seed, method, shape, adjust, coverage):
-    (n, q), space = shape, new_space(awkward(kind, seed, *shape), False)
+    (n, q), space = shape, new_space(irregular(kind, seed, *shape), False)
     h = n // 2 + 1 + int(coverage * ((n - 1) // 2))
     assert_same_bits(space, Scoring(CRITERIA[method], h, adjust, 1e-12), math.comb(n, q + 1))
 
@@ -43,13 +43,13 @@ def test_screen_changes_no_bit(kind, seed, method, shape, adjust, coverage):
 @given(seeds, criteria, st.integers(400, 700), st.floats(0, 1))
 def test_screen_changes_no_bit_with_many_rows(kind, seed, method, n, coverage):
     scoring = Scoring(CRITERIA[method], n // 2 + 1 + int(coverage**3 * ((n - 1) // 2)), True, 1e-12)
-    assert_same_bits(new_space(awkward(kind, seed, n, 1 + seed % 2), False, seed=seed), scoring, 4000)
+    assert_same_bits(new_space(irregular(kind, seed, n, 1 + seed % 2), False, seed=seed), scoring, 4000)
 
 
 @pytest.mark.parametrize("kind", ["clean", "bad", "tied", "nearly singular", "far x", "heavy tails"])
 @given(seeds, st.sampled_from([(60, 1), (35, 2), (16, 4)]))
 def test_ellipsoid_screen_changes_no_bit(kind, seed, shape):
-    (n, q), space = shape, new_space(awkward(kind, seed, *shape)[:-1], True)
+    (n, q), space = shape, new_space(irregular(kind, seed, *shape)[:-1], True)
     assert_same_bits(space, Scoring(0, (n + q + 1) // 2, False, 0.0), math.comb(n, q + 1))
 
 
@@ -58,7 +58,7 @@ def test_ellipsoid_screen_changes_no_bit(kind, seed, shape):
 @given(seeds, criteria, st.sampled_from([(330, 1), (70, 2)]), st.floats(0, 1))
 def test_cells_change_no_bit(kind, seed, method, shape, coverage):
     """They are made far finer than would pay, so that many are certified."""
-    (n, q), space = shape, new_space(awkward(kind, seed, *shape), False)
+    (n, q), space = shape, new_space(irregular(kind, seed, *shape), False)
     scoring = Scoring(CRITERIA[method], n // 2 + 1 + int(coverage**2 * ((n - 1) // 2)), True, 1e-12)
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(cells._TERMS, q + 1, cells._Terms(0, 1 / 8, 16, 0.01))
@@ -70,7 +70,7 @@ def test_cells_change_no_bit(kind, seed, method, shape, coverage):
 def test_screens_drop_nearly_every_trial(method, n, q, share):
     count = math.comb(n, q + 1)
     search = HyperplaneSearch(
-        new_space(awkward("bad", 0, n, q), False), Scoring(method, n // 2 + 2, True, 1e-12), count
+        new_space(irregular("bad", 0, n, q), False), Scoring(method, n // 2 + 2, True, 1e-12), count
     )
     scanner = Scanner(search)
     scanner.scan((0, count, 1), new_best(np.inf, NO_RANK, np.zeros(q + 1), np.zeros(n)))
@@ -81,7 +81,7 @@ def test_screens_drop_nearly_every_trial(method, n, q, share):
 @pytest.mark.parametrize("n", [5, 16, 17, 33, 48, *range(52, 256, 16), 255, 257, 600, 1030, 4097, 9000])
 @pytest.mark.parametrize("method", ["lqs", "lts", "lta"])
 def test_sorting_network_and_windows_at_every_size(n, method):
-    columns, h = awkward("bad", n, n, 1), n // 2 + 2
+    columns, h = irregular("bad", n, n, 1), n // 2 + 2
     space, scoring = new_space(columns, False, seed=1), Scoring(CRITERIA[method], h, True, 1e-12)
     winner = HyperplaneSearch(space, scoring, 40).scan(0, 40).candidates[0]
     residuals = columns[2] + winner.fit[1] * columns[1]
@@ -102,7 +102,7 @@ def test_unranking_near_the_largest_space():
 
 
 def test_draws_are_uniform_and_depend_only_on_seed_and_rank():
-    space = new_space(awkward("clean", 0, 10, 2), False, seed=5)
+    space = new_space(irregular("clean", 0, 10, 2), False, seed=5)
     rows = drawn_subsets(space, 0, 6000)
     assert rows.shape == (6000, subset_size(space))
     assert np.array_equal(drawn_subsets(space, 4000, 10), rows[4000:4010])

@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from hostile import AWKWARD, awkward
+from hostile import AWKWARD, irregular
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import CRITERIA as METHODS
@@ -31,7 +31,7 @@ def searched(columns, method, h, centre, widths, ceiling, budget):
 @given(seeds, criteria, st.sampled_from([(20, 1), (131, 2), (300, 4), (40, 10)]), st.integers(0, 6), st.booleans())
 def test_a_fit_under_the_ceiling_is_found_or_left_open(kind, seed, method, shape, smallness, steep):
     """The fit is at a corner, where the bounds are tightest. The box may leave the response's coefficient free."""
-    (n, q), random, columns = shape, np.random.default_rng(seed), awkward(kind, seed, *shape)
+    (n, q), random, columns = shape, np.random.default_rng(seed), irregular(kind, seed, *shape)
     h, widths = random.integers(n // 2 + 1, n + 1), 2.0 ** -(smallness + 1 + random.integers(0, 2, q + 2))
     centre = np.append(np.round(random.normal(-1, 1, q + 1) * 64) / 64, 1.0)
     widths[0 if steep else -1] = 0.0
@@ -44,7 +44,7 @@ def test_a_fit_under_the_ceiling_is_found_or_left_open(kind, seed, method, shape
 
 @pytest.mark.parametrize("method", METHODS)
 def test_float32_closes_nearly_every_box(method):
-    columns = awkward("clean", 0, 200, 3)
+    columns = irregular("clean", 0, 200, 3)
     ceiling = 0.7 * oracle.objective(method, np.array([-1, -1, -1, -1, 1]) @ columns, 102)
     left, work = searched(
         columns, method, 102, np.array([0, 0, 0, 0, 1.0]), np.array([8, 8, 8, 8, 0.0]), ceiling, 10**6

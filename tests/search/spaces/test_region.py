@@ -8,7 +8,7 @@ import numpy as np
 import oracle
 import pytest
 import samples
-from hostile import AWKWARD, awkward
+from hostile import AWKWARD, irregular
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import answer, criteria, seeds
@@ -49,7 +49,7 @@ def test_a_region_changes_no_bit(kind):
     @settings(max_examples=settings().max_examples * 2)
     @given(seeds, criteria, st.sampled_from([(150, 1), (50, 2), (28, 3), (19, 4)]), st.booleans(), st.floats(0, 1))
     def holds(seed, method, shape, adjust, coverage):
-        (n, q), columns = shape, awkward(kind, seed, *shape)
+        (n, q), columns = shape, irregular(kind, seed, *shape)
         if kind == "rounded":
             columns = np.round(columns * 3) / 3
         elif kind == "collinear":
@@ -71,7 +71,7 @@ def test_a_region_changes_no_bit(kind):
 
 @pytest.mark.parametrize("method", [0, 1, 2])
 def test_a_region_passes_over_nearly_every_trial(method):
-    search = enclosed(awkward("bad", 0, 75, 3), Scoring(method, 40, True, 1e-12))
+    search = enclosed(irregular("bad", 0, 75, 3), Scoring(method, 40, True, 1e-12))
     scanner, rank, proposed = Scanner(search), 0, 0
     while rank < search.size:
         count, rank, _ = scanner.propose(scanner.proposed, scanner.cursor, scanner.batch, (rank, search.size, 1), 256)

@@ -11,8 +11,8 @@ from ....core.numerics.wald import wald_statistic
 from ....dataset import Array
 from ....documents.fit import LeastSquares
 from ....documents.plain import finite
-from ....outliers.regression.levels import level_rows
 from ..least_squares import inference
+from ..levels import level_rows
 from ..problem import Problem
 from ..weighting import Addition, Weighted
 from .steps import m_minimum

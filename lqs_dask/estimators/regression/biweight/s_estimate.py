@@ -12,12 +12,12 @@ from ....core.numerics.biweight import S_TUNING, closeness, rho_sum
 from ....core.numerics.linear import null_space, rows_of, solve_any
 from ....core.plans import SearchPlan
 from ....dataset import Array
-from ....outliers.regression.levels import level_rows
 from ....search.engine.runner import Runner
 from ....search.kernels.regression.hyperplanes import new_batch, sampling
 from ....search.kernels.subsets.space import new_cursor
 from ....search.spaces.target import Target
 from ..criteria import LTS
+from ..levels import level_rows
 from ..problem import Problem
 from ..trimmed.search import search_fit, target_of
 from ..weighting import RegressionEstimate

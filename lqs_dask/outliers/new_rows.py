@@ -5,18 +5,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy.special
 
-from ...core.numerics.wald import is_flat, squared_distances
-from ...dataset import Array
-from ...documents.covariance import CovarianceDocument
-from ...documents.fit import FitDocument
-from ...documents.plain import Matrix, Vector, matrix
-from ...documents.shape import CovarianceShape
-from ...estimators.inference.intervals import fitted_values
-from .distances import distances_of, p_values_of
-from .expectations import expectations, limits_for, rounding_of, were_kept
-from .terms import fenced_off
-
-_VERDICTS = np.array(["regular", "suspect", "outlier", None], object)
+from ..core.numerics.wald import is_flat, squared_distances
+from ..dataset import Array
+from ..documents.covariance import CovarianceDocument
+from ..documents.fit import FitDocument
+from ..documents.plain import Matrix, Vector, matrix
+from ..documents.shape import CovarianceShape
+from ..estimators.inference.intervals import fitted_values
+from .model.distances import distances_of, p_values_of
+from .model.expectations import expectations, level_for, limits_of, rounding_of, were_kept
+from .model.terms import fenced_off
+from .model.verdicts import verdicts_of
 
 
 def distances(points: Array, location: Vector, scatter: Matrix | None, used: Sequence[int] | None = None) -> Array:
@@ -39,11 +38,6 @@ def leverage_distances(result: FitDocument, design: Array) -> Array:
     return distances(
         design[[result.predictors.index(name) for name in record.columns]], record.location, record.scatter
     )
-
-
-def verdicts_of(outliers: Array, rejected: Array, untested: Array) -> Array:
-    """From these masks. A row that the classical rule rejects is at least a suspect."""
-    return np.asarray(_VERDICTS[np.where(untested, 3, np.where(outliers, 2, rejected))])
 
 
 def fit_verdicts(
@@ -101,12 +95,15 @@ def _plain_tests(result: CovarianceDocument, points: Array, least_spreads: Seque
 
 def covariance_verdicts(result: CovarianceDocument, points: Array, count: int) -> Mapping[str, Array]:
     """By the rule that judged the covariance's own rows."""
-    robust, (limits, level) = robust_distances(result, points), limits_for(result, count)
+    robust = robust_distances(result, points)
+    limits = limits_of(result)
     if result.shape:
         p_values = deciding = shaped_tests(result.shape, points[_judged_columns(result)])[0]
     else:
         p_values = _plain_tests(result, points)
         deciding = _plain_tests(result, points, limits.least_spreads) if any(limits.least_spreads) else p_values
     rejected = np.isinf(robust) if result.hyperplane and result.hyperplane.rows_off else robust > result.cutoff
-    verdicts = verdicts_of((deciding < level) & ~were_kept(limits, p_values), rejected, np.isnan(robust))
+    verdicts = verdicts_of(
+        (deciding < level_for(result, count)) & ~were_kept(limits, p_values), rejected, np.isnan(robust)
+    )
     return {"robust_distance": robust, "p_value": p_values, "verdict": verdicts}

@@ -1,14 +1,16 @@
 """Test each row's distance from the mean and covariance of other rows."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ...core.numerics.linear import first_dependence, on_planes, rows_of, squared_norms, whitener
+from ...core.numerics.ordering import least
 from ...dataset import Array
-from ...estimators.scatter.median_ball import median_ball_order
+from ...estimators.scatter.median_ball import median_ball_distances
 from ...search.spaces.moments import Moments
-from ..forward.search import RowTests
+from .search import RowTests
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,20 @@ class Scatter:
         return squared_norms(whitener(chosen)[0], columns), len(columns) - 1, on
 
     def test(self, inside: Array) -> RowTests:
-        """If the rows inside are flat, distances are within their plane, and infinite off it."""
-        m, (norms, q, on) = int(np.count_nonzero(inside)), self._norms(inside)
+        """Test every row by Hotelling's statistic. If the rows inside are flat, a row off their plane is infinitely far."""
+        m = int(np.count_nonzero(inside))
+        norms, q, on_plane = self._norms(inside.ravel())
         shares = np.maximum(norms - 1 / m, 0.0)
         with np.errstate(all="ignore"):
             deleted = (m - q - 1) * shares / np.maximum(1 - 1 / m - shares, 0.0)
-            statistics = np.where(inside, deleted, (m - q) * shares / (1 + 1 / m)) / q if q else np.zeros(len(inside))
-        return RowTests(inside, np.where(on, statistics, np.inf), max(q, 1), m - q)
+            statistics = np.where(inside, deleted, (m - q) * shares / (1 + 1 / m)) / q if q else np.zeros(inside.shape)
+        return RowTests(inside, np.where(on_plane, statistics, np.inf), max(q, 1), np.full((1,) * inside.ndim, m - q))
 
-    def spanning(self, order: Array, count: int) -> Array:
-        inside = np.zeros(self.columns.shape[1], bool)
-        inside[order[:count]] = True
-        return inside
+    def take(self, tables: Array) -> Self:
+        return self
 
-    def median_ball(self, rows: Array, count: int) -> Array:
-        return self.spanning(median_ball_order(self.columns[1:], rows), count)
+    def spanning(self, scores: Array, among: Array, count: int) -> Array:
+        return least(scores, among, count)
+
+    def median_ball(self, among: Array) -> Array:
+        return median_ball_distances(self.columns[1:], among[0])[None]

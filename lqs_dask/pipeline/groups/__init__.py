@@ -1,0 +1,1 @@
+"""A job with groups runs one analysis for each, in batches, and puts them together as one result."""

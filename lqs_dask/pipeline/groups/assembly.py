@@ -1,0 +1,153 @@
+"""Put the groups of a job together as one result, with one list of their rows."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...documents.grouped import (
+    Counts,
+    GroupedDocument,
+    cautions_by_kind,
+    group_edges,
+    key_columns,
+    rebuild_groups,
+    with_keys,
+)
+from ...documents.many_groups import GroupTables, ManyGroupsDocument
+from ...documents.observations import Observations
+from ...documents.plain import Values
+from ...errors import InputError, counted, listing
+from ...outliers.groups.discoveries import errors_of, listed
+from ...search.engine.memory import release_memory
+from ...search.engine.runner import Runner
+from ...storage.checkpoint import Checkpoints
+from ...tables.selection import dropped_note
+from ..work import stopped_warning
+from .job import Groups
+from .running import run_batches
+
+_RESERVED = ("group", "q_value", "discovery", "rank", "ranked_by", "rank_in_group")
+_USUAL_SHARE = 0.2  # A judgement: the model is doubted if so many more groups have an outlier than chance gives.
+
+
+@dataclass
+class Remarks:
+    """This is what there is to say of some groups, beside their numbers."""
+
+    dropped: list[int]
+    failures: dict[str, str]
+    warnings: dict[str, str]  # The first of each group.
+    cautions: dict[str, Sequence[str]]
+
+    @classmethod
+    def of(cls, tables: GroupTables) -> "Remarks":
+        dropped = tables.groups["dropped"].combine_chunks().flatten().to_pylist()
+        return cls(dropped, *map(tables.by_group, ("failure", "warning", "cautions")))
+
+
+def for_the_list(tables: GroupTables, groups: Groups) -> GroupTables:
+    """Add the keys and what orders the discoveries. A row's rank within its group makes way for that in the job."""
+    group_by = groups.options.group_by
+    assert group_by is not None
+    if len(rows := tables.observations):
+        edges = group_edges(rows["group"])
+        keys = key_columns(group_by, rows["group"][edges[:-1]].tolist(), (*rows.columns, *_RESERVED))
+        columns = {"group": rows["group"]} | {key: np.repeat(values, np.diff(edges)) for key, values in keys.items()}
+        columns |= {"rank_in_group" if name == "rank" else name: rows[name] for name in rows.columns}
+        if ranked_by := groups.selection.ranked_by:
+            columns["ranked_by"] = ranked_by.values[np.searchsorted(groups.selection.rows, rows["row"])]
+        elif groups.options.rank_by:
+            columns["ranked_by"] = errors_of(rows)
+        rows = Observations(columns)
+    return GroupTables(rows, tables.groups, with_keys(tables.coefficients, group_by))
+
+
+def require_results(rows: int, failures: Mapping[str, str]) -> None:
+    """Raise if no row has a result, and name the commonest cause."""
+    if not rows:
+        kinds = Counter(cause.partition(":")[0] for cause in failures.values())
+        commonest = max(failures.items(), key=lambda each: kinds[each[1].partition(":")[0]], default=None)
+        name, cause = commonest or ("", "the table has no rows")
+        raise InputError(f"no group could be analysed; for {name!r}: {cause}")
+
+
+def _warnings(groups: Groups, remarks: Remarks, not_reached: tuple[str, ...]) -> list[str]:
+    warnings = list(groups.selection.doubts)
+    if failures := remarks.failures:
+        warnings.append(f"{counted(len(failures), 'group')} could not be analysed: {listing(list(failures))}")
+    if warned := remarks.warnings:
+        name, first = next(iter(warned.items()))
+        warnings.append(f"{counted(len(warned), 'group')} with warnings, such as {name!r}: {first}")
+    if not_reached:
+        warnings.append(f"{counted(len(not_reached), 'group')} not reached, because {stopped_warning(groups.options)}")
+    return warnings
+
+
+def _model_cautions(groups: Groups, counts: Counts) -> list[str]:
+    share = counts.groups_with_outliers / counts.groups
+    if not groups.many or share <= groups.options.false_alarm + _USUAL_SHARE:
+        return []
+    remedy = "leave out --errors normal" if groups.options.errors == "normal" else "look at the plots of some groups"
+    return [f"{share:.0%} of the groups have an outlier, so the model may be at fault and not the rows; {remedy}"]
+
+
+def grouped_document(
+    groups: Groups,
+    tables: GroupTables,
+    remarks: Remarks,
+    counts: Counts,
+    not_reached: tuple[str, ...] = (),
+    complete: bool = True,
+) -> GroupedDocument:
+    """Make the document of a job from its ranked tables. Many groups stay in those, and few each get their document.
+
+    `groups` may be only some of the job's.
+    """
+    selection = groups.selection
+    options = groups.options
+    dropped = sorted(remarks.dropped)
+    why = "missing values" + (" or a weight of zero" if selection.weights else "")
+    own_cautions = _model_cautions(groups, counts)
+    fields: dict[str, Any] = {
+        "method": options.method,
+        "dropped_rows": tuple(dropped),
+        "notes": (*selection.notes, *([dropped_note(dropped, why)] if dropped else [])),
+        "warnings": (*_warnings(groups, remarks, not_reached), *own_cautions),
+        "observations": tables.observations,
+        "read_as": selection.read_as,
+        "group_by": options.group_by,
+        "failures": Values(remarks.failures),
+        "not_reached": not_reached,
+        "doubts": selection.doubts,
+        "discovery_rate": options.discovery_rate,
+        "rank_by": options.rank_by,
+        "counts": counts,
+        "rows_read": len(selection.rows),
+    }
+    if not groups.many:
+        documents = {name: json.loads(text) for name, text in tables.by_group("document").items()}
+        return GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations))
+    cautions = (*own_cautions, *cautions_by_kind(remarks.cautions.items()))
+    return ManyGroupsDocument(
+        **fields, groups=Values(), screen=groups.settings, tables=tables, cautions=cautions, searches_complete=complete
+    )
+
+
+def analyse_groups(groups: Groups, runner: Runner, checkpoints: Checkpoints | None) -> GroupedDocument:
+    """Analyse the groups that no checkpoint holds, rank all their rows, and make the document."""
+    require_results(len(groups.names), {})
+    groups.learn_shape()
+    if groups.many:
+        release_memory()  # What reading the table took.
+    found = run_batches(groups, runner, checkpoints)
+    tables = for_the_list(found.tables(), groups)
+    remarks = Remarks.of(tables)
+    require_results(len(tables.observations), remarks.failures)
+    remarks.dropped += groups.selection.rows[groups.nameless].tolist()
+    tables = GroupTables(listed(tables.observations, groups.options.discovery_rate), tables.groups, tables.coefficients)
+    not_reached = tuple(name for batch in groups.batches(found.done) for name in groups.names[batch.start : batch.stop])
+    return grouped_document(groups, tables, remarks, Counts.of(tables.observations), not_reached, found.complete)

@@ -1,0 +1,151 @@
+"""Describe the groups of a job, and cut them into batches of about equal work."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.numerics.coverage import coverage, default_coverage
+from ...core.options import Options
+from ...core.plans import SearchPlan, Sizes
+from ...dataset import Array
+from ...documents.many_groups import MANY_GROUPS, GroupSettings, SharedShape, positions_in
+from ...documents.plain import Values
+from ...errors import InputError
+from ...estimators.stacks import lines
+from ...outliers.groups.model import plain_shape
+from ...outliers.groups.shape import learn_shared
+from ...outliers.groups.stacks import MOST_SHARING_ROWS, has_intercept, predictor_columns, sampled, stacks_of
+from ...search.engine.ranges import remaining_ranges
+from ...tables.coding import design_of
+from ...tables.selection import Selection
+from ..work import Analysis, Work, analysis_of
+
+BATCH_SECONDS = 0.5  # A batch of many groups has twice the work, since a stack gains by its size.
+_ALONE_SECONDS = 2.0  # A group with more work is a search of its own, which is split across the workers.
+_GROUP_SECONDS = 0.008  # What a group takes outside its searches,
+_CELL_SECONDS = 1e-6  # and what each of its cells adds.
+
+
+@dataclass(frozen=True)
+class GroupBatch:
+    """A batch holds the groups from `start` to `stop`, in the order of their names."""
+
+    start: int
+    stop: int
+    seconds: float
+
+    @property
+    def alone(self) -> bool:
+        return self.seconds > _ALONE_SECONDS and self.stop == self.start + 1
+
+    @property
+    def scope(self) -> str:
+        """Return the prefix for the stages of a group that is alone."""
+        return f"group{self.start}-"
+
+
+class Groups:
+    """These are the groups of a job, in the order of their names.
+
+    In a fit of `many`, the groups share a `shape`, which must be learned before any is analysed, and are fitted in
+    stacks where they can be. The groups of one part of a large job count as many, however few they are.
+    """
+
+    shape: SharedShape | None = None
+    scope = ""  # It keeps their stages apart from those of the job's other groups, if it has more.
+
+    def __init__(self, work: Work, is_part: bool = False) -> None:
+        selection = work.data
+        assert isinstance(selection, Selection) and selection.groups is not None and selection.groups.levels is not None
+        self.options = options = work.options
+        self.origin = work.origin
+        self.names = selection.groups.levels
+        self.nameless = selection.missing((selection.groups,), options)
+        if options.missing == "error":
+            selection.missing(selection.used, options)
+        self.order = np.argsort(selection.groups.values, kind="stable")
+        self.edges = np.searchsorted(selection.groups.values[self.order], np.arange(len(self.names) + 1))
+        self.many = is_part or (len(self.names) >= MANY_GROUPS and options.analysis == "fit" and self.origin.stacks)
+        self.selection = replace(selection, context=()) if self.many else selection  # No part could have the same.
+        self.intercept = has_intercept(selection, options)
+        columns = predictor_columns(selection.take(np.zeros(0, np.int64)), options) if self.many else None
+        self.plain = None if columns is None else plain_shape(tuple(columns), self.intercept)  # None without stacks.
+
+    def rows_of(self, groups: Array) -> tuple[Selection, Array]:
+        """Return the rows of some groups, group after group, and the place of each row's group among these."""
+        places = np.repeat(np.arange(len(groups)), self.edges[groups + 1] - self.edges[groups])
+        return self.selection.take(self.order[positions_in(self.edges, groups)]), places
+
+    def analysis(self, group: int, options: Options) -> Analysis:
+        """Set up the analysis of one group, or raise if its rows do not suit the options."""
+        rows = self.order[self.edges[group] : self.edges[group + 1]]
+        return analysis_of(self.selection.take(rows).dataset(options), options)
+
+    def learn_shape(self) -> None:
+        """Learn the shape that the groups share, if they can share one."""
+        if self.plain and self.plain.terms and self.options.errors == "auto":
+            groups = np.flatnonzero(sampled(self.names) & (np.diff(self.edges) <= MOST_SHARING_ROWS))
+            with np.errstate(all="ignore"):
+                self.shape = learn_shared(list(stacks_of(*self.rows_of(groups), self.options)), self.plain)
+
+    @property
+    def settings(self) -> GroupSettings:
+        """Return what a result of many groups stores of how they were fitted."""
+        selection = self.selection
+        assert selection.response is not None
+        terms = None
+        if (model := selection.model) and self.plain:
+            empty = selection.take(np.zeros(0, np.int64)).predictors
+            terms = design_of(empty, model.terms, 0, self.options.method_record).spelt(model.factors)
+        return GroupSettings(
+            options=Values(self.options.identity()),
+            rules=self.origin.rules,
+            response=selection.response.name,
+            predictors=tuple(self.plain.predictor_scales) if self.plain else None,
+            terms=terms,
+            no_intercept=not self.intercept,
+            shape=self.shape,
+        )
+
+    def plan(self, rows: int) -> SearchPlan:
+        """Return about the plan of a group of this size. Its own depends on its gaps, ties and levels too."""
+        q = len(self.selection.predictors)
+        is_fit = self.options.analysis == "fit"
+        n, p = max(rows, q + 3), q + is_fit
+        return self.origin.plan(Sizes(n, p, default_coverage(n, p), is_fit, q if is_fit else 0), self.options)
+
+    def line_plan(self, n: int) -> SearchPlan | None:
+        """Return the plan of a group of n complete rows, or None if it cannot be fitted in a stack."""
+        if self.plain is None or len(self.plain.predictor_scales) != 1 or not 4 <= n <= lines.MOST_ROWS:
+            return None
+        try:
+            h = coverage(n, p := 1 + self.intercept, self.options.h)
+        except InputError:
+            return None
+        plan = self.origin.plan(Sizes(n, p, h, self.intercept, int(bool(self.options.distance_method))), self.options)
+        return plan if lines.suits(plan, self.options) else None
+
+    def _seconds_of(self, rows: int) -> float:
+        if self.many and (rows < 4 or self.line_plan(rows)):
+            return lines.seconds_of(rows)
+        return _GROUP_SECONDS + _CELL_SECONDS * rows * (len(self.selection.predictors) + 1) + self.plan(rows).seconds
+
+    @functools.cached_property
+    def seconds(self) -> list[float]:
+        """Return the expected work of each group."""
+        return list(map(functools.cache(self._seconds_of), np.diff(self.edges).tolist()))
+
+    def batches(self, done: Iterable[GroupBatch] = ()) -> Iterator[GroupBatch]:
+        """Cut into batches the groups that lie outside those that are `done`."""
+        most = BATCH_SECONDS * (2 if self.many else 1)
+        for start, stop in remaining_ranges(len(self.names), 1, sorted((each.start, each.stop) for each in done)):
+            load = 0.0
+            for k in range(start, stop):
+                if k > start and load + self.seconds[k] > most:
+                    yield GroupBatch(start, k, load)
+                    start = k
+                    load = 0.0
+                load += self.seconds[k]
+            yield GroupBatch(start, stop, load)
