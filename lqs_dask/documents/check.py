@@ -29,6 +29,9 @@ class CheckDocument(AnalysisDocument):
     findings: Observations
     shape: CovarianceShape
 
+    def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
+        return {"wrong_cells": {name: float(np.sum(self.findings["column"] == name)) for name in self.columns}}
+
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
         return super().to_dict(observations) | {"findings": self.findings.to_records()}
 

@@ -1,5 +1,6 @@
 """What the documents of every kind of analysis share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -65,6 +66,11 @@ class Document:
         """Return the number of rows that were analysed or dropped, which a new table's length is compared with."""
         return len(self.observations) + len(self.dropped_rows)
 
+    @property
+    def kept_columns(self) -> dict[str, str]:
+        """Map each of the user's columns that the observations hold to its key there."""
+        return {}
+
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
         """The result document: plain data that is strict JSON."""
         document = {"format": self.format, "analysis": self.analysis, **to_plain(self)}
@@ -79,6 +85,8 @@ class Document:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class AnalysisDocument(Document):
     """The result of one analysis of one table."""
+
+    parameter_noun: ClassVar[str] = "column"  # What `p` counts.
 
     n: int
     p: int
@@ -104,3 +112,12 @@ class AnalysisDocument(Document):
     @property
     def method_record(self) -> Method:
         return method_of(self.analysis, self.method)
+
+    @property
+    def main_estimates(self) -> Mapping[str, float | None]:
+        """Return the estimate of each term to draw conclusions from."""
+        return {}
+
+    def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
+        """Return the columns that this result has in a job's table of coefficients, each with a value for every term."""
+        raise NotImplementedError

@@ -1,5 +1,6 @@
 """The document of a covariance analysis."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -48,3 +49,25 @@ class CovarianceDocument(AnalysisDocument):
     set_aside: Values | None = None  # The columns that the verdict leaves out, each with the reason.
     centre: Vector | None = None  # From which the distances are measured, if they are Euclidean.
     shape: CovarianceShape | None = None
+
+    @property
+    def main_estimates(self) -> Mapping[str, float | None]:
+        return dict(zip(self.columns, (self.cleaned or self.robust).location, strict=True))
+
+    def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
+        blocks = {"robust": self.robust, "classical": self.classical, "cleaned": self.cleaned}
+        return {name: dict(zip(self.columns, block.location, strict=True)) for name, block in blocks.items() if block}
+
+    @property
+    def kept_columns(self) -> dict[str, str]:
+        return dict(zip(self.columns, PLOTTED_COLUMNS, strict=False))
+
+    @property
+    def distance_record(self) -> "CovarianceDocument":
+        """Return how the distances were measured, which a covariance records itself."""
+        return self
+
+    @property
+    def distance_dimension(self) -> int:
+        left_out = 0 if self.method_record.euclidean else len(self.set_aside or ())
+        return len(self.columns) - left_out or len(self.columns)

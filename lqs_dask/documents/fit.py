@@ -1,6 +1,7 @@
 """The document of a regression."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -103,6 +104,7 @@ class FitDocument(AnalysisDocument):
     """docs/results.md explains the fields."""
 
     analysis: ClassVar[str] = "fit"
+    parameter_noun: ClassVar[str] = "coefficient"
 
     response: str
     predictors: tuple[str, ...]
@@ -140,3 +142,28 @@ class FitDocument(AnalysisDocument):
     def main_fit(self) -> str:
         """The one to draw conclusions from."""
         return "mm" if self.mm else "cleaned" if self.cleaned else "reweighted"
+
+    @property
+    def main_estimates(self) -> Mapping[str, float | None]:
+        return (self.mm or self.cleaned or self.reweighted).coefficients
+
+    def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
+        columns: dict[str, Mapping[str, float | None]] = {"robust": self.robust.coefficients}
+        for name in ("reweighted", "least_squares", "cleaned", "s", "mm"):
+            if fit := getattr(self, name):
+                columns |= {name: fit.coefficients, f"{name}_standard_error": fit.standard_errors}
+        return columns
+
+    @property
+    def kept_columns(self) -> dict[str, str]:
+        return {self.response: "response"} | dict.fromkeys(self.predictors, "predictor")
+
+    @property
+    def distance_record(self) -> Distances:
+        """Return how the distances were measured, in a result that has some."""
+        assert self.distances is not None
+        return self.distances
+
+    @property
+    def distance_dimension(self) -> int:
+        return len(self.distance_record.columns)

@@ -33,25 +33,6 @@ class GroupResults(Values):
         return super().__contains__(group_name(key) if isinstance(key, tuple) else key)
 
 
-def _terms(result: AnalysisDocument) -> dict[str, dict[str, float | None]]:
-    """A row of the combined table for each coefficient, or each column's location."""
-    columns: dict[str, Values] = {}
-    if isinstance(result, CheckDocument):
-        return {name: {"wrong_cells": float(np.sum(result.findings["column"] == name))} for name in result.columns}
-    if isinstance(result, CovarianceDocument):
-        for name, block in {"robust": result.robust, "classical": result.classical, "cleaned": result.cleaned}.items():
-            if block:
-                columns[name] = Values(zip(result.columns, block.location, strict=True))
-    else:
-        assert isinstance(result, FitDocument)
-        columns["robust"] = result.robust.coefficients
-        fits = {"reweighted": result.reweighted, "least_squares": result.least_squares, "cleaned": result.cleaned}
-        for name, fit in (fits | {"s": result.s, "mm": result.mm}).items():
-            if fit:
-                columns |= {name: fit.coefficients, f"{name}_standard_error": fit.standard_errors}
-    return {term: {name: values[term] for name, values in columns.items()} for term in columns["robust"]}
-
-
 def group_edges(names: Array) -> Array:
     """Where each group's rows begin, and last where they all end. `names` has each row's group, group after group."""
     return np.flatnonzero(np.concatenate([[True], names[1:] != names[:-1], [True]])[: len(names) + 1])
@@ -61,11 +42,11 @@ def coefficient_table(groups: Mapping[str, AnalysisDocument]) -> Any:
     """An Arrow table with one row for each group and term."""
     import pyarrow as pa
 
-    rows = [
-        {"group": group, "term": term, **values}
-        for group, result in groups.items()
-        for term, values in _terms(result).items()
-    ]
+    rows = []
+    for group, result in groups.items():
+        columns = result.estimates_by_name()
+        for term in next(iter(columns.values())):
+            rows.append({"group": group, "term": term} | {name: values[term] for name, values in columns.items()})
     names = rows[0] if rows else ("group", "term")
     kinds = [(name, pa.string() if name in ("group", "term") else pa.float64()) for name in names]
     return pa.Table.from_pylist(rows, pa.schema(kinds))

@@ -17,12 +17,12 @@ from ..documents.observations import Observations
 from ..errors import InputError
 from ..outliers.groups.discoveries import sizes_of
 from ..outliers.model.verdicts import ranks_of
-from ..report.content import content
 from ..report.content.analysis import SCREEN_ROWS
 from ..report.csv import csv_bytes
 from ..report.labels import response_name
 from ..report.workbook import Sheets, check_fits, write_workbook
 from ..report.worklist import worklist_of
+from ..results.common import Result
 from ..results.joining import beside, our_columns, verdicts_for
 from ..storage.documents import TABLES
 from ..storage.folder import Folder
@@ -122,9 +122,9 @@ class Export:
             )
             write_whole(self.target, lambda stream: write_workbook(sheets, stream))
 
-    def write_result(self, result: Document) -> None:
+    def write_result(self, result: Result) -> None:
         """Of an analysis of this table."""
-        said = content(result, SCREEN_ROWS)
+        said = result._content(SCREEN_ROWS)
         notes = [
             said.title,
             said.finding,

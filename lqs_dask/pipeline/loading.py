@@ -6,7 +6,7 @@ from ..documents.check import CheckDocument
 from ..documents.common import Document
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
-from ..documents.grouped import GroupResults
+from ..documents.grouped import GroupedDocument, GroupResults
 from ..documents.many_groups import ManyGroupsDocument
 from ..documents.plain import Values
 from ..results.check import CheckResult
@@ -18,21 +18,23 @@ from ..storage import documents
 from .on_demand import GroupsOnDemand
 
 JobResult = FitResult | CovarianceResult | CheckResult | GroupedResult
+_RESULTS: dict[type[Document], type[JobResult]] = {
+    FitDocument: FitResult,
+    CovarianceDocument: CovarianceResult,
+    CheckDocument: CheckResult,
+    GroupedDocument: GroupedResult,
+    ManyGroupsDocument: ManyGroupsResult,
+}
 
 
 def result_of(document: Document) -> JobResult:
-    """The document as the object that users hold."""
+    """Make a document the object that users hold."""
     parts = {part.name: getattr(document, part.name) for part in dataclasses.fields(document)}
-    if isinstance(document, FitDocument):
-        return FitResult(**parts)
-    if isinstance(document, CovarianceDocument):
-        return CovarianceResult(**parts)
-    if isinstance(document, CheckDocument):
-        return CheckResult(**parts)
     if isinstance(document, ManyGroupsDocument):
         parts["groups"] = GroupsOnDemand(document, result_of)
-        return ManyGroupsResult(**parts)
-    return GroupedResult(groups=GroupResults(_results_of(parts.pop("groups"))), **parts)
+    elif "groups" in parts:
+        parts["groups"] = GroupResults(_results_of(parts["groups"]))
+    return _RESULTS[type(document)](**parts)
 
 
 def _results_of(named: Values) -> Values:

@@ -8,29 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dataset import Array
+from .characters import shortened
 
 _STEPS = (1.0, 2.0, 2.5, 5.0, 10.0)
-_MOST_TICKS = 8
+_WIDE_RANGE = 60  # An axis turns logarithmic away from zero if it must span so many times its regular rows.
 _PLAIN_POWERS = range(-4, 6)  # Of ten. Past them the ticks share a multiplier.
 _SHARED_DIGITS = 4  # With as many in common, the ticks share an offset.
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-class Transform(NamedTuple):
-    """From values to evenly spaced places, and back."""
+class Spacing(NamedTuple):
+    """An axis spaces its values by a function, which has this inverse."""
 
     forward: Callable[[Array], Array]
     backward: Callable[[Array], Array]
 
-    def transform(self, values: Any) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(self.forward(np.asarray(values, float)))
 
-    def inverted(self) -> "Transform":
-        return Transform(self.backward, self.forward)
-
-
-def _symmetric_log(linear: float, decades: float) -> Transform:
+def _symmetric_log(linear: float, decades: float) -> Spacing:
     """Straight within `linear` of zero, where each side is as long as that many decades."""
 
     def forward(values: Array) -> Array:
@@ -45,7 +39,7 @@ def _symmetric_log(linear: float, decades: float) -> Transform:
             sizes <= decades, linear * sizes / decades, 10 ** np.minimum(sizes - decades + math.log10(linear), 308)
         )
 
-    return Transform(forward, backward)
+    return Spacing(forward, backward)
 
 
 class Ticks(NamedTuple):
@@ -56,8 +50,8 @@ class Ticks(NamedTuple):
     note: str = ""
 
 
-def _even_ticks(low: float, high: float) -> Ticks:
-    rough = high / _MOST_TICKS - low / _MOST_TICKS
+def _even_ticks(low: float, high: float, most: int) -> Ticks:
+    rough = high / most - low / most
     if not 1e-300 < rough < math.inf:
         return Ticks([], [])
     power = math.floor(math.log10(rough))
@@ -96,40 +90,82 @@ def _powers(low: float, high: float, stride: float) -> list[float]:
 
 @dataclass
 class Axis:
-    """It answers to the names of Matplotlib's."""
+    """An axis has a scale, which is "linear", "log" or "symlog" as in Matplotlib."""
 
     scale: str = "linear"
     limits: tuple[float, float] = (0.0, 1.0)
     linear: float = 1.0  # The reach of the straight part of a symmetric logarithm.
     decades: float = 1.0
     label: str = ""
+    names: list[str] | None = None  # They take the place of the ticks, at 0, 1, 2 and so on.
+    most_ticks: int = 8
 
-    def get_transform(self) -> Transform:
+    @property
+    def _spacing(self) -> Spacing:
         if self.scale == "symlog":
             return _symmetric_log(self.linear, self.decades)
         if self.scale == "log":
-            return Transform(lambda values: np.log10(np.maximum(values, 0.0)), lambda places: 10**places)
-        return Transform(np.asarray, np.asarray)
+            return Spacing(lambda values: np.log10(np.maximum(values, 0.0)), lambda places: 10**places)
+        return Spacing(np.asarray, np.asarray)
+
+    @np.errstate(all="ignore")
+    def _places(self, values: Any) -> Array:
+        return self._spacing.forward(np.asarray(values, float))
+
+    @np.errstate(all="ignore")
+    def shares(self, values: Any) -> Array:
+        """Return where values lie, from 0 at one limit to 1 at the other."""
+        low, high = self._places(self.limits)
+        return np.asarray((self._places(values) - low) / (high - low))
+
+    @np.errstate(all="ignore")
+    def values_at(self, shares: Array) -> Array:
+        """Return the values that lie at these shares of the axis."""
+        low, high = self._places(self.limits)
+        return self._spacing.backward(low + shares * (high - low))
+
+    def evenly(self, count: int = 200) -> Array:
+        """Return values that are evenly spaced on the screen, so that a line through them is right on any scale."""
+        return self.values_at(np.linspace(0.0, 1.0, count))
+
+    @np.errstate(over="ignore")
+    def show(self, values: Array, regular: Array | bool = True, marks: tuple[float, ...] = ()) -> Array:
+        """Set the axis to show these values and marks. Return the values, with any infinite ones at its ends."""
+        shown = np.concatenate([values[np.isfinite(values)], marks])
+        shown = shown[shown > 0] if self.scale == "log" else shown
+        bulk = np.concatenate([values[regular & np.isfinite(values)], marks])
+        low, high = (shown.min(), shown.max()) if len(shown) else (1.0, 2.0)
+        spread = np.ptp(bulk) if len(bulk) else 0.0
+        if spread and self.scale == "linear" and high - low > _WIDE_RANGE * max(spread, np.abs(bulk).max()):
+            self.scale = "symlog"
+            self.linear = 10.0 ** np.ceil(np.log10(np.abs(bulk).max()))
+            self.decades = max(1.0, np.log10((high - low) / self.linear) / 2)
+        low, high = self._places([low, high])
+        margin = 0.07 * (high - low) or 0.07 * abs(high) or 1.0
+        low -= 2 * margin * np.isneginf(values).any()
+        high += 2 * margin * np.isposinf(values).any()
+        first, *ends, last = self._spacing.backward(np.array([low - margin, low, high, high + margin])).tolist()
+        self.limits = first, last
+        return np.where(np.isinf(values), np.clip(values, *ends), values)
+
+    def show_names(self, names: list[str]) -> None:
+        """Set the axis to list these names, from the top down."""
+        self.names = [shortened(name, 24) for name in names]
+        self.limits = len(names) - 0.5, -0.5
 
     def ticks(self) -> Ticks:
+        if self.names is not None:
+            return Ticks([float(k) for k in range(len(self.names))], self.names)
         low, high = (min(max(end, -1e308), 1e308) for end in self.limits)
-        stride = float(np.ptp(self.get_transform().transform([low, high]) / _MOST_TICKS))
+        stride = float(np.ptp(self._places([low, high]) / self.most_ticks))
         if self.scale == "linear":
-            values, labels, note = _even_ticks(low, high)
-        elif self.scale == "log":
-            values = _powers(max(low, 1e-307), high, min(stride, 100.0))
-            labels, note = list(map(_power_label, values)), ""
+            ticks = _even_ticks(low, high, self.most_ticks)
         else:
-            ends = [(sign, end) for sign, end in ((-1, -low), (1, high)) if end >= self.linear]
-            sides = [[sign * each for each in _powers(self.linear, end, max(stride, 1.0))] for sign, end in ends]
-            values = sorted([*(each for side in sides for each in side), *([0.0] if low <= 0 <= high else [])])
-            labels, note = list(map(_power_label, values)), ""
-        return Ticks(values, [label.replace("-", "−") for label in labels], note)
-
-
-def shares_along(axis: Any, limits: tuple[float, float], values: Any) -> Array:
-    """Where values lie on one of our axes or Matplotlib's, from 0 at one limit to 1 at the other."""
-    scale = axis.get_transform()
-    low, high = scale.transform(limits)
-    with np.errstate(all="ignore"):
-        return np.asarray((scale.transform(np.asarray(values, float)) - low) / (high - low))
+            if self.scale == "log":
+                values = _powers(max(low, 1e-307), high, min(stride, 100.0))
+            else:
+                ends = [(sign, end) for sign, end in ((-1, -low), (1, high)) if end >= self.linear]
+                values = [sign * each for sign, end in ends for each in _powers(self.linear, end, max(stride, 1.0))]
+                values = sorted([*values, 0.0] if low <= 0 <= high else values)
+            ticks = Ticks(values, list(map(_power_label, values)))
+        return ticks._replace(labels=[label.replace("-", "−") for label in ticks.labels])

@@ -4,15 +4,15 @@ import dataclasses
 
 import numpy as np
 
+from ..core.numerics.constants import LARGEST_TO_SQUARE
 from ..dataset import Array
 from ..documents.check import CheckDocument
 from ..errors import InputError, suggestion
-from .canvas import Axes, axes_or_new, cutoff_lines, describe, legend, points
-from .plots import Unavailable
+from .canvas import Unavailable, cutoff_lines, points
 from .range_plots import suits_logs
+from .sheet import Sheet
 
-_SMALLEST_P = 1e-30
-_LARGEST = 1e100  # That an axis can hold.
+_SMALLEST_P = 1e-30  # The axis of the index plot ends here.
 
 
 def columns_to_plot(result: CheckDocument) -> list[str]:
@@ -41,11 +41,13 @@ def _numbers(values: Array) -> Array:
     if values.dtype == object:
         raise Unavailable("dates are not plotted")
     return np.where(
-        np.abs(values) > _LARGEST, np.copysign(np.inf, values), np.where(np.abs(values) < 1 / _LARGEST, 0.0, values)
+        np.abs(values) > LARGEST_TO_SQUARE,
+        np.copysign(np.inf, values),
+        np.where(np.abs(values) < 1 / LARGEST_TO_SQUARE, 0.0, values),
     )
 
 
-def cells(result: CheckDocument, ax: Axes, column: str | None = None) -> Axes:
+def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> None:
     """In a long table it shows the flagged rows and a sample of the others."""
     column, rows = column or columns_to_plot(result)[0], result.observations["row"]
     if column not in result.columns:
@@ -54,22 +56,19 @@ def cells(result: CheckDocument, ax: Axes, column: str | None = None) -> Axes:
         raise Unavailable("this result was stored without its values")
     partner, values = _partner(result, column), result.excerpt.at(rows)
     x, y = rows.astype(float) if partner is None else _numbers(values[partner]), _numbers(values[column])
-    ax = axes_or_new(ax)
-    for name, shown, set_scale in ((partner, x, ax.set_xscale), (column, y, ax.set_yscale)):
+    for name, shown, axis in ((partner, x, sheet.xaxis), (column, y, sheet.yaxis)):
         if name and suits_logs(result.shape.columns[name].scale, shown):
-            set_scale("log")
-    points(ax, _blaming_only(result, column), x, y)
-    describe(ax, f"The cells of {column}", partner or "row", column)
-    legend(ax)
-    return ax
+            axis.scale = "log"
+    points(sheet, _blaming_only(result, column), x, y)
+    sheet.describe(f"The cells of {column}", partner or "row", column)
 
 
-def index(result: CheckDocument, ax: Axes) -> Axes:
+def index(result: CheckDocument, sheet: Sheet) -> None:
     """How surprising each row's worst cell is, in the order of the file."""
-    table, ax = result.observations, axes_or_new(ax)
+    table = result.observations
     limit = (-float(np.log10(result.limits.p_value)),) if result.limits else ()
-    points(ax, result, table["row"].astype(float), -np.log10(np.maximum(table["p_value"], _SMALLEST_P)), y_marks=limit)
-    cutoff_lines(ax, y=limit)
-    describe(ax, "Index plot", "row", "surprise: −log10 of the p-value, up to 30")
-    legend(ax)
-    return ax
+    points(
+        sheet, result, table["row"].astype(float), -np.log10(np.maximum(table["p_value"], _SMALLEST_P)), y_marks=limit
+    )
+    cutoff_lines(sheet, y=limit)
+    sheet.describe("Index plot", "row", "surprise: −log10 of the p-value, up to 30")

@@ -1,12 +1,10 @@
 """Which rows of a long table a report shows: the worst, the farthest out, and a sample of all."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..dataset import Array
 from ..documents.common import Document
-from ..documents.grouped import LISTED_ROWS, PLOTTED_ROWS
+from ..documents.grouped import PLOTTED_ROWS
 from ..documents.many_groups import ManyGroupsDocument
 from .kinds import severity
 
@@ -43,17 +41,11 @@ def explorable(result: Document, panels: int) -> Array:
     return np.sort(_in_turn(result, severity(result))[: min(_most(columns), _MOST_POINTS // max(panels, 1))])
 
 
-def worst_of(result: ManyGroupsDocument) -> ManyGroupsDocument:
-    """With only the rows that its page describes, since all would not fit on one machine."""
-    shortlist = result.shortlist()
-    return replace(result, observations=shortlist.take(np.flatnonzero(shortlist["rank"] <= LISTED_ROWS)))
-
-
 def rows_to_keep(result: Document, columns: int) -> Array:
     """The numbers, ascending, of those rows and of as many flagged ones as a page could offer to download."""
     table = result.observations
     if isinstance(result, ManyGroupsDocument):
-        return np.sort(worst_of(result).observations["row"])
+        return np.sort(result.listed_only().observations["row"])
     worst, kept = severity(result), np.zeros(len(table), bool)
     kept[_in_turn(result, worst)[:_MOST_ROWS]] = kept[worst[: _MOST_KEPT_CELLS // max(columns, 1)]] = True
     if "discovery" in table:

@@ -9,9 +9,7 @@ import numpy as np
 
 from ..dataset import Array
 from ..documents.common import Document
-from ..documents.covariance import PLOTTED_COLUMNS, CovarianceDocument
-from ..documents.fit import FitDocument
-from ..documents.many_groups import ManyGroupsDocument
+from ..documents.covariance import PLOTTED_COLUMNS
 from ..documents.observations import Observations
 from .beside import names_beside
 from .characters import shortened
@@ -50,12 +48,7 @@ def own_values(result: Document, positions: Array) -> dict[str, Array]:
     table = result.observations
     if result.excerpt:
         return result.excerpt.at(table["row"][positions])
-    keys: dict[str, str] = {}
-    if isinstance(result, CovarianceDocument):
-        keys = dict(zip(result.columns, PLOTTED_COLUMNS, strict=False))
-    elif isinstance(result, FitDocument):
-        keys = {result.response: "response"} | dict.fromkeys(result.predictors, "predictor")
-    return {name: table[key][positions] for name, key in keys.items() if table.has(key)}
+    return {name: table[key][positions] for name, key in result.kept_columns.items() if table.has(key)}
 
 
 def _cut(columns: list[Shown], rows: int) -> list[list[str]]:
@@ -78,7 +71,7 @@ def rows_to_explore(result: Document, positions: Array, download: Download | Non
     split = next((k + 1 for k, each in enumerate(ours) if each.key == "suggested"), split or len(ours))
     own = [Shown("", name, list(map(exact, each.tolist())), each.dtype == object) for name, each in theirs.items()]
     columns = [*ours[:split], *own, *ours[split:]]
-    counts = result.counts if isinstance(result, ManyGroupsDocument) else None
+    counts = getattr(result, "counts", None)
     return {
         "names": [shortened(each.label, 60) for each in columns],
         "columns": _cut(columns, len(positions)),
@@ -116,11 +109,8 @@ def flagged_download(result: Document) -> Download | None:
         if len(content) > _PLAIN_BYTES:
             content, kind, suffix = gzip.compress(content, 6, mtime=0), "application/gzip", ".gz"
         if len(content) <= _PACKED_BYTES:
-            which = (
-                "the worst"
-                if isinstance(result, ManyGroupsDocument) and result.counts and result.counts.rows > len(table)
-                else "all"
-            )
+            counts = getattr(result, "counts", None)
+            which = "the worst" if counts and counts.rows > len(table) else "all"
             text = f"Download {which} {len(flagged):,} flagged rows (CSV{', compressed' if suffix else ''}"
             text += ")" if keys is every else "; observations.parquet has their other columns)"
             address = f"data:{kind};base64,{base64.b64encode(content).decode()}"

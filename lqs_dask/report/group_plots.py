@@ -1,79 +1,59 @@
-"""A small plot of a listed row among the rows of its own group. Matplotlib would be too slow for a hundred."""
-
-from typing import NamedTuple
+"""Draw the plots of a job with groups: their shares of outliers, and a listed row among those of its own group."""
 
 import numpy as np
 
+from ..core.group_names import keys_of
 from ..dataset import Array
+from ..documents.grouped import GroupedDocument, group_edges
 from ..documents.observations import Observations
-from .labels import amount, number
+from .axis import Axis
+from .kinds import outliers_of
+from .range_plots import band
+from .sheet import BLUE, GREY, VERMILION, Bars, Line, Marks, Sheet
 
-_WIDTH, _HEIGHT = 240, 112  # As in the template.
-_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 8, 8, 18
+_MOST_GROUPS = 25
 _WIDE_RATIO = 12  # Values that span more are drawn on a log scale.
 
 
-class GroupPlot(NamedTuple):
-    """In the units of the picture, as the page's template draws it."""
-
-    band: str
-    line: str
-    others: list[tuple[float, float, bool]]  # Each with whether it is flagged too.
-    own: tuple[float, float]
-    across: tuple[str, str]  # The ends of each axis.
-    up: tuple[str, str]
-    logged: tuple[bool, bool]
+def groups(result: GroupedDocument, sheet: Sheet) -> None:
+    """Plot the groups with the largest shares of outliers."""
+    edges = group_edges(names := result.observations["group"])
+    shares = 100 * np.add.reduceat(outliers_of(result).astype(np.int64), edges[:-1]) / np.diff(edges)
+    shown = np.argsort(-shares, kind="stable")[:_MOST_GROUPS]
+    title = "Outliers in each group" if len(shown) == len(shares) else f"The {len(shown)} groups with most outliers"
+    sheet.describe(title, "share of the group's rows (%)", ", ".join(keys_of(result.group_by)))
+    sheet.xaxis.limits = 0.0, 1.05 * float(shares.max()) or 1.0
+    sheet.yaxis.show_names(names[edges[shown]].tolist())
+    sheet.add(Bars(shares[shown], BLUE))
 
 
 def axes_of(table: Observations) -> tuple[str, str]:
-    """The keys of what is drawn across and up."""
+    """Return the keys of what is drawn across and up, in the plot of a listed row."""
     if "response" not in table:
         return "row", "robust_distance" if table.has("robust_distance") else "p_value"
     return "predictor" if table.has("predictor") else "expected", "observed" if "observed" in table else "response"
 
 
-class _Axis:
-    def __init__(self, values: Array, start: float, length: float) -> None:
-        finite = values[np.isfinite(values)]
-        self.ends = np.array([finite.min(), finite.max()] if len(finite) else [0.0, 1.0])
-        self.logged = bool(0 < self.ends[0] < self.ends[1] / _WIDE_RATIO)
-        self.start, self.length = start, length
-
-    def places(self, values: Array) -> Array:
-        """One beyond the ends is drawn at them."""
-        inside = np.clip(np.nan_to_num(values, nan=self.ends[0]), *self.ends)
-        inside, (low, high) = (np.log(each) if self.logged else each / 2 for each in (inside, self.ends))
-        shares = (inside - low) / (high - low) if high > low else np.full(len(values), 0.5)
-        return np.asarray(np.round(self.start + self.length * shares, 1))
-
-    @property
-    def labels(self) -> tuple[str, str]:
-        low, high = (amount(end) if 1e3 <= abs(end) < 1e7 else number(end, 3) for end in self.ends)
-        return low, high
+def _shown(axis: Axis, values: Array) -> Array:
+    finite = values[np.isfinite(values)]
+    axis.scale = "log" if len(finite) and 0 < finite.min() < finite.max() / _WIDE_RATIO else "linear"
+    axis.most_ticks = 4
+    return axis.show(values.astype(float))
 
 
-def _path(x: Array, y: Array) -> str:
-    return " ".join(f"{across:g},{up:g}" for across, up in zip(x.tolist(), y.tolist(), strict=True))
-
-
-def group_plot(table: Observations, position: int) -> GroupPlot:
-    """Of the row at that position. The band is the range outside which a row is an outlier of its group."""
-    (across, up), rows = axes_of(table), np.flatnonzero(table["group"] == table["group"][[position]])
+def listed_row(table: Observations, position: int) -> Sheet:
+    """Plot the row at that position among its group. The band is the range outside which a row is an outlier there."""
+    rows = np.flatnonzero(table["group"] == table["group"][[position]])
+    across, up = axes_of(table)
     across = across if table.take(rows).has(across) else "expected"
     rows = rows[np.argsort(table[across][rows], kind="stable")]
-    x_axis, y_axis = (
-        _Axis(table[across][rows], _LEFT, _WIDTH - _LEFT - _RIGHT),
-        _Axis(table[up][rows], _HEIGHT - _BOTTOM, _BOTTOM + _TOP - _HEIGHT),
-    )
-    x, y, band, line = x_axis.places(table[across][rows]), y_axis.places(table[up][rows]), "", ""
+    sheet = Sheet(has_legend=False)
+    x = _shown(sheet.xaxis, table[across][rows])
+    y = _shown(sheet.yaxis, table[up][rows])
     if "response" in table:
-        known = np.isfinite(table["expected"][rows])
-        middle, low, high = (
-            y_axis.places(table[key][rows[known]]) for key in ("expected", "expected_low", "expected_high")
-        )
-        band, line = _path(np.append(x[known], x[known][::-1]), np.append(low, high[::-1])), _path(x[known], middle)
-    flagged, own = table["discovery"][rows], int(np.flatnonzero(rows == position)[0])
-    others = list(zip(x.tolist(), y.tolist(), flagged.tolist(), strict=True))
-    return GroupPlot(
-        band, line, others, others.pop(own)[:2], x_axis.labels, y_axis.labels, (x_axis.logged, y_axis.logged)
-    )
+        band(sheet, x, table["expected_low"][rows], table["expected_high"][rows])
+        sheet.add(Line(x, table["expected"][rows], BLUE, 1, layer=1))
+    found = table["discovery"][rows]
+    for mask, size, colour in ((~found, 13, GREY), (found, 13, VERMILION), (rows == position, 64, VERMILION)):
+        sheet.add(Marks(x[mask], y[mask], size, colour))
+    return sheet

@@ -1,12 +1,11 @@
-"""The plots of one result. Each takes axes, or makes some, and returns them."""
+"""Draw the plots of one fit or covariance, each on a sheet."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..core.methods import method_of
+from ..core.numerics.constants import TOLERANCE_SHARE
 from ..core.options import CUTOFF
 from ..dataset import Array
 from ..documents.common import AnalysisDocument
@@ -14,18 +13,19 @@ from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.plain import Values
 from ..documents.shape import Transformation
-from ..errors import InputError
-from .canvas import BLUE, GREEN, Axes, axes_or_new, cutoff_lines, describe, legend, plain, points
+from .canvas import THIN_LINE, Unavailable, cutoff_lines, diagonal, points
+from .characters import shortened
 from .kinds import outliers_of
 from .labels import response_name, robust_name
-from .range_plots import band_along, band_of_rows, suits_logs
+from .range_plots import RangesAt, band_along, band_of_rows, suits_logs
+from .sheet import BLUE, GREEN, GREY, Band, Line, Marks, Sheet
 
 _REGION = 0.9  # The share of new rows that a prediction region is to hold.
 _STANDARDISED = "standardised robust residual"
+_CLASSICAL = "standardised least squares residual"
+VIEWS_GRID = (2, 5)
 
-
-class Unavailable(InputError):
-    """The result lacks what this plot shows."""
+WithDistances = FitDocument | CovarianceDocument
 
 
 def _column(result: AnalysisDocument, name: str) -> Array:
@@ -34,25 +34,23 @@ def _column(result: AnalysisDocument, name: str) -> Array:
     return np.asarray(result.observations[name], float)
 
 
-def _cutoff(result: AnalysisDocument) -> float:
-    holder: Any = result.distances if isinstance(result, FitDocument) else result
-    return float(holder.cutoff)
-
-
 def _band(result: FitDocument) -> tuple[float, float]:
     return -result.cutoff, result.cutoff
 
 
-def _roots(result: FitDocument) -> Array | float:
-    return np.sqrt(result.observations["case_weight"]) if result.weights else 1.0
-
-
 def _classical_residuals(result: FitDocument) -> Array:
-    return _column(result, "least_squares_residual") * _roots(result) / (result.least_squares.scale or math.inf)
+    roots = np.sqrt(result.observations["case_weight"]) if result.weights else 1.0
+    return _column(result, "least_squares_residual") * roots / (result.least_squares.scale or math.inf)
+
+
+def _classical_cutoff(result: WithDistances, share: float = TOLERANCE_SHARE) -> float:
+    import scipy.special
+
+    return math.sqrt(scipy.special.chdtri(result.distance_dimension, 1 - share))
 
 
 def _influential(result: FitDocument) -> dict[str, Array]:
-    """Olive's marks. They say what least squares on every row would have singled out."""
+    """Return Olive's marks, which say what least squares on every row would have singled out."""
     if not result.observations.has("cooks_distance"):
         return {}
     return {"large Cook's distance": result.observations["cooks_distance"] > min(0.5, 2 * result.p / result.n)}
@@ -60,69 +58,34 @@ def _influential(result: FitDocument) -> dict[str, Array]:
 
 def _scatter(
     result: AnalysisDocument,
-    ax: Axes,
-    xy: tuple[Array, Array],
-    words: tuple[str, str, str],
+    sheet: Sheet,
+    x: Array,
+    y: Array,
     x_lines: tuple[float, ...] = (),
     y_lines: tuple[float, ...] = (),
     boxed: dict[str, Array] | None = None,
-) -> Axes:
-    ax = axes_or_new(ax)
-    points(ax, result, *xy, x_lines, y_lines, boxed=boxed)
-    cutoff_lines(ax, x_lines, y_lines)
-    describe(ax, *words)
-    legend(ax)
-    return ax
+) -> None:
+    points(sheet, result, x, y, x_lines, y_lines, boxed=boxed)
+    cutoff_lines(sheet, x_lines, y_lines)
 
 
-def diagonal(ax: Axes) -> Axes:
-    """Add the line y = x, and leave the limits as they are."""
-    low, high = max(ax.get_xlim()[0], ax.get_ylim()[0]), min(ax.get_xlim()[1], ax.get_ylim()[1])
-    ends = _across(ax) if low < high else np.zeros(0)
-    ax.plot(ends, ends, color="black", linewidth=0.7, zorder=1, scalex=False, scaley=False)
-    return ax
-
-
-def _across(ax: Axes) -> Array:
-    """Values of x that are evenly spaced on the screen, so a line is right on any scale."""
-    scale = ax.xaxis.get_transform()
-    low, high = scale.transform(ax.get_xlim())
-    return np.asarray(scale.inverted().transform(np.linspace(low, high, 200)))
-
-
-def outlier_map(result: FitDocument, ax: Axes, classical: bool = False) -> Axes:
-    """Standardised residuals against robust distances (Rousseeuw and van Zomeren 1990)."""
+def outlier_map(result: FitDocument, sheet: Sheet, classical: bool = False) -> None:
+    """Plot standardised residuals against robust distances (Rousseeuw and van Zomeren 1990), or the classical ones."""
     if classical:
-        xy = _column(result, "mahalanobis_distance"), _classical_residuals(result)
-        words = ("The same map by least squares", "Mahalanobis distance", "standardised least squares residual")
-        return _scatter(result, ax, xy, words, (_classical_cutoff(result),), _band(result))
-    xy = _column(result, "robust_distance"), _column(result, "standardized_residual")
-    return _scatter(
-        result, ax, xy, ("Outlier map", "robust distance", _STANDARDISED), (_cutoff(result),), _band(result)
-    )
+        x, y = _column(result, "mahalanobis_distance"), _classical_residuals(result)
+        sheet.describe("The same map by least squares", "Mahalanobis distance", _CLASSICAL)
+    else:
+        x, y = _column(result, "robust_distance"), _column(result, "standardized_residual")
+        sheet.describe("Outlier map", "robust distance", _STANDARDISED)
+    cutoff = _classical_cutoff(result) if classical else result.distance_record.cutoff
+    _scatter(result, sheet, x, y, (cutoff,), _band(result))
 
 
-def _classical_cutoff(result: AnalysisDocument, tail: float = 0.025) -> float:
-    import scipy.special
-
-    holder: Any = result.distances if isinstance(result, FitDocument) else result
-    count = len(holder.columns)
-    if isinstance(result, CovarianceDocument) and result.set_aside and not result.method_record.euclidean:
-        count = count - len(result.set_aside) or count
-    return math.sqrt(scipy.special.chdtri(count, tail))
-
-
-def diagnostic(result: FitDocument, ax: Axes) -> Axes:
-    """Standardised residuals against the resistant diagnostic (Rousseeuw and Leroy 1987, chapter 6)."""
-    xy = _column(result, "resistant_diagnostic"), _column(result, "standardized_residual")
-    return _scatter(
-        result,
-        ax,
-        xy,
-        ("Residual against resistant diagnostic", "resistant diagnostic", _STANDARDISED),
-        (CUTOFF,),
-        _band(result),
-    )
+def diagnostic(result: FitDocument, sheet: Sheet) -> None:
+    """Plot standardised residuals against the resistant diagnostic (Rousseeuw and Leroy 1987, chapter 6)."""
+    x, y = _column(result, "resistant_diagnostic"), _column(result, "standardized_residual")
+    sheet.describe("Residual against resistant diagnostic", "resistant diagnostic", _STANDARDISED)
+    _scatter(result, sheet, x, y, (CUTOFF,), _band(result))
 
 
 def _fitted(result: FitDocument, classical: bool) -> tuple[Array, str]:
@@ -131,173 +94,148 @@ def _fitted(result: FitDocument, classical: bool) -> tuple[Array, str]:
     return _column(result, "fitted"), "robust fitted value"
 
 
-def response(result: FitDocument, ax: Axes, classical: bool = False) -> Axes:
-    """The response against the fitted values."""
+def response(result: FitDocument, sheet: Sheet, classical: bool = False) -> None:
+    """Plot the response against the fitted values."""
     fitted, name = _fitted(result, classical)
-    words = ("Response plot", name, result.response)
-    return diagonal(_scatter(result, ax, (fitted, _column(result, "response")), words, boxed=_influential(result)))
+    sheet.describe("Response plot", name, result.response)
+    _scatter(result, sheet, fitted, _column(result, "response"), boxed=_influential(result))
+    diagonal(sheet)
 
 
-def expected(result: FitDocument, ax: Axes) -> Axes:
-    """The response against its expected value, with the expected range as a band."""
-    x, ax, undone = _column(result, "expected"), axes_or_new(ax), "observed" in result.observations
+def expected(result: FitDocument, sheet: Sheet) -> None:
+    """Plot the response against its expected value, with the expected range as a band."""
+    undone = "observed" in result.observations
+    x = _column(result, "expected")
     y = np.where(np.isnan(x), np.nan, _column(result, "observed" if undone else "response"))
-    scale = Transformation(0.0) if undone else result.shape.response.scale if result.shape else Transformation()
-    if suits_logs(scale, np.concatenate([x, y])):
-        ax.set_xscale("log")
-        ax.set_yscale("log")
-    points(ax, result, x, y)
-    band_of_rows(ax, result)
-    describe(diagonal(ax), "Values and their expected range", "expected value", response_name(result))
-    legend(ax)
-    return ax
+    transformation = (
+        Transformation(0.0) if undone else result.shape.response.scale if result.shape else Transformation()
+    )
+    if suits_logs(transformation, np.concatenate([x, y])):
+        sheet.xaxis.scale = sheet.yaxis.scale = "log"
+    sheet.describe("Values and their expected range", "expected value", response_name(result))
+    points(sheet, result, x, y)
+    band_of_rows(sheet, result)
+    diagonal(sheet)
 
 
-def residuals(result: FitDocument, ax: Axes, classical: bool = False) -> Axes:
-    """Standardised residuals against the fitted values."""
+def residuals(result: FitDocument, sheet: Sheet, classical: bool = False) -> None:
+    """Plot standardised residuals against the fitted values."""
     fitted, name = _fitted(result, classical)
     values = _classical_residuals(result) if classical else _column(result, "standardized_residual")
-    words = ("Residual plot", name, "standardised least squares residual" if classical else _STANDARDISED)
-    return _scatter(result, ax, (fitted, values), words, (), _band(result), _influential(result))
+    sheet.describe("Residual plot", name, _CLASSICAL if classical else _STANDARDISED)
+    _scatter(result, sheet, fitted, values, (), _band(result), _influential(result))
 
 
-def robustness(result: FitDocument, ax: Axes) -> Axes:
-    """Each row's weight in an S or MM fit."""
-    xy = _column(result, "row"), _column(result, "robustness_weight")
-    return _scatter(
-        result, ax, xy, (f"How much each row counts in the {result.method.upper()} fit", "row", "robustness weight")
-    )
+def robustness(result: FitDocument, sheet: Sheet) -> None:
+    """Plot each row's weight in an S or MM fit."""
+    sheet.describe(f"How much each row counts in the {result.method.upper()} fit", "row", "robustness weight")
+    _scatter(result, sheet, _column(result, "row"), _column(result, "robustness_weight"))
 
 
-def index(result: AnalysisDocument, ax: Axes) -> Axes:
-    """Each row's standardised residual or robust distance, in the order of the file."""
-    rows = _column(result, "row")
-    if isinstance(result, FitDocument):
-        return _scatter(
-            result,
-            ax,
-            (rows, _column(result, "standardized_residual")),
-            ("Index plot", "row", _STANDARDISED),
-            (),
-            _band(result),
-        )
-    return _scatter(
-        result,
-        ax,
-        (rows, _column(result, "robust_distance")),
-        ("Index plot", "row", "robust distance"),
-        (),
-        (_cutoff(result),),
-    )
+def residual_index(result: FitDocument, sheet: Sheet) -> None:
+    """Plot each row's standardised residual, in the order of the file."""
+    sheet.describe("Index plot", "row", _STANDARDISED)
+    _scatter(result, sheet, _column(result, "row"), _column(result, "standardized_residual"), (), _band(result))
 
 
-def quantiles(result: FitDocument, ax: Axes) -> Axes:
-    """The line passes through the quartiles of the rows that are not outliers."""
+def distance_index(result: CovarianceDocument, sheet: Sheet) -> None:
+    """Plot each row's robust distance, in the order of the file."""
+    sheet.describe("Index plot", "row", "robust distance")
+    _scatter(result, sheet, _column(result, "row"), _column(result, "robust_distance"), (), (result.cutoff,))
+
+
+def quantiles(result: FitDocument, sheet: Sheet) -> None:
+    """Plot the residuals against normal quantiles, with a line through the quartiles of those that are no outliers."""
     import scipy.special
 
-    values, normal = _column(result, "standardized_residual"), np.empty(result.n)
+    values = _column(result, "standardized_residual")
+    normal = np.empty(result.n)
     normal[np.argsort(values, kind="stable")] = scipy.special.ndtri((np.arange(result.n) + 0.5) / result.n)
-    ax = _scatter(result, ax, (normal, values), ("Normal quantile plot", "normal quantile", _STANDARDISED))
+    sheet.describe("Normal quantile plot", "normal quantile", _STANDARDISED)
+    _scatter(result, sheet, normal, values)
     bulk = ~outliers_of(result) & np.isfinite(values)
-    (left, right), (low, high) = (np.quantile(each[bulk], [0.25, 0.75]) for each in (normal, values))
-    x = _across(ax)
-    heights = low + (x - left) * (high - low) / (right - left or 1.0)
-    ax.plot(x, heights, color="black", linewidth=0.7, zorder=1, scalex=False, scaley=False)
-    return ax
+    left, right = np.quantile(normal[bulk], [0.25, 0.75])
+    low, high = np.quantile(values[bulk], [0.25, 0.75])
+    x = sheet.xaxis.evenly()
+    sheet.add(THIN_LINE._replace(x=x, y=low + (x - left) * (high - low) / (right - left or 1.0)))
 
 
 def region_share(n: int, q: int) -> float:
-    """The share of these rows to cover, so that 90% of new ones are. Olive (2013) raises it in a small table."""
+    """Return the share of these rows to cover, so that 90% of new ones are. Olive (2013) raises it in a small table."""
     share = min(1 - (1 - _REGION) / 2, _REGION + 10 * (1 - _REGION) * q / n)
     return _REGION if share < _REGION + 0.001 else share
 
 
-def dd(result: AnalysisDocument, ax: Axes, regions: bool = False) -> Axes:
-    """Robust against Mahalanobis distances (Rousseeuw and Van Driessen 1999)."""
-    xy = _column(result, "mahalanobis_distance"), _column(result, "robust_distance")
-    words = (
-        f"DD plot{f' with {_REGION:.0%} prediction regions' if regions else ''}",
-        "Mahalanobis distance",
-        "robust distance",
-    )
+def dd(result: WithDistances, sheet: Sheet, regions: bool = False) -> None:
+    """Plot robust against Mahalanobis distances (Rousseeuw and Van Driessen 1999)."""
+    x, y = _column(result, "mahalanobis_distance"), _column(result, "robust_distance")
+    record = result.distance_record
+    title = f"DD plot with {_REGION:.0%} prediction regions" if regions else "DD plot"
+    sheet.describe(title, "Mahalanobis distance", "robust distance")
     if not regions:
-        return diagonal(_scatter(result, ax, xy, words, (_classical_cutoff(result),), (_cutoff(result),)))
-    holder: Any = result.distances if isinstance(result, FitDocument) else result
-    if method_of("covariance", holder.method).euclidean:
+        _scatter(result, sheet, x, y, (_classical_cutoff(result),), (record.cutoff,))
+    elif method_of("covariance", record.method).euclidean:
         raise Unavailable("prediction regions need robust distances that are not Euclidean")
-    share, ax = region_share(result.n, len(holder.columns)), axes_or_new(ax)
-    classical, robust = (float(np.sort(values)[math.ceil(share * result.n - 1e-9) - 1]) for values in xy)
-    normal = _classical_cutoff(result, 1 - share)
-    points(ax, result, *xy, (classical,), (normal,))
-    ax.axvline(classical, color="black", linewidth=0.9, label="nonparametric")
-    ax.axhline(robust if math.isfinite(robust) else math.nan, color=BLUE, linewidth=0.9, label="semiparametric")
-    ax.axhline(normal, color=GREEN, linewidth=0.9, linestyle="--", label="normal")
-    describe(diagonal(ax), *words)
-    legend(ax)
-    return ax
+    else:
+        share = region_share(result.n, len(record.columns))
+        classical, robust = (float(np.sort(values)[math.ceil(share * result.n - 1e-9) - 1]) for values in (x, y))
+        normal = _classical_cutoff(result, share)
+        points(sheet, result, x, y, (classical,), (normal,))
+        sheet.upright(classical, Line(None, None, width=0.9, label="nonparametric"))
+        sheet.level(robust if math.isfinite(robust) else math.nan, Line(None, None, BLUE, 0.9, label="semiparametric"))
+        sheet.level(normal, Line(None, None, GREEN, 0.9, "--", "normal"))
+    diagonal(sheet)
 
 
-def line(result: FitDocument, ax: Axes) -> Axes:
-    """The data and the fitted lines, if there is one predictor."""
+def line(result: FitDocument, sheet: Sheet, ranges_at: RangesAt) -> None:
+    """Plot the data and the fitted lines, if there is one predictor."""
     if len(result.predictors) != 1:
         raise Unavailable("the plot of the line needs exactly one predictor")
-    name = result.predictors[0]
-    xy = _column(result, "predictor"), _column(result, "response")
-    if (shape := result.shape) and suits_logs(shape.response.scale, xy[1]):
-        ax = axes_or_new(ax)
-        ax.set_yscale("log", nonpositive="mask")
-        ax.set_xscale("log" if suits_logs(shape.predictor_scales[name], xy[0]) else "linear")
-    ax = _scatter(result, ax, xy, ("The data and the fits", name, result.response))
-    x, band = _across(ax), result.cutoff * result.robust.scale
+    (name,) = result.predictors
+    x, y = _column(result, "predictor"), _column(result, "response")
+    if (shape := result.shape) and suits_logs(shape.response.scale, y):
+        sheet.xaxis.scale = "log" if suits_logs(shape.predictor_scales[name], x) else "linear"
+        sheet.yaxis.scale = "log"
+    sheet.describe("The data and the fits", name, result.response)
+    _scatter(result, sheet, x, y)
+    across = sheet.xaxis.evenly()
 
     def heights(fit: Values) -> Array:
-        return np.asarray(fit[name] * x + (fit["intercept"] if result.p == 2 else 0.0))
+        values = fit[name] * across + (fit["intercept"] if result.p == 2 else 0.0)
+        return np.where(values > 0, values, np.nan) if sheet.yaxis.scale == "log" else np.asarray(values)
 
-    robust, ordinary = heights(result.robust.coefficients), heights(result.least_squares.coefficients)
+    robust = heights(result.robust.coefficients)
     if result.limits and not result.weights:  # With weights, each row has a band of its own.
-        band_along(ax, result, x)
+        band_along(sheet, result, across, ranges_at)
     elif not result.weights:
-        label = f"±{result.cutoff:g} scales"
-        ax.fill_between(x, robust - band, robust + band, color=GREEN, alpha=0.12, linewidth=0, label=label)
-    ax.plot(x, robust, color=GREEN, label=robust_name(result))
+        margin = result.cutoff * result.robust.scale
+        sheet.add(Band(across, robust - margin, robust + margin, GREEN, 0.12, f"±{result.cutoff:g} scales"))
+    sheet.add(Line(across, robust, GREEN, label=robust_name(result)))
     if result.mm:
-        ax.plot(x, heights(result.mm.coefficients), color=BLUE, label="MM")
+        sheet.add(Line(across, heights(result.mm.coefficients), BLUE, label="MM"))
     if result.second_minimum:
-        ax.plot(x, heights(result.second_minimum.coefficients), color=GREEN, linestyle=":", label="second minimum")
-    ax.plot(x, ordinary, color="black", linestyle="--", linewidth=1, label="least squares")
+        sheet.add(Line(across, heights(result.second_minimum.coefficients), GREEN, style=":", label="second minimum"))
+    sheet.add(Line(across, heights(result.least_squares.coefficients), width=1, style="--", label="least squares"))
     if result.cleaned and None not in result.cleaned.coefficients.values():
-        ax.plot(x, heights(result.cleaned.coefficients), color="black", linewidth=1.8, label="cleaned")
-    legend(ax)
-    return ax
+        sheet.add(Line(across, heights(result.cleaned.coefficients), width=1.8, label="cleaned"))
 
 
-def grid_or_new(axes: Any, rows: int, columns: int, side: float) -> Array:
-    """The given axes as a grid, or those of a new figure."""
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        axes = plt.subplots(rows, columns, figsize=(side * columns, side * rows), layout="constrained", squeeze=False)[
-            1
-        ]
-    if np.size(axes) != rows * columns:
-        raise InputError(f"this plot needs {rows} by {columns} axes")
-    return np.reshape(axes, (rows, columns))
-
-
-VIEWS_SHAPE = (2, 5)
-
-
-def views(result: FitDocument, axes: Sequence[Axes] | None) -> Array:
-    """The response against each trimmed fit, with the trimmed rows hollow."""
-    last, y = _column(result, "last_view"), _column(result, "response")
-    grid, shown = grid_or_new(axes, *VIEWS_SHAPE, 2.4), slice(None, None, 1 + result.n // 5000)
-    for ax, trim in zip(grid.flat, range(0, 100, 10), strict=True):
-        ax.set_visible(result.observations.has(f"view_{trim}"))
-        if ax.get_visible():
-            used, fitted, name = last[shown] >= trim, result.observations[f"view_{trim}"][shown], f"{trim}% trimmed"
-            ax.scatter(fitted[~used], y[shown][~used], 10, facecolors="none", edgecolors="#777777", linewidths=0.5)
-            ax.scatter(fitted[used], y[shown][used], 10, BLUE, linewidths=0)
-            describe(diagonal(ax), name + (" (chosen)" if name == result.search.winner else ""), "fitted value", "")
-    for ax in grid[:, 0]:
-        ax.yaxis.label.set(**plain(result.response, 24))
-    return grid
+def views(result: FitDocument, grid: Array) -> None:
+    """Plot the response against each trimmed fit, with the trimmed rows hollow."""
+    shown = slice(None, None, 1 + result.n // 5000)
+    last_view = _column(result, "last_view")[shown]
+    y = _column(result, "response")[shown]
+    for (place, sheet), trim in zip(np.ndenumerate(grid), range(0, 100, 10), strict=True):
+        if not result.observations.has(f"view_{trim}"):
+            continue
+        x = result.observations[f"view_{trim}"][shown]
+        used = last_view >= trim
+        name = f"{trim}% trimmed"
+        title = name + (" (chosen)" if name == result.search.winner else "")
+        sheet.describe(title, "fitted value", "" if place[1] else shortened(result.response, 24))
+        for axis, values in ((sheet.xaxis, x), (sheet.yaxis, y)):
+            axis.show(values)
+            axis.most_ticks = 5
+        sheet.add(Marks(x[~used], y[~used], 10, GREY, outline=0.5, crowded=True))
+        sheet.add(Marks(x[used], y[used], 10, BLUE, crowded=True))
+        diagonal(sheet)

@@ -1,126 +1,127 @@
-"""A *sheet* stands in for Matplotlib's axes, and takes down what a single plot of a report draws on it.
+"""Every plot is drawn on a *sheet*, which only takes down its axes, marks, lines and texts.
 
-Importing Matplotlib and drawing with it would take longer than all the rest of a small job. So a sheet has the few
-methods that our plots call, under the same names, and `sheet_svg.py` writes it out. Users' own plots, and grids of
-plots, still go to Matplotlib.
+`sheet_svg.py` writes a sheet into a page, and `sheet_matplotlib.py` copies one onto a user's axes. So each plot is
+stated once, and a report never waits for Matplotlib, which would take longer than all the rest of a small job.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..dataset import Array
 from .axis import Axis
+from .characters import shortened
 
-SIZE = 418.0, 317.0  # In points.
-USUAL_FRAME = 361.0, 231.0  # About the size of the area within the axes.
+# The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+GREY = "#777777"
+BLACK = "#000000"
+PALETTE = (BLUE, ORANGE, GREEN, VERMILION, "#56B4E9", PINK, BLACK, GREY)
 
 
 class Marks(NamedTuple):
-    """Points. A size is an area in square points, and a mark with no colour is an outline."""
+    """These are points of one kind. Their size is an area in square points."""
 
     x: Array
     y: Array
     size: float
-    colour: str | None
-    marker: str
-    opacity: float
-    width: float
-    crowded: bool
-    label: str
-    layer: float
+    colour: str
+    marker: str = "o"
+    label: str = ""
+    opacity: float = 1.0
+    outline: float = 0.0  # The width of their edge, if they are hollow.
+    crowded: bool = False
+    layer: float = 2.0
 
 
 class Line(NamedTuple):
-    """Without x it runs across the plot at each y, and without y it runs up it."""
+    """A line joins points. Without x it runs across the plot at its y, and without y it runs up the plot."""
 
     x: Array | None
     y: Array | None
-    colour: str
-    width: float
-    style: str
-    label: str
-    layer: float
+    colour: str = BLACK
+    width: float = 1.5
+    style: str = "-"
+    label: str = ""
+    layer: float = 2.0
 
 
 class Band(NamedTuple):
-    """The area between two curves."""
+    """A band is the area between two curves."""
 
     x: Array
     low: Array
     high: Array
     colour: str
     opacity: float
-    label: str
+    label: str = ""
+    layer: float = 1.0
+
+
+class Bars(NamedTuple):
+    """These bars lie on their sides, at the heights 0, 1, 2 and so on."""
+
+    lengths: Array
+    colour: str
+    label: str = ""
     layer: float = 1.0
 
 
 class Note(NamedTuple):
-    """A text and the point that it names, both in shares of the axes."""
+    """A note is a text and the point that it names. Both places are in shares of the axes."""
 
     text: str
     point: tuple[float, float]
     place: tuple[float, float]
-    size: float
-    pointer: str | None  # The colour of a line between them.
+    has_pointer: bool
+
+
+NOTE_SIZE = 8.0  # In points.
+BAR_THICKNESS = 0.8
+Drawn = Marks | Line | Band | Bars
 
 
 @dataclass
 class Sheet:
-    """It is its own figure."""
+    """A sheet holds one plot. The rows at the `followed` positions are always drawn, and their places are kept."""
 
-    recording: Any = None
+    followed: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    frame: tuple[float, float] = (361.0, 231.0)  # About the size of the area within the axes, in points.
     xaxis: Axis = field(default_factory=Axis)
     yaxis: Axis = field(default_factory=Axis)
     title: str = ""
-    drawn: list[Marks | Line | Band] = field(default_factory=list)
+    drawn: list[Drawn] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    followed_at: tuple[Array, Array] | None = None
+    has_legend: bool = True
 
-    @property
-    def figure(self) -> "Sheet":
-        return self
+    def add(self, item: Drawn) -> None:
+        self.drawn.append(item)
 
-    def get_xscale(self) -> str:
-        return self.xaxis.scale
+    def describe(self, title: str, x: str, y: str) -> None:
+        """Give the plot its title, and its axes their labels."""
+        self.title = shortened(title, 70)
+        self.xaxis.label = shortened(x, 48)
+        self.yaxis.label = shortened(y, 48)
 
-    def get_yscale(self) -> str:
-        return self.yaxis.scale
+    def upright(self, x: float, line: Line) -> None:
+        """Draw a line up the whole plot."""
+        self.add(line._replace(x=np.array([x, x])))
 
-    def set_xscale(self, scale: str, linthresh: float = 1.0, linscale: float = 1.0) -> None:
-        self.xaxis.scale, self.xaxis.linear, self.xaxis.decades = scale, linthresh, linscale
+    def level(self, y: float, line: Line) -> None:
+        """Draw a line across the whole plot."""
+        self.add(line._replace(y=np.array([y, y])))
 
-    def set_yscale(self, scale: str, linthresh: float = 1.0, linscale: float = 1.0, nonpositive: str = "") -> None:
-        self.yaxis.scale, self.yaxis.linear, self.yaxis.decades = scale, linthresh, linscale
+    def shares(self, x: Array, y: Array) -> Array:
+        """Return where points lie, as shares of each axis."""
+        return np.column_stack([self.xaxis.shares(x), self.yaxis.shares(y)])
 
-    def get_xlim(self) -> tuple[float, float]:
-        return self.xaxis.limits
 
-    def get_ylim(self) -> tuple[float, float]:
-        return self.yaxis.limits
-
-    def set_xlim(self, low: float, high: float) -> None:
-        self.xaxis.limits = float(low), float(high)
-
-    def set_ylim(self, low: float, high: float) -> None:
-        self.yaxis.limits = float(low), float(high)
-
-    def scatter(self, x: Array, y: Array, size: float, colour: str | None = None, **style: Any) -> None:
-        look = style.get("marker", "o"), style.get("alpha", 1.0), style["linewidths"], style.get("rasterized", False)
-        self.drawn.append(Marks(x, y, size, colour, *look, style.get("label", ""), style.get("zorder", 1.0)))
-
-    def plot(self, x: Array | None, y: Array | None, color: str, **style: Any) -> None:
-        look = style.get("linewidth", 1.5), style.get("linestyle", "-")
-        self.drawn.append(Line(x, y, color, *look, style.get("label", ""), style.get("zorder", 2.0)))
-
-    def axvline(self, x: float, **style: Any) -> None:
-        self.plot(np.array([x, x]), None, **style)
-
-    def axhline(self, y: float, **style: Any) -> None:
-        self.plot(None, np.array([y, y]), **style)
-
-    def fill_between(self, x: Array, low: Array, high: Array, color: str, alpha: float, **style: Any) -> None:
-        self.drawn.append(Band(x, low, high, color, alpha, style.get("label", "")))
-
-    def annotate(self, text: str, point: Any, place: Any, coordinates: str, arrowprops: Any, **style: Any) -> None:
-        self.notes.append(Note(text, point, place, style["fontsize"], arrowprops and arrowprops["color"]))
+def new_grid(rows: int, columns: int, followed: Array) -> Array:
+    """Return an array of blank sheets. One that is left blank is not shown."""
+    return np.array([[Sheet(followed, has_legend=False) for _ in range(columns)] for _ in range(rows)], object)

@@ -3,11 +3,8 @@
 import textwrap
 from collections.abc import Iterator
 
-from ..documents.common import Document
-from ..documents.comparison import ComparisonDocument
 from .characters import printable, shortened, width
-from .content import content
-from .content.analysis import SCREEN_ROWS, SCREEN_WIDTH, Content
+from .content.analysis import SCREEN_WIDTH, Content
 from .content.tables import Table
 
 _WIDEST_CELL = 32
@@ -46,8 +43,3 @@ def lay_out(said: Content) -> str:
     opening = [_paragraph(text) for text in (said.title, said.finding, *cautions, *said.details, *said.search)]
     tables = [_table(table) for table in (*said.tables, said.flagged) if table]
     return "\n\n".join(filter(None, ["\n".join(opening), *tables, "\n".join(map(_paragraph, said.notes))]))
-
-
-def summary(result: Document | ComparisonDocument) -> str:
-    """The report on one screen."""
-    return lay_out(content(result, SCREEN_ROWS))

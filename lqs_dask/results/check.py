@@ -1,10 +1,12 @@
-"""The result of a check."""
+"""A check gives this result."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from ..documents.check import CheckDocument
-from ..report import cell_plots
+from ..report import cell_plots, pages
+from ..report.content.check import check_content
+from ..report.sheet_matplotlib import on_axes
 from .common import Result
 
 
@@ -12,6 +14,9 @@ from .common import Result
 class CheckResult(Result, CheckDocument):
     """`findings` lists the wrong cells, worst first, and `observations` has a verdict on every row."""
 
+    _content = check_content
+    _page = pages.check_page
+
     def plot_cells(self, ax: Any = None, column: str | None = None) -> Any:
-        """A column against the one that it follows most closely. By default it is that of the worst cell."""
-        return cell_plots.cells(self, ax, column)
+        """Plot a column against the one that it follows most closely. By default it is that of the worst cell."""
+        return on_axes(ax, cell_plots.cells, self, column)

@@ -6,30 +6,34 @@ from typing import Any
 
 from ..core.old_names import keep_old_names
 from ..documents.common import AnalysisDocument, Document
-from ..documents.comparison import ComparisonDocument
 from ..documents.observations import Observations
 from ..report import html, plots, text
+from ..report.content.analysis import PAGE_ROWS, SCREEN_ROWS, Content
+from ..report.pages import Page
+from ..report.sheet_matplotlib import on_axes
 from ..storage import documents
 from . import joining, scoring
 
 
 class Displayed:
-    """For a document of any kind."""
+    """A document of any kind can show itself, once its class says what a report and its page are to hold."""
 
-    def _shown(self) -> Document | ComparisonDocument:
-        assert isinstance(self, Document | ComparisonDocument)
-        return self
+    def _content(self, most: int) -> Content:
+        raise NotImplementedError
+
+    def _page(self) -> Page:
+        raise NotImplementedError
 
     def summary(self) -> str:
-        """The answer, on one screen."""
-        return text.summary(self._shown())
+        """Return the answer, on one screen."""
+        return text.lay_out(self._content(SCREEN_ROWS))
 
-    def to_html(self) -> str:
-        """The report, as one self-contained page."""
-        return html.page(self._shown())
+    def to_html(self: Any) -> str:
+        """Return the report, as one self-contained page."""
+        return html.page(self, self._content(PAGE_ROWS), self._page())
 
-    def _repr_html_(self) -> str:
-        return html.fragment(self._shown())
+    def _repr_html_(self: Any) -> str:
+        return html.fragment(self._content(SCREEN_ROWS), self.warnings)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -68,11 +72,7 @@ class Analysis(Result, AnalysisDocument):
 
     def plot_dd(self, ax: Any = None, regions: bool = False) -> Any:
         """Robust against classical distances. With `regions`, the lines are the limits of 90% prediction regions."""
-        return plots.dd(self, ax, regions)
-
-    def plot_index(self, ax: Any = None) -> Any:
-        """Standardised residuals, or a covariance's distances, in the order of the rows."""
-        return plots.index(self, ax)
+        return on_axes(ax, plots.dd, self, regions)
 
 
 keep_old_names(__name__)

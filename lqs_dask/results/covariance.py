@@ -1,4 +1,4 @@
-"""The result of a covariance analysis."""
+"""A covariance analysis gives this result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,21 +6,30 @@ from typing import Any
 
 from ..core.old_names import keep_old_names
 from ..documents.covariance import CovarianceDocument
-from ..report import ellipse_plots
+from ..report import ellipse_plots, pages, plots
+from ..report.content.analysis import covariance_content
+from ..report.sheet_matplotlib import on_axes, on_grid
 from .common import Analysis
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CovarianceResult(Analysis, CovarianceDocument):
-    """A verdict on every row, and location and scatter: without the outliers, robust and classical."""
+    """It holds a verdict on every row, and the location and scatter: without the outliers, robust and classical."""
+
+    _content = covariance_content
+    _page = pages.covariance_page
+
+    def plot_index(self, ax: Any = None) -> Any:
+        """Plot the robust distances in the order of the rows."""
+        return on_axes(ax, plots.distance_index, self)
 
     def plot_ellipses(self, ax: Any = None, columns: Sequence[str] | None = None) -> Any:
-        """The robust and classical tolerance ellipses of two columns: by default the first two."""
-        return ellipse_plots.ellipses(self, ax, columns)
+        """Plot the robust and classical tolerance ellipses of two columns, which are the first two by default."""
+        return on_axes(ax, ellipse_plots.ellipses, self, columns)
 
     def plot_ellipse_pairs(self, axes: Any = None) -> Any:
-        """The same for every pair among the first ten columns, on a square of axes with a side of one less."""
-        return ellipse_plots.ellipse_pairs(self, axes)
+        """Plot the ellipses of every pair among the first ten columns, on a square of axes with a side of one less."""
+        return on_grid(axes, ellipse_plots.pairs_grid(self), 2.0, ellipse_plots.ellipse_pairs, self)
 
 
 keep_old_names(__name__)

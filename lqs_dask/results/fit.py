@@ -4,12 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..core.old_names import keep_old_names
 from ..core.option_values import NAMES
 from ..dataset import Array
 from ..documents.fit import FitDocument, NestedTest
 from ..estimators.inference.nested import nested_test
-from ..report import plots
+from ..outliers.model.expectations import expectations
+from ..report import pages, plots
+from ..report.content.analysis import fit_content
+from ..report.sheet_matplotlib import on_axes, on_grid
 from . import scoring
 from .common import Analysis
 
@@ -17,6 +22,15 @@ from .common import Analysis
 @dataclass(frozen=True, kw_only=True, repr=False)
 class FitResult(Analysis, FitDocument):
     """A verdict on every row, least squares with and without the outliers, and the robust fit behind them."""
+
+    _content = fit_content
+
+    def _page(self) -> pages.Page:
+        return pages.fit_page(self, self._ranges_at)
+
+    def _ranges_at(self, x: Array) -> tuple[Array, Array, Array]:
+        found = expectations(self, x[None], np.full(len(x), np.nan), 1.0, self.n)
+        return found.expected, found.low, found.high
 
     def predict(self, X: Any, fit: str | None = None, interval: str | None = None, level: float = 0.95) -> Array:
         """Predict from the "reweighted", "cleaned", "mm", "robust" or "least_squares" fit.
@@ -39,39 +53,43 @@ class FitResult(Analysis, FitDocument):
 
     def plot_expected(self, ax: Any = None) -> Any:
         """The response against its expected value, with the range outside which a row is an outlier as a band."""
-        return plots.expected(self, ax)
+        return on_axes(ax, plots.expected, self)
 
     def plot_outlier_map(self, ax: Any = None, classical: bool = False) -> Any:
         """Standardised residual against robust distance, or the same by least squares."""
-        return plots.outlier_map(self, ax, classical)
+        return on_axes(ax, plots.outlier_map, self, classical)
 
     def plot_diagnostic(self, ax: Any = None) -> Any:
         """Standardised residual against resistant diagnostic."""
-        return plots.diagnostic(self, ax)
+        return on_axes(ax, plots.diagnostic, self)
 
     def plot_response(self, ax: Any = None, classical: bool = False) -> Any:
         """The response against the robust fit, or against least squares. Rows of large Cook's distance are boxed."""
-        return plots.response(self, ax, classical)
+        return on_axes(ax, plots.response, self, classical)
 
     def plot_residuals(self, ax: Any = None, classical: bool = False) -> Any:
         """Standardised residuals against the robust fit, or the same by least squares, with those boxes too."""
-        return plots.residuals(self, ax, classical)
+        return on_axes(ax, plots.residuals, self, classical)
+
+    def plot_index(self, ax: Any = None) -> Any:
+        """Plot the standardised residuals in the order of the rows."""
+        return on_axes(ax, plots.residual_index, self)
 
     def plot_robustness(self, ax: Any = None) -> Any:
         """For S and MM: each row's robustness weight."""
-        return plots.robustness(self, ax)
+        return on_axes(ax, plots.robustness, self)
 
     def plot_quantiles(self, ax: Any = None) -> Any:
         """The normal quantile plot of the standardised residuals."""
-        return plots.quantiles(self, ax)
+        return on_axes(ax, plots.quantiles, self)
 
     def plot_line(self, ax: Any = None) -> Any:
         """For one predictor: the data, the fitted lines, and the expected range as a band."""
-        return plots.line(self, ax)
+        return on_axes(ax, plots.line, self, self._ranges_at)
 
     def plot_views(self, axes: Any = None) -> Any:
         """For trimmed-views: the response against each view, on 2 by 5 axes."""
-        return plots.views(self, axes)
+        return on_grid(axes, plots.VIEWS_GRID, 2.4, plots.views, self)
 
 
 keep_old_names(__name__)

@@ -1,4 +1,4 @@
-"""The result of one analysis for each group."""
+"""One analysis for each group gives this result."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,10 @@ from typing import Any
 from ..core.old_names import keep_old_names
 from ..documents.grouped import GroupedDocument
 from ..documents.many_groups import ManyGroupsDocument
-from ..report import comparison_plots
+from ..report import group_plots, pages
+from ..report.content.analysis import Content
+from ..report.content.groups import grouped_content, many_groups_content
+from ..report.sheet_matplotlib import on_axes
 from .common import Result
 
 
@@ -14,14 +17,23 @@ from .common import Result
 class GroupedResult(Result, GroupedDocument):
     """`groups` maps each name to its result, and `failures` to the reason it has none."""
 
+    def _content(self, most: int) -> Content:
+        return grouped_content(self, most)
+
+    def _page(self) -> pages.Page:
+        return pages.grouped_page(self)
+
     def plot_groups(self, ax: Any = None) -> Any:
-        """The share of outliers in each group."""
-        return comparison_plots.groups(self, ax)
+        """Plot the share of outliers in each group."""
+        return on_axes(ax, group_plots.groups, self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ManyGroupsResult(GroupedResult, ManyGroupsDocument):
-    """Of very many groups. Each is made a result of its own only when `groups` is asked for it."""
+    """Among very many groups, each is made a result of its own only when `groups` is asked for it."""
+
+    _content = many_groups_content
+    _page = pages.many_groups_page
 
 
 keep_old_names(__name__)

@@ -1,5 +1,6 @@
 """The report's own plots: their ticks, their text, and that a small job loads no large library for them."""
 
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -13,9 +14,9 @@ from matplotlib.figure import Figure
 
 import lqs_dask
 from lqs_dask.report import plots
-from lqs_dask.report.axis import Axis, shares_along
+from lqs_dask.report.axis import Axis
 from lqs_dask.report.sheet import Marks, Sheet
-from lqs_dask.report.sheet_svg import Layout
+from lqs_dask.report.sheet_svg import figure_of
 
 
 @given(st.integers(-200, 200), st.floats(-1e6, 1e6), st.floats(1, 10))
@@ -42,14 +43,14 @@ def test_ticks(axis, labels):
     assert axis.ticks().labels == labels
 
 
-@pytest.mark.parametrize("plot", [plots.expected, plots.outlier_map, plots.line])
-def test_rows_lie_where_matplotlib_puts_them(plot):
+@pytest.mark.parametrize("name", ["expected", "outlier_map", "line", "diagnostic"])
+def test_rows_lie_where_matplotlib_puts_them(name):
     result = lqs_dask.fit(samples.ROOT / "jobs" / "data" / "animals.csv", response="brain_g")
-    sheet, ax = plot(result, Sheet()), plot(result, Figure().subplots())
+    getattr(plots, name)(result, sheet := Sheet(), *[result._ranges_at] * (name == "line"))
+    ax = getattr(result, f"plot_{name}")(Figure().subplots())
     first = next(each for each in sheet.drawn if isinstance(each, Marks))
     theirs = (ax.transScale + ax.transLimits).transform(ax.collections[0].get_offsets())
-    assert shares_along(sheet.xaxis, sheet.get_xlim(), first.x) == pytest.approx(theirs[:, 0], abs=0.02)
-    assert shares_along(sheet.yaxis, sheet.get_ylim(), first.y) == pytest.approx(theirs[:, 1], abs=0.02)
+    assert sheet.shares(first.x, first.y) == pytest.approx(np.asarray(theirs), abs=1e-9)
 
 
 @pytest.mark.parametrize("n", [40, 5000])
@@ -57,7 +58,8 @@ def test_a_sheet_is_well_formed_and_its_text_stays_text(n):
     (X, y), name = samples.linear(0, n, 1, bad=0.1), '</text><script>&"$x$'
     y[0] = 1e80
     result = lqs_dask.fit({name: X[:, 0], "y": y, "id": [f"<b>{k}" for k in range(n)]}, response="y", id="id")
-    svg = Layout(plots.line(result, Sheet()), "line").svg()
+    plots.line(result, sheet := Sheet(), result._ranges_at)
+    svg = figure_of(np.array([[sheet]]), "line").svg
     texts = [each.text for each in ElementTree.fromstring(svg).iter("text")]
     assert name in texts and any(text.startswith("<b>0") for text in texts)
     assert "nan" not in svg and "inf" not in svg and np.isfinite(result.robust.objective)
@@ -69,3 +71,19 @@ def test_a_small_job_with_its_report_imports_no_matplotlib_or_pandas(tmp_path):
     arguments = ["fit", samples.path("hbk"), "--response", "y", "--out", tmp_path]
     printed = subprocess.check_output([sys.executable, "-c", program, *arguments], text=True)
     assert (printed.splitlines()[-1], (tmp_path / "report.html").read_text().count("<svg")) == ("set()", 9)
+
+
+def test_no_page_needs_matplotlib(monkeypatch):
+    table = samples.plots().drop(columns="name")
+    results = [
+        lqs_dask.compare(table, response="y", methods=["lqs", "trimmed-views"]),
+        lqs_dask.fit(table, response="y", method="trimmed-views"),
+        lqs_dask.fit(table, response="y", group_by="site"),
+        lqs_dask.covariance(table.drop(columns="site")),
+    ]
+    for name in [name for name in sys.modules if name.partition(".")[0] == "matplotlib"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    for result in results:
+        figures = re.findall(r"<svg .*?</svg>", page := result.to_html(), re.DOTALL)
+        assert (len(figures) >= 3, "could not be drawn" in page) == (True, False)
+        assert all(ElementTree.fromstring(each).find(".//path") is not None for each in figures)

@@ -41,8 +41,8 @@ def _hold_searches(module):
 
 
 def _skip_plots(module):
-    drawings = module._drawings
-    module._drawings = lambda result: [] if os.environ.get("LQS_TEST_NO_PLOTS") else drawings(result)
+    pictures = module._pictures
+    module._pictures = lambda *arguments: [] if os.environ.get("LQS_TEST_NO_PLOTS") else pictures(*arguments)
 
 
 _PATCHES = {_MODULE: _hold_searches, "lqs_dask.report.html": _skip_plots}

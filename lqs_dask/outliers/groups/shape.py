@@ -206,7 +206,12 @@ def _chosen(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
         rival = search.first_step(transformed)
         best = rival if search.gain(best, rival) > 0 else best
     best = search.ascend(best, [search.trends, search.bends, search.logs, search.removals])
-    return plain if best is start else _shape_of(best.candidate, best.spreads)
+    if best.candidate.trends:  # A wrong row that was ordinary under another transformation may have bought one.
+        rows = search.rows.copy()
+        rows[search.rows] = np.abs(best.errors) < _ORDINARY_SD
+        search = _SharedSearch(stack, rows, candidates)
+        best = search.ascend(search.challenger(best, best.candidate), [search.removals])
+    return plain if best.candidate == candidates.plain else _shape_of(best.candidate, best.spreads)
 
 
 def _tails_under(shape: SharedShape, stacks: Sequence[Stack]) -> Tails:

@@ -11,11 +11,11 @@ from ...documents.covariance import CovarianceDocument
 from ...documents.fit import FitDocument
 from ...errors import listing
 from ..kinds import has_verdict
-from .findings import details, finding
-from .listings import descriptives_table, further_sentences, responses_table, shape_tables
+from .findings import Wording, covariance_wording, details, finding, fit_wording
+from .listings import descriptives_table, further_sentences, responses_table, scatter_tables
 from .reading import reading_of
 from .rows import flagged_table
-from .sentences import provisional, search_lines
+from .sentences import fit_search_lines, provisional, search_line
 from .tables import Table, fits_table, inference_table, location_table
 
 SCREEN_ROWS, PAGE_ROWS = 15, 200
@@ -46,17 +46,14 @@ def _spare_rows(said: Content) -> int:
     return _SCREEN_LINES - lines - bool(said.notes) - tables - 4
 
 
-def _on_one_screen(result: AnalysisDocument, said: Content) -> Content:
-    """A few flagged rows are always shown. The comparison of the fits gives way to them."""
+def _with_flagged_rows(result: AnalysisDocument, said: Content) -> tuple[Content, int]:
+    """Fill the rest of a screen with flagged rows. A few are always shown, so also return how many lines that lacks."""
     if not has_verdict(result):
         rows = max(FEW_FLAGGED, SCREEN_ROWS + 9 - len(said.tables[0].rows))
-        return dataclasses.replace(said, flagged=flagged_table(result, min(rows, SCREEN_ROWS)))
+        return dataclasses.replace(said, flagged=flagged_table(result, min(rows, SCREEN_ROWS))), 0
     spare = _spare_rows(said)
     flagged = flagged_table(result, min(max(spare, _FEWEST_FLAGGED), SCREEN_ROWS))
-    if flagged and spare < len(flagged.rows) and isinstance(result, FitDocument) and 3 < result.p <= _MOST_COMPARED:
-        compared = max(result.p - 1 - len(flagged.rows) + spare, _FEWEST_COMPARED)
-        said = dataclasses.replace(said, tables=[said.tables[0], fits_table(result, compared)])
-    return dataclasses.replace(said, flagged=flagged)
+    return dataclasses.replace(said, flagged=flagged), len(flagged.rows) - spare if flagged else 0
 
 
 def _fit_tables(result: FitDocument, most: int) -> list[Table]:
@@ -79,32 +76,43 @@ def _fit_tables(result: FitDocument, most: int) -> list[Table]:
     return [*first, fits_table(result, most), *others]
 
 
-def analysis_content(result: AnalysisDocument, most: int) -> Content:
-    """With at most that many rows in each table."""
+def _content(
+    result: AnalysisDocument, wording: Wording, subject: str, tables: list[Table], search: list[str], most: int
+) -> Content:
     coverage = f"n = {result.n:,}"
     coverage += "" if result.method_record.searched is Searched.START else f", h = {result.h:,}"
     coverage += f", breakdown {result.breakdown:.1%}" if result.breakdown else ""
-    if isinstance(result, FitDocument):
-        subject = f"regression of {result.response}" if result.predictors else f"location of {result.response}"
-        subject += f", weighted by {result.weights}" if result.weights else ""
-        tables, further = _fit_tables(result, most), list(further_sentences(result))
-    else:
-        assert isinstance(result, CovarianceDocument)
-        subject, tables = f"covariance of {listing(result.columns, 4)}", [location_table(result, most)]
-        tables, further = tables + list(shape_tables(result) if most > SCREEN_ROWS else ()), []
-    tables += descriptives_table(result, most) if most > SCREEN_ROWS else ()
-    title, search = f"{result.method.upper()} {subject} ({coverage})", search_lines(result)
-    found = provisional(finding(result), result.complete)
-    said = Content(
-        title,
-        found,
-        search,
-        tables,
-        None,
-        (*reading_of(result), *result.notes),
-        result.cautions,
-        [*details(result), *further],
+    on_page = most > SCREEN_ROWS
+    return Content(
+        title=f"{result.method.upper()} {subject} ({coverage})",
+        finding=provisional(finding(result, wording), result.complete),
+        search=search,
+        tables=[*tables, *(descriptives_table(result, most) if on_page else ())],
+        flagged=flagged_table(result, most, on_page=True) if on_page else None,
+        notes=(*reading_of(result), *result.notes),
+        cautions=result.cautions,
+        details=details(result, wording),
     )
-    if most <= SCREEN_ROWS:
-        return _on_one_screen(result, said)
-    return dataclasses.replace(said, flagged=flagged_table(result, most, on_page=True))
+
+
+def fit_content(result: FitDocument, most: int) -> Content:
+    """Say what a regression found, with at most that many rows in each table."""
+    subject = f"regression of {result.response}" if result.predictors else f"location of {result.response}"
+    subject += f", weighted by {result.weights}" if result.weights else ""
+    said = _content(result, fit_wording(result), subject, _fit_tables(result, most), fit_search_lines(result), most)
+    said = dataclasses.replace(said, details=[*said.details, *further_sentences(result)])
+    if most > SCREEN_ROWS:
+        return said
+    said, lacking = _with_flagged_rows(result, said)
+    if lacking > 0 and 3 < result.p <= _MOST_COMPARED:  # The comparison of the fits gives way to the flagged rows.
+        compared = fits_table(result, max(result.p - 1 - lacking, _FEWEST_COMPARED))
+        return dataclasses.replace(said, tables=[said.tables[0], compared])
+    return said
+
+
+def covariance_content(result: CovarianceDocument, most: int) -> Content:
+    """Say what a covariance found, with at most that many rows in each table."""
+    tables = [location_table(result, most), *(scatter_tables(result) if most > SCREEN_ROWS else ())]
+    subject = f"covariance of {listing(result.columns, 4)}"
+    said = _content(result, covariance_wording(result), subject, tables, [search_line(result)], most)
+    return said if most > SCREEN_ROWS else _with_flagged_rows(result, said)[0]

@@ -10,14 +10,12 @@ from ...errors import counted, listing
 from ..kinds import suspects_of
 from ..labels import amount, exact, number
 from .analysis import SCREEN_ROWS, Content
-from .findings import false_alarm_sentence
+from .findings import ROWS_FOR_EACH, false_alarm_sentence
 from .judging import how_judged
 from .reading import reading_of
 from .rows import findings_table
 from .sentences import describe_search, provisional, which
 from .tables import Table, more
-
-_ROWS_FOR_A_COLUMN = 5
 
 
 def cells_sentence(findings: Observations, n: int) -> str:
@@ -56,8 +54,8 @@ def _doubts(result: CheckDocument) -> str:
         said.append(f"Rows were judged on the cells that they have: {result.missing_cells:,} are missing.")
     if empty := int(np.isnan(result.observations["p_value"]).sum()):
         said.append(f"{counted(empty, 'row')} had no value to judge.")
-    if result.n < _ROWS_FOR_A_COLUMN * result.p:
-        said.append(f"With under {_ROWS_FOR_A_COLUMN} rows a column, only a gross mistake can be found.")
+    if result.n < ROWS_FOR_EACH * result.p:
+        said.append(f"With under {ROWS_FOR_EACH} rows a column, only a gross mistake can be found.")
     return " ".join([*said, false_alarm_sentence(result.false_alarm or 0.0)])
 
 

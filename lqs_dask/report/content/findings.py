@@ -1,5 +1,9 @@
 """The decision on one table, in plain words: the outliers first, and then what is less sure."""
 
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ...documents.common import AnalysisDocument
@@ -13,7 +17,9 @@ from .judging import formula_line, how_judged
 from .sentences import share, which
 
 NOT_CONFIRMED = "not far enough from the other rows to rule out chance"
-_ROWS_FOR_EACH = 5  # Coefficient or column. With fewer, the tests miss much.
+ROWS_FOR_EACH = (
+    5  # From benchmarks/calibration.py: with fewer rows for each coefficient or column, the tests miss much.
+)
 _SMALL_TABLE, _SMALL_FOR_EACH = 40, 10
 _OUTLIER_NOUNS = {"bad_leverage": "bad leverage point", "vertical_outlier": "vertical outlier"}
 
@@ -36,11 +42,7 @@ def _good_leverage(result: AnalysisDocument) -> str:
     return f"Far out but following the fit: {points}{which(result, mask)}." if mask.any() else ""
 
 
-def _exact_fit(result: AnalysisDocument) -> str:
-    if isinstance(result, FitDocument):
-        exact = result.cleaned.scale == 0 if result.cleaned else result.robust.exact_fit
-        return f"Exact fit: {result.n - outliers_of(result).sum():,} rows lie on it." if exact else ""
-    assert isinstance(result, CovarianceDocument)
+def _exact_plane(result: CovarianceDocument) -> str:
     plane = result.hyperplane
     if plane is None or result.shape or (not plane.rows_off and 0 < len(result.set_aside or ()) < result.p):
         return ""
@@ -49,38 +51,49 @@ def _exact_fit(result: AnalysisDocument) -> str:
     return f"Exact fit: {result.n - len(plane.rows_off):,} rows lie on {equation}."
 
 
-def _conclusions(result: AnalysisDocument) -> str:
-    if not (count := np.count_nonzero(outliers_of(result))):
-        return ""
-    them = "it" if count == 1 else "them"
-    if isinstance(result, FitDocument):
-        return fit_conclusions(result, them)
-    assert isinstance(result, CovarianceDocument)
-    return covariance_conclusions(result, them)
+class Wording(NamedTuple):
+    """These words differ between a fit and a covariance."""
+
+    exact_fit: str
+    conclusions: Callable[[str], str]  # Of leaving the outliers out, given "it" or "them".
+    rule: str
+    both_estimates: str
+    formula: str = ""
 
 
-def _suspects(result: AnalysisDocument) -> str:
+def fit_wording(result: FitDocument) -> Wording:
+    """Return the words for a regression."""
+    is_exact = result.cleaned.scale == 0 if result.cleaned else result.robust.exact_fit
+    exact = f"Exact fit: {result.n - outliers_of(result).sum():,} rows lie on it." if is_exact else ""
+    conclusions = functools.partial(fit_conclusions, result)
+    return Wording(exact, conclusions, f"{result.cutoff:g} rule", "cleaned and reweighted fits", formula_line(result))
+
+
+def covariance_wording(result: CovarianceDocument) -> Wording:
+    """Return the words for a covariance."""
+    conclusions = functools.partial(covariance_conclusions, result)
+    return Wording(_exact_plane(result), conclusions, "cutoff", "cleaned and robust estimates")
+
+
+def _suspects(result: AnalysisDocument, rule: str) -> str:
     mask = suspects_of(result)
     if not (count := int(mask.sum())):
         return ""
-    rule = f"{result.cutoff:g} rule" if isinstance(result, FitDocument) else "cutoff"
     rule += ", which knows no shape" if result.shape else ""
     subject = "1 row is a suspect" if count == 1 else f"{count:,} rows are suspects"
     return f"{subject}{which(result, mask)}: rejected by the classical {rule}, but {NOT_CONFIRMED}."
 
 
 def too_few_rows_sentence(result: AnalysisDocument) -> str:
-    """Empty if there are enough."""
-    unit = "coefficient" if isinstance(result, FitDocument) else "column"
-    few = f"With under {_ROWS_FOR_EACH} rows a {unit}, there are too few rows to tell if an outlier was missed."
-    return few if result.n < _ROWS_FOR_EACH * result.p else ""
+    """Say that there are too few rows to tell, or nothing if there are enough."""
+    few = f"With under {ROWS_FOR_EACH} rows a {result.parameter_noun}, there are too few rows to tell if an outlier was missed."
+    return few if result.n < ROWS_FOR_EACH * result.p else ""
 
 
-def _unsettled(result: AnalysisDocument) -> str:
+def _unsettled(result: AnalysisDocument, both_estimates: str) -> str:
     if not suspects_of(result).any() or result.shape or result.n >= max(_SMALL_TABLE, _SMALL_FOR_EACH * result.p):
         return ""
-    both = "cleaned and reweighted fits" if isinstance(result, FitDocument) else "cleaned and robust estimates"
-    return f"The table is too small to settle it, so compare the {both}."
+    return f"The table is too small to settle it, so compare the {both_estimates}."
 
 
 def false_alarm_sentence(chance: float) -> str:
@@ -92,19 +105,23 @@ def _paragraph(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
-def finding(result: AnalysisDocument) -> str:
+def finding(result: AnalysisDocument, wording: Wording) -> str:
     """The opening paragraph: which rows are outliers, and whether that matters."""
     if not has_verdict(result):
-        return _paragraph(_outliers(result), _good_leverage(result), _exact_fit(result))
+        return _paragraph(_outliers(result), _good_leverage(result), wording.exact_fit)
     if not result.observations.has("p_value") and not outliers_of(result).any():
-        return _paragraph(f"None of the {result.n:,} rows could be tested as an outlier.", _exact_fit(result))
-    return _paragraph(_outliers(result), _exact_fit(result), _conclusions(result))
+        return _paragraph(f"None of the {result.n:,} rows could be tested as an outlier.", wording.exact_fit)
+    count = np.count_nonzero(outliers_of(result))
+    conclusions = wording.conclusions("it" if count == 1 else "them") if count else ""
+    return _paragraph(_outliers(result), wording.exact_fit, conclusions)
 
 
-def details(result: AnalysisDocument) -> list[str]:
+def details(result: AnalysisDocument, wording: Wording) -> list[str]:
     """The paragraphs after it: how the rows were judged, the suspects and the good leverage points."""
     if result.false_alarm is None:
         return []
-    doubts = _paragraph(_suspects(result), too_few_rows_sentence(result) or _unsettled(result))
+    doubts = _paragraph(
+        _suspects(result, wording.rule), too_few_rows_sentence(result) or _unsettled(result, wording.both_estimates)
+    )
     level = _paragraph(_good_leverage(result), false_alarm_sentence(result.false_alarm))
-    return list(filter(None, [how_judged(result), formula_line(result), doubts, level]))
+    return list(filter(None, [how_judged(result), wording.formula, doubts, level]))

@@ -5,9 +5,6 @@ import re
 
 from ...core.group_names import keys_of
 from ...core.options import Options
-from ...documents.common import AnalysisDocument
-from ...documents.covariance import CovarianceDocument
-from ...documents.fit import FitDocument
 from ...documents.grouped import GroupedDocument, cautions_by_kind
 from ...documents.many_groups import ManyGroupsDocument
 from ...errors import counted, listing
@@ -37,32 +34,26 @@ def _subject(result: GroupedDocument) -> str:
     return ", ".join(keys_of(result.group_by))
 
 
-def _estimates(part: AnalysisDocument) -> dict[str, float | None]:
-    if isinstance(part, CovarianceDocument):
-        return dict(zip(part.columns, (part.cleaned or part.robust).location, strict=True))
-    return (part.mm or part.cleaned or part.reweighted).coefficients if isinstance(part, FitDocument) else {}
-
-
 def _estimates_table(result: GroupedDocument, most: int) -> Table:
     """Among many groups with a verdict, those with outliers come first."""
     names, judged = list(result.groups), has_verdict(result)
     if judged and len(names) > most:
         names.sort(key=lambda name: -outliers_of(result.groups[name]).sum())
     shown = {name: result.groups[name] for name in names[:most]}
-    terms = list(dict.fromkeys(term for part in shown.values() for term in _estimates(part)))[:_MOST_TERMS]
+    terms = list(dict.fromkeys(term for part in shown.values() for term in part.main_estimates))[:_MOST_TERMS]
     counts = {"outliers": outliers_of, "suspects": suspects_of} if judged else {"outliers": outliers_of}
-    tested = all(isinstance(part, FitDocument) and part.nested_test for part in shown.values())
+    tested = all(getattr(part, "nested_test", None) for part in shown.values())
     rows = [
         (
             name,
             f"{part.n:,}",
             *(f"{count(part).sum():,}" for count in counts.values()),
-            *(number(_estimates(part).get(term)) for term in terms),
+            *(number(part.main_estimates.get(term)) for term in terms),
             *([p_value(part.nested_test.p_value)] if tested else []),
         )
         for name, part in shown.items()
     ]
-    by_mm = any(isinstance(part, FitDocument) and part.mm for part in result.groups.values())
+    by_mm = any(getattr(part, "mm", None) for part in result.groups.values())
     title = "MM estimates" if by_mm else "Cleaned estimates" if judged else "Reweighted estimates"
     title = title if terms else "Groups"
     header = (_subject(result), "rows", *counts, *terms, *(["p of the test"] if tested else []))
@@ -104,10 +95,10 @@ def _details(result: GroupedDocument) -> list[str]:
     return [*said, _chance_sentence(chance, len(parts))]
 
 
-def _failures_tables(result: GroupedDocument, most: int) -> list[Table]:
+def _failures_tables(result: GroupedDocument, most: int, most_named: int) -> list[Table]:
     """A few are named with their reasons, and more are counted by the kind of reason."""
     title = "Groups without a result"
-    if len(result.failures) <= most // 3 and not isinstance(result, ManyGroupsDocument):
+    if len(result.failures) <= most_named:
         return [Table(title, (_subject(result), "reason"), list(result.failures.items()), 2)] if result.failures else []
     kinds: dict[str, list[str]] = {}
     for name, cause in result.failures.items():
@@ -119,41 +110,44 @@ def _failures_tables(result: GroupedDocument, most: int) -> list[Table]:
     return [Table(title, ("groups", "reason", "such as"), rows, 3, more(len(kinds), most, "reasons"))] if rows else []
 
 
-def _one_by_one(result: GroupedDocument, most: int) -> Content:
+def grouped_content(result: GroupedDocument, most: int) -> Content:
+    """Say what a job with few groups found, with at most that many groups in a table."""
     kinds = sorted({_SEARCH_NAMES[part.search.kind] for part in result.groups.values()})
     findings, listed = result.findings, most if most > SCREEN_ROWS else FEW_FLAGGED
     cautions = cautions_by_kind((name, part.cautions) for name, part in result.groups.items())
-    return Content(
+    said = Content(
         f"{result.method.upper() if findings is None else 'Check'} for each {_subject(result)}",
         _finding(result),
         [f"Search in each group: {', '.join(kinds)}."],
-        [_estimates_table(result, most), *_failures_tables(result, most)],
+        [_estimates_table(result, most), *_failures_tables(result, most, most // 3)],
         flagged_table(result, listed, most > SCREEN_ROWS) if findings is None else findings_table(findings, most),
         (*reading_of(result), *result.notes),
         [*result.doubts, *cautions][: most // 3],
         _details(result),
     )
+    return _led_by_discoveries(result, said, most)
 
 
-def _screened(result: ManyGroupsDocument, most: int) -> Content:
+def many_groups_content(result: ManyGroupsDocument, most: int) -> Content:
+    """Say what a fit of many groups found, with at most that many rows in a table."""
     counts = result.counts
     assert counts is not None
     chance = _chance_sentence(result.screen.options.get("false_alarm", Options.false_alarm), counts.groups)
-    return Content(
+    said = Content(
         f"{result.method.upper()} regression of {result.screen.response} for each {_subject(result)}",
         f"{share(counts.outliers, counts.rows)}, in {counts.groups_with_outliers:,} of {counts.groups:,} groups.",
         [],
-        _failures_tables(result, most),
+        _failures_tables(result, most, 0),
         None,
         (*reading_of(result), *result.notes),
         [*result.doubts, *result.cautions][: most // 3],
         [chance, how_all_were_judged(result.screen)],
     )
+    return _led_by_discoveries(result, said, most)
 
 
-def group_content(result: GroupedDocument, most: int) -> Content:
-    """With at most that many groups in its table. A page draws the table of discoveries itself."""
-    said = _screened(result, most) if isinstance(result, ManyGroupsDocument) else _one_by_one(result, most)
+def _led_by_discoveries(result: GroupedDocument, said: Content, most: int) -> Content:
+    """Put the discoveries ahead of what each group says. A page draws their table itself."""
     if result.counts:
         shortlist, own = result.shortlist(), f"Judged group by group: {said.finding[0].lower()}{said.finding[1:]}"
         listed = most <= SCREEN_ROWS and result.counts.discoveries

@@ -115,9 +115,9 @@ def how_judged(result: AnalysisDocument) -> str:
     return f"The rows were judged {_manner(result)}." if result.errors and result.observations.has("p_value") else ""
 
 
-def formula_line(result: AnalysisDocument) -> str:
+def formula_line(result: FitDocument) -> str:
     """If the shape has another scale or a bend."""
-    if not (isinstance(result, FitDocument) and (shape := result.shape)):
+    if not (shape := result.shape):
         return ""
     scales = (shape.response.scale, *shape.predictor_scales.values())
     changed = any(scale.power != 1 for scale in scales) or any(term.is_bend for term in shape.terms)

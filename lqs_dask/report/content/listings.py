@@ -24,7 +24,7 @@ def descriptives_table(result: AnalysisDocument, most: int) -> Iterator[Table]:
         yield Table("The columns, over every row", header, rows, footer=more(len(described), most, "columns"))
 
 
-def shape_tables(result: CovarianceDocument) -> Iterator[Table]:
+def scatter_tables(result: CovarianceDocument) -> Iterator[Table]:
     """The correlations and eigenvalues of a covariance."""
     blocks = {"Cleaned": result.cleaned, "Robust": result.robust, "Classical": result.classical}
     known, names = (

@@ -80,15 +80,17 @@ def describe_search(record: SearchRecord, objective: float | None = None) -> str
     return f"stopped by the time limit{where}; {text}"
 
 
-def search_lines(result: AnalysisDocument) -> list[str]:
-    """The formula, the search and the distances, a line each."""
-    seconds = result.run.get("search_seconds")
-    objective = result.robust.objective if isinstance(result, FitDocument) else None
+def search_line(result: AnalysisDocument, objective: float | None = None) -> str:
+    """Say what was searched, and how long that took."""
     what = "Search for the start" if result.method_record.searched is Searched.START else "Search"
-    lines = [f"Formula: {result.formula}"] if isinstance(result, FitDocument) and result.formula else []
-    lines += [
-        f"{what}: {describe_search(result.search, objective)}" + (f". It took {duration(seconds)}." if seconds else ".")
-    ]
-    if isinstance(result, FitDocument) and result.distances:
+    took = f" It took {duration(seconds)}." if (seconds := result.run.get("search_seconds")) else ""
+    return f"{what}: {describe_search(result.search, objective)}.{took}"
+
+
+def fit_search_lines(result: FitDocument) -> list[str]:
+    """Give the formula, the search and the distances of a fit, a line each."""
+    lines = [f"Formula: {result.formula}"] if result.formula else []
+    lines.append(search_line(result, result.robust.objective))
+    if result.distances:
         lines.append(f"Distances: {result.distances.method.upper()}, {describe_search(result.distances.search)}.")
     return lines

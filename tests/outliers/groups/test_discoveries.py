@@ -104,6 +104,7 @@ def test_the_summary_report_and_export_lead_with_the_discoveries(trade):
     folder, table, result = trade
     worst = result.observations.to_pandas().query("discovery").sort_values("rank")
     assert result.summary().splitlines()[1].startswith(f"{len(worst)} of {result.counts.rows:,} rows are discoveries")
+    assert (result.screen.shape.response.power, result.screen.shape.spreads) == (0, ())  # As the data were made.
     page = (folder / "out" / "report.html").read_text()
     listing = page[page.index('id="discoveries"') : page.index('class="glance"')]
     assert (listing.count("<svg"), "<b>" in page, ">product<" in listing, ">kg<" in listing) == (
