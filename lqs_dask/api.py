@@ -36,7 +36,8 @@ Keys = str | int | Iterable[str | int]
 def _weights_apart(given: Mapping[str, Any], sample_weight: object) -> tuple[Mapping[str, Any], object]:
     """`weights` may be an array too. The options then name the column that it becomes."""
     if not isinstance(given.get("weights"), str | int | None) and sample_weight is None:
-        given, sample_weight = {**given, "weights": None}, given["weights"]
+        sample_weight = given["weights"]
+        given = {**given, "weights": None}
     if sample_weight is not None and given.get("weights") is not None:
         raise InputError("give either weights or sample_weight, not both")
     return given if sample_weight is None else {**given, "weights": "sample_weight"}, sample_weight

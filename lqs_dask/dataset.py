@@ -43,9 +43,12 @@ class Reading:
         return f"{self.type} in {self.unit}" if self.unit else self.type
 
 
-NUMBER, CATEGORY = Reading("number"), Reading("category")
-DATE, TIMESTAMP = Reading("date", "days since 1970"), Reading("timestamp", "seconds since 1970")
-TIME, DURATION = Reading("time", "seconds since midnight"), Reading("duration", "seconds")
+NUMBER = Reading("number")
+CATEGORY = Reading("category")
+DATE = Reading("date", "days since 1970")
+TIMESTAMP = Reading("timestamp", "seconds since 1970")
+TIME = Reading("time", "seconds since midnight")
+DURATION = Reading("duration", "seconds")
 
 
 def meanings(read_as: Mapping[str, Reading] | None, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:

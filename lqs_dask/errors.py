@@ -36,7 +36,9 @@ class AnalysisWarning(UserWarning):
 def cell_error(column: str, row: int, problem: str) -> InputError:
     """Rows count from 1."""
     error = InputError(f"column {column!r}, row {row}: {problem}")
-    error.column, error.row, error.problem = column, int(row), problem
+    error.column = column
+    error.row = int(row)
+    error.problem = problem
     return error
 
 

@@ -28,7 +28,7 @@ from .tables.selecting import select
 
 __all__ = ["LQSRegressor", "LTARegressor", "LTSRegressor", "MMRegressor", "MinCovDet", "MinVolEllipsoid"]
 
-_FARTHEST = 1e150  # In place of an infinite distance.
+_INFINITE_DISTANCE = 1e150  # In place of an infinite distance.
 _EXACT_TYPES = [np.float64, np.int64]  # A float would round large integers.
 
 
@@ -44,7 +44,9 @@ def _precision(covariance: Array) -> Array:
 
 
 def _search_options(estimator: Any, X: Array, columns: int, spare: int = 2) -> dict[str, Any]:
-    n, state, h = len(X), estimator.random_state, getattr(estimator, "h", None)
+    n = len(X)
+    state = estimator.random_state
+    h = getattr(estimator, "h", None)
     if n < columns + spare:
         raise InputError(f"too few rows: n_samples = {n} with n_features = {X.shape[1]}; {columns + spare} are needed")
     if getattr(estimator, "support_fraction", None) is not None:
@@ -83,10 +85,12 @@ class _Judging:
 
     def _keep_verdict(self, n: int, result: FitResult | CovarianceResult | None) -> None:
         """A row that took no part has no verdict."""
-        self.verdict_, self.p_values_ = np.full(n, None, object), np.full(n, np.nan)
+        self.verdict_ = np.full(n, None, object)
+        self.p_values_ = np.full(n, np.nan)
         if result is not None:
             table = result.observations
-            self.verdict_[table["row"] - 1], self.p_values_[table["row"] - 1] = table["verdict"], table["p_value"]
+            self.verdict_[table["row"] - 1] = table["verdict"]
+            self.p_values_[table["row"] - 1] = table["p_value"]
         self.outlier_mask_ = self.verdict_ == "outlier"
 
 
@@ -123,7 +127,9 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
         names = [*columns, *([INTERCEPT] if self.fit_intercept else [])]
         design = np.column_stack([columns.get(name, np.ones(len(y))) for name in names])
         self.coef_, self.intercept_ = self._split(dict(zip(names, np.linalg.solve(design, y), strict=True)))
-        self.raw_coef_, self.raw_intercept_, self.scale_ = self.coef_, self.intercept_, 0.0
+        self.raw_coef_ = self.coef_
+        self.raw_intercept_ = self.intercept_
+        self.scale_ = 0.0
         self.result_: FitResult | None = None
         warnings.warn(
             "there are more columns than rows, so the fit is exact and not robust", AnalysisWarning, stacklevel=3
@@ -132,9 +138,12 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """`sample_weight` holds inverse variances, not counts. A row of weight zero is left out."""
         X, y = validate_data(self, X, y, y_numeric=True, dtype=_EXACT_TYPES, accept_sparse="csr")
-        X, intercept, weights = _dense(X), bool(self.fit_intercept), _sample_weights(sample_weight, len(y))
+        X = _dense(X)
+        intercept = bool(self.fit_intercept)
+        weights = _sample_weights(sample_weight, len(y))
         rows = np.ones(len(y), bool) if weights is None else weights > 0
-        table, self.inlier_mask_ = dict(zip(self._names(), X.T, strict=True)), rows.copy()
+        table = dict(zip(self._names(), X.T, strict=True))
+        self.inlier_mask_ = rows.copy()
         used = self._independent({name: values[rows] for name, values in table.items()}, y[rows])
         redundant = [name for name in table if name not in used]
         if redundant and len(used) + intercept == rows.sum() > 1:
@@ -152,7 +161,8 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
         self.raw_coef_, self.raw_intercept_ = self._split(result.robust.coefficients)
         self.coef_, self.intercept_ = self._split(self._final(result))
         self.inlier_mask_[rows] = result.observations["weight"] == 1
-        self.scale_, self.result_ = result.robust.scale, result
+        self.scale_ = result.robust.scale
+        self.result_ = result
         self._keep_verdict(len(y), result)
         return self
 
@@ -336,7 +346,8 @@ class _SubsetCovariance(_Judging, OutlierMixin, EmpiricalCovariance):
         self.location_, self.covariance_ = np.array(result.robust.location), np.array(result.robust.scatter)
         self.precision_ = _precision(self.covariance_) if self.store_precision else None
         self.inlier_mask_ = self.support_ = result.observations["weight"] == 1
-        self.dist_, self.result_ = result.observations["robust_distance"] ** 2, result
+        self.dist_ = result.observations["robust_distance"] ** 2
+        self.result_ = result
         self._keep_verdict(len(X), result)
         return self
 
@@ -353,9 +364,13 @@ class _SubsetCovariance(_Judging, OutlierMixin, EmpiricalCovariance):
         """Minus the squared robust distance, so lower is more abnormal."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, dtype=np.float64)
-        squares = np.minimum(robust_distances(self.result_, X.T), _FARTHEST) ** 2
+        squares = np.minimum(robust_distances(self.result_, X.T), _INFINITE_DISTANCE) ** 2
         flat = self.result_.hyperplane is not None and self.result_.hyperplane.rows_off
-        return -np.where(squares < _FARTHEST**2, np.minimum(squares, -self.offset_), squares) if flat else -squares
+        return (
+            -np.where(squares < _INFINITE_DISTANCE**2, np.minimum(squares, -self.offset_), squares)
+            if flat
+            else -squares
+        )
 
     def decision_function(self, X: Any) -> Array:
         """Negative for a row beyond the cutoff."""

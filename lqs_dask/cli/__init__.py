@@ -52,7 +52,8 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0 on success, 2 for bad usage or input, 1 for a failed run and 130 when interrupted."""
-    log, notices = logging.getLogger("lqs_dask"), Notices()
+    log = logging.getLogger("lqs_dask")
+    notices = Notices()
     log.addHandler(notices)
     log.setLevel(logging.INFO)
     if arguments is None:  # This process is ours alone.

@@ -133,7 +133,8 @@ def run(given: dict[str, Any]) -> int:
 
 
 def compare(given: dict[str, Any]) -> int:
-    data, as_json = given.pop("data"), given.pop("json", False)
+    data = given.pop("data")
+    as_json = given.pop("json", False)
     with contextlib.closing(ProgressBar()) as bar:
         comparison = compare_methods(data, None, given, None, [bar])
     print_result(comparison, as_json)

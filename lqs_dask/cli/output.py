@@ -9,7 +9,8 @@ from ..results.comparison import Comparison
 from ..results.grouped import ManyGroupsResult
 from .notices import tell
 
-_ROWS_AT_ONCE, _SLOW_GROUPS = 10_000, 1000
+_ROWS_AT_ONCE = 10_000
+_SLOW_GROUPS = 1000
 
 
 def print_json(document: Any) -> None:

@@ -14,7 +14,8 @@ from .output import print_json
 
 
 def _cells(out: str | None, job: Status) -> list[str]:
-    left, priority = job.seconds_left, "" if job.priority is None else str(job.priority)
+    left = job.seconds_left
+    priority = "" if job.priority is None else str(job.priority)
     remark = job.error or job.waiting or ("stopped by the time limit" if job.complete is False else "")
     cells = [out or "(no directory)", job.state, f"{job.share_done:.1%}", "" if left is None else duration(left)]
     return list(map(printable, [*cells, priority, remark]))

@@ -94,7 +94,8 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     data = {"nargs": "+", "help": "a data file, a directory, a URL, or - for standard input; several make one job each"}
-    job, out = {"help": "a TOML job file; flags override it"}, {"help": "the job directory"}
+    job = {"help": "a TOML job file; flags override it"}
+    out = {"help": "the job directory"}
     for sub, analyses in (
         (command("check", "data", **data), ("check",)),
         (command("fit", "data", **data), ("fit",)),

@@ -44,7 +44,8 @@ def predict(given: dict[str, Any]) -> int:
     if several := children(out):
         raise InputError(f"{out} holds several results; name one of them: {listing(list(several.values()), 3)}")
     wanted = Wanted(**{name: given.pop(name) for name in ("fit", "interval", "level") if name in given})
-    scorer, tally = Scorer(load_result(out), wanted, make_options("fit", given)), Counter[str | None]()
+    scorer = Scorer(load_result(out), wanted, make_options("fit", given))
+    tally = Counter[str | None]()
     if output is not None:
         check_target("--output", output, (PARQUET, CSV), data, out)
         if target is not None and lies_within(target, output):

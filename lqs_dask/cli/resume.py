@@ -14,7 +14,8 @@ from .output import print_result
 
 
 def resume(given: dict[str, Any]) -> int:
-    outs, as_json = given.pop("out"), given.pop("json", False)
+    outs = given.pop("out")
+    as_json = given.pop("json", False)
 
     def take_up(out: str) -> None:
         if (now := status(out)).state == "done" and (now.complete or INPUT not in Folder(out).names()):

@@ -1,4 +1,4 @@
-"""One record for each method. Everything else asks the record, and compares no names.
+"""Each method has one record. Everything else asks the record, and compares no names.
 
 An estimator is named and not imported, so that `lqs-dask --help` loads no NumPy.
 """
@@ -12,7 +12,7 @@ SEARCHES = ("auto", "all", "random", "concentration", "exact")
 
 
 class Searched(enum.Enum):
-    """What a method tries, which decides how its search is planned."""
+    """A method tries one of these, which decides how its search is planned."""
 
     HYPERPLANES = enum.auto()
     START = enum.auto()  # Hyperplanes too, but only as the start of an S estimate.
@@ -23,7 +23,7 @@ class Searched(enum.Enum):
 
 @dataclass(frozen=True)
 class Method:
-    """What a method is, which options it takes, and where its code lies."""
+    """This record says what a method is, which options it takes, and where its code lies."""
 
     name: str
     estimator: str  # As "module:function". It is given the problem, the plan and the runner.
@@ -44,7 +44,7 @@ class Method:
 
 
 def load(function: str) -> Any:
-    """A method's estimator or addition."""
+    """Return a method's estimator or addition."""
     return pkgutil.resolve_name(f"lqs_dask.estimators.{function}")
 
 
@@ -116,10 +116,10 @@ METHODS = {
 
 
 def method_names(analysis: str) -> tuple[str, ...]:
-    """With their aliases."""
+    """Return the names of an analysis's methods, with their aliases."""
     return tuple(name for method in METHODS[analysis] for name in (method.name, *method.aliases))
 
 
 def method_of(analysis: str, name: str) -> Method:
-    """The record of a name or an alias, or of the default if the name is empty."""
+    """Return the record of a name or an alias, or of the default if the name is empty."""
     return next(method for method in METHODS[analysis] if name in ("", method.name, *method.aliases))

@@ -48,7 +48,8 @@ def _switch(name: str, value: Any) -> bool:
 
 def _split(text: str) -> list[str]:
     """At the commas outside brackets and backticks, so that max(z, 0) is one name."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for piece in re.findall(r"`[^`]*`|.", text, re.DOTALL):
         depth += {"(": 1, ")": -1}.get(piece, 0)
         if piece == "," and depth <= 0:

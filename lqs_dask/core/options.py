@@ -26,12 +26,16 @@ from .option_values import (
 )
 
 CUTOFF = 2.5
-DISCOVERY_RATE, BY_ERROR = 0.05, "error"
+DISCOVERY_RATE = 0.05
+BY_ERROR = "error"
 OF_GROUPS = ("discovery_rate", "rank_by")
 NOT_COMPARED = ("method", "group_by", *OF_GROUPS, "one_step", "test", "second_minimum", "export")
 RESUME_OPTIONS = ("scheduler", "threads", "priority", "time_limit")
-FIT, COVARIANCE, CHECK = ("fit",), ("covariance",), ("check",)
-ESTIMATES, ANALYSES = FIT + COVARIANCE, FIT + COVARIANCE + CHECK
+FIT = ("fit",)
+COVARIANCE = ("covariance",)
+CHECK = ("check",)
+ESTIMATES = FIT + COVARIANCE
+ANALYSES = FIT + COVARIANCE + CHECK
 # The headings of `--help`, in its order.
 TOPICS = FIRST, MODEL, VERDICT, SEARCH, READING, RUNNING = (
     "start with these",

@@ -1,4 +1,4 @@
-"""The plan of an analysis: which searches it runs, and how large each is. `planning/` makes it, and all else reads it.
+"""A plan says which searches an analysis runs, and how large each is. `pipeline/planning/` makes it.
 
 `job.json` stores the plan, so these fields and values are part of its format.
 """
@@ -10,7 +10,7 @@ GROUPS_STAGE = "groups"  # The one stage of a grouped job. It stores its batches
 
 
 class Role(StrEnum):
-    """What a stage is for."""
+    """A role says what a stage is for."""
 
     SEARCH = auto()
     DIAGNOSTIC = auto()  # Trials for the resistant diagnostic, after a search that gives none.
@@ -19,7 +19,7 @@ class Role(StrEnum):
 
 
 class Ranks(StrEnum):
-    """What a stage's ranks stand for."""
+    """A stage's ranks stand for one of these."""
 
     ALL = auto()  # Every elemental subset.
     RANDOM = auto()  # Drawn elemental subsets.
@@ -32,7 +32,7 @@ class Ranks(StrEnum):
 
 
 class Goal(StrEnum):
-    """How far an estimate goes beyond its search."""
+    """A goal says how far an estimate goes beyond its search."""
 
     WINNER = auto()  # It is the search's winner. A proof only checks it.
     LOWEST = auto()  # It is refined, and proved if that is cheap.
@@ -41,7 +41,7 @@ class Goal(StrEnum):
 
 @dataclass(frozen=True)
 class Sizes:
-    """All that a plan may know of the data."""
+    """These sizes are all that a plan may know of the data."""
 
     n: int
     p: int  # The coefficients of a fit, or the columns of a covariance.
@@ -53,7 +53,10 @@ class Sizes:
 
 @dataclass(frozen=True)
 class Stage:
-    """One run of the engine. Its name is that of its checkpoint, so a name is never reused for other ranks."""
+    """A stage is one run of the engine.
+
+    Its name is that of its checkpoint, so a name is never reused for other ranks.
+    """
 
     name: str
     role: Role
@@ -67,7 +70,10 @@ class Stage:
 
 @dataclass(frozen=True)
 class SearchPlan:
-    """The stages are in order. An analysis skips those that it turns out not to need, as after an exact fit."""
+    """A plan lists its stages in order.
+
+    An analysis skips those that it turns out not to need, as after an exact fit.
+    """
 
     sizes: Sizes
     criterion: str | None
@@ -93,13 +99,13 @@ class SearchPlan:
 
     @property
     def expected(self) -> tuple[Stage, ...]:
-        """With those of the distances, and without a second proof, which is only fallen back on."""
+        """Return the stages with those of the distances, and without a second proof, which is only fallen back on."""
         own = tuple(stage for stage in self.stages if stage not in self.of_role(Role.PROOF)[1:])
         return own + (self.distances.expected if self.distances else ())
 
     @property
     def counted(self) -> tuple[Stage, ...]:
-        """Those whose ranks are reported as the job's subsets."""
+        """Return the stages whose ranks are reported as the job's subsets."""
         if exhaustive := tuple(stage for stage in self.stages if stage.ranks == Ranks.DETERMINANTS):
             return exhaustive
         return self.of_role(Role.SEARCH) + (self.of_role(Role.PROOF) if self.goal == Goal.EXACT else ())

@@ -1,1 +1,1 @@
-"""The frozen records of a result, and nothing else. `results` adds what users can do with them."""
+"""Documents are the frozen records of a result. `results` adds what users can do with them."""

@@ -1,4 +1,4 @@
-"""The document of a check."""
+"""A check is recorded in this document."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _KINDS: dict[str, Any] = {"row": np.int64, "id": object, "column": object, "caus
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CheckDocument(AnalysisDocument):
-    """docs/results.md explains the fields."""
+    """This is the record of a check. docs/results.md explains the fields."""
 
     analysis: ClassVar[str] = "check"
 
@@ -37,6 +37,6 @@ class CheckDocument(AnalysisDocument):
 
 
 def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool) -> Observations:
-    """As they were before they were stored."""
+    """Rebuild the table of findings from its stored records."""
     keys = ("row", *["id"] * with_id, *CELL_KEYS)
     return Observations({key: np.array([each[key] for each in records], _KINDS.get(key, float)) for key in keys})

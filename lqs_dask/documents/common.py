@@ -1,4 +1,4 @@
-"""What the documents of every kind of analysis share."""
+"""The documents of every kind of analysis share these records."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ INTERCEPT = "intercept"
 
 
 def is_complete(stored: dict[str, Any]) -> bool:
-    """Of a result document."""
+    """Say whether a stored document is complete, and was not stopped by a time limit."""
     parts = stored["groups"].values() if "groups" in stored else [stored]
     searched = stored.get("searches_complete", True) and all(
         part.get("search", {}).get("complete", True) for part in parts
@@ -28,7 +28,7 @@ def is_complete(stored: dict[str, Any]) -> bool:
 
 @dataclass(frozen=True)
 class Descriptives:
-    """Of one column, over every row used. The MAD is scaled to estimate a normal standard deviation."""
+    """These describe one column over every row used. The MAD is scaled to estimate a normal standard deviation."""
 
     median: float | None
     mad: float | None
@@ -38,7 +38,7 @@ class Descriptives:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Document:
-    """What one job found."""
+    """A document records what one job found."""
 
     analysis: ClassVar[str]
 
@@ -53,12 +53,12 @@ class Document:
 
     @property
     def complete(self) -> bool:
-        """False if the time limit stopped the job."""
+        """Say whether the job ran to its end, and was not stopped by the time limit."""
         raise NotImplementedError
 
     @property
     def format(self) -> int:
-        """The oldest whose reader would not misread it, such as by taking a stopped search for a whole one."""
+        """Return the oldest format whose reader would not misread this, as by taking a stopped search for a whole one."""
         return 1 if self.complete else 2
 
     @property
@@ -72,19 +72,19 @@ class Document:
         return {}
 
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
-        """The result document: plain data that is strict JSON."""
+        """Return the result as plain data that is strict JSON."""
         document = {"format": self.format, "analysis": self.analysis, **to_plain(self)}
         closing = {key: document.pop(key) for key in ("dropped_rows", "notes", "warnings", "run")}
         return document | ({"observations": self.observations.to_records()} if observations else {}) | closing
 
     def to_stored(self) -> dict[str, Any]:
-        """What `result.json` holds."""
+        """Return what `result.json` holds."""
         return self.to_dict(observations=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class AnalysisDocument(Document):
-    """The result of one analysis of one table."""
+    """This document records one analysis of one table."""
 
     parameter_noun: ClassVar[str] = "column"  # What `p` counts.
 

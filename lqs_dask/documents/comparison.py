@@ -1,4 +1,4 @@
-"""Several fits of the same data."""
+"""A comparison records several fits of the same data."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -14,14 +14,14 @@ from .plain import Values
 
 @dataclass(frozen=True, repr=False)
 class ComparisonDocument:
-    """Each method has a document of its own, or a failure."""
+    """In a comparison, each method has a document of its own or a failure."""
 
     fits: Values
     failures: Values = field(default_factory=Values)
 
     @classmethod
     def of(cls, fits: Iterable[FitDocument] | Mapping[str, FitDocument]) -> Self:
-        """From results that were fitted to the same rows."""
+        """Compare results that were fitted to the same rows."""
         named = dict(fits) if isinstance(fits, Mapping) else {}
         for fit in () if isinstance(fits, Mapping) else fits:
             named[fit.method if fit.method not in named else f"{fit.method} ({len(named) + 1})"] = fit
@@ -40,35 +40,40 @@ class ComparisonDocument:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of every fit, and the cause of each failure."""
+        """Return the warnings of every fit, and the cause of each failure."""
         failed = (f"{name} has no result: {cause}" for name, cause in self.failures.items())
         return (*failed, *dict.fromkeys(warning for fit in self.fits.values() for warning in fit.warnings))
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Those of every fit, each once."""
+        """Return the notes of every fit, each once."""
         return tuple(dict.fromkeys(note for fit in self.fits.values() for note in fit.notes))
 
     @property
     def coefficients(self) -> dict[str, Values]:
-        """Those of least squares, then each method's own."""
+        """Return the coefficients of least squares, and then each method's own."""
         robust = {name: (fit.mm or fit.robust).coefficients for name, fit in self.fits.items()}
         return {"least squares": self.first.least_squares.coefficients, **robust}
 
     @property
     def flags(self) -> Array:
-        """``[fit, row]``: whether that fit gives the row weight 0."""
+        """Return a mask, as ``[fit, row]``, of the rows to which each fit gives weight 0."""
         return np.array([fit.observations["weight"] == 0 for fit in self.fits.values()])
 
     @property
     def disagreements(self) -> dict[int, tuple[str, ...]]:
-        """For each row that some fits flag and others do not, the fits that flag it."""
-        flags, rows, names = self.flags, self.first.observations["row"], np.array(list(self.fits), object)
+        """Map each row that some fits flag and others do not to the fits that flag it."""
+        flags = self.flags
+        rows = self.first.observations["row"]
+        names = np.array(list(self.fits), object)
         return {int(rows[k]): tuple(names[flags[:, k]]) for k in np.flatnonzero(flags.any(axis=0) & ~flags.all(axis=0))}
 
     @property
     def outliers(self) -> dict[int, tuple[str, ...]]:
-        """For each row that some fit confirms as an outlier, the fits that do. A fit with no verdict confirms none."""
+        """Map each row that some fit confirms as an outlier to the fits that do.
+
+        A fit with no verdict confirms none.
+        """
         found: dict[int, tuple[str, ...]] = {}
         for name, fit in self.fits.items():
             table = fit.observations
@@ -77,7 +82,7 @@ class ComparisonDocument:
         return dict(sorted(found.items()))
 
     def to_dict(self) -> dict[str, Any]:
-        """The comparison as plain data that is strict JSON."""
+        """Return the comparison as plain data that is strict JSON."""
         judged = any(fit.cleaned for fit in self.fits.values())
         outliers = [{"row": row, "confirmed_by": list(names)} for row, names in self.outliers.items()]
         return {

@@ -1,4 +1,4 @@
-"""The document of a covariance analysis."""
+"""A covariance analysis is recorded in this document."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ PLOTTED_COLUMNS = ("first_column", "second_column", *(f"column_{k}" for k in ran
 
 @dataclass(frozen=True)
 class LocationScatter:
-    """One estimate of the centre and the covariance matrix."""
+    """This is one estimate of the centre and the covariance matrix."""
 
     location: Vector
     scatter: Matrix
@@ -32,7 +32,7 @@ class Hyperplane:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CovarianceDocument(AnalysisDocument):
-    """docs/results.md explains the fields."""
+    """This is the record of a covariance. docs/results.md explains the fields."""
 
     analysis: ClassVar[str] = "covariance"
 

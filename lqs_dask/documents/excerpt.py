@@ -1,4 +1,4 @@
-"""The user's own values in the rows that a report can show, so that a stored result needs no table beside it."""
+"""An excerpt has the user's own values in the rows that a report can show, so a stored result needs no table."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,13 @@ from ..dataset import Array
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """A column holds numbers, or else text."""
+    """Each column of an excerpt holds numbers, or else text."""
 
     rows: Array  # Numbers in the input, ascending.
     columns: dict[str, Array]
 
     def at(self, rows: Array) -> dict[str, Array]:
-        """Blank in the rows that it does not hold."""
+        """Return the columns at these rows, with blanks in the rows that the excerpt does not hold."""
         places = np.minimum(np.searchsorted(self.rows, rows), len(self.rows) - 1)
         held = self.rows[places] == rows
         return {

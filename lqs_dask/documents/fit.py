@@ -1,4 +1,4 @@
-"""The document of a regression."""
+"""A regression is recorded in this document."""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ _FORMAT_3_FACTOR = re.compile(r"\b(column|ref)=|\b(year|quarter|month|y?day|week
 
 @dataclass(frozen=True)
 class RobustFit:
-    """The high-breakdown fit itself, before any reweighting."""
+    """This is the high-breakdown fit itself, before any reweighting."""
 
     coefficients: Values
     objective: float
@@ -32,7 +32,7 @@ class RobustFit:
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """Least squares, or an S or MM fit, and its inference. The covariance follows the order of the coefficients."""
+    """This is least squares, or an S or MM fit, with its inference. The covariance follows the coefficients' order."""
 
     coefficients: Values
     standard_errors: Values
@@ -53,7 +53,7 @@ class LeastSquares:
 
 @dataclass(frozen=True)
 class OneStep:
-    """A one-step M-estimate from the robust fit."""
+    """This is a one-step M-estimate from the robust fit."""
 
     coefficients: Values
     standard_errors: Values
@@ -61,7 +61,7 @@ class OneStep:
 
 @dataclass(frozen=True)
 class Distances:
-    """How the leverage distances were measured."""
+    """This record says how the leverage distances were measured."""
 
     method: str
     columns: tuple[str, ...]
@@ -73,7 +73,7 @@ class Distances:
 
 @dataclass(frozen=True)
 class NestedTest:
-    """Whether some coefficients could all be zero."""
+    """A nested test asks whether some coefficients could all be zero."""
 
     coefficients: tuple[str, ...]
     fit: str
@@ -84,7 +84,7 @@ class NestedTest:
 
 @dataclass(frozen=True)
 class SecondMinimum:
-    """The best local minimum that follows other rows than the robust fit does."""
+    """This is the best local minimum that follows other rows than the robust fit does."""
 
     coefficients: Values
     objective: float
@@ -93,7 +93,7 @@ class SecondMinimum:
 
 @dataclass(frozen=True)
 class MultipleResponses:
-    """Least squares of each response on one set of rows."""
+    """Each response is fitted by least squares on one set of rows."""
 
     fits: dict[str, LeastSquares]
     residual_covariance: Matrix
@@ -101,7 +101,7 @@ class MultipleResponses:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class FitDocument(AnalysisDocument):
-    """docs/results.md explains the fields."""
+    """This is the record of a regression. docs/results.md explains the fields."""
 
     analysis: ClassVar[str] = "fit"
     parameter_noun: ClassVar[str] = "coefficient"
@@ -140,7 +140,7 @@ class FitDocument(AnalysisDocument):
 
     @property
     def main_fit(self) -> str:
-        """The one to draw conclusions from."""
+        """Return the name of the fit to draw conclusions from."""
         return "mm" if self.mm else "cleaned" if self.cleaned else "reweighted"
 
     @property

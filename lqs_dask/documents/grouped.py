@@ -1,4 +1,4 @@
-"""The document of one analysis for each group."""
+"""One analysis for each group is recorded in this document."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -17,12 +17,14 @@ from .fit import FitDocument
 from .observations import Observations
 from .plain import Values, from_plain
 
-LISTED_ROWS, PLOTTED_ROWS, _DRAWN_ROWS = 2000, 100, 300
+LISTED_ROWS = 2000
+PLOTTED_ROWS = 100
+_DRAWN_ROWS = 300
 JOB_COLUMNS = ("calibrated_p_value", "ranked_by", "q_value", "discovery", "rank")
 
 
 class GroupResults(Values):
-    """By name. A group with several keys can be asked for by a tuple of them too."""
+    """This mapping has the groups by name. A group with several keys can be asked for by a tuple of them too."""
 
     def __missing__(self, key: object) -> Any:
         if isinstance(key, tuple):
@@ -34,12 +36,15 @@ class GroupResults(Values):
 
 
 def group_edges(names: Array) -> Array:
-    """Where each group's rows begin, and last where they all end. `names` has each row's group, group after group."""
+    """Return where each group's rows begin, and last where they all end.
+
+    `names` has each row's group, group after group.
+    """
     return np.flatnonzero(np.concatenate([[True], names[1:] != names[:-1], [True]])[: len(names) + 1])
 
 
 def coefficient_table(groups: Mapping[str, AnalysisDocument]) -> Any:
-    """An Arrow table with one row for each group and term."""
+    """Return an Arrow table with one row for each group and term."""
     import pyarrow as pa
 
     rows = []
@@ -53,7 +58,10 @@ def coefficient_table(groups: Mapping[str, AnalysisDocument]) -> Any:
 
 
 def key_columns(group_by: GroupBy, names: Sequence[str], taken: Collection[str]) -> dict[str, Array]:
-    """The values of these groups' keys, if there are several. A key with the name of one of ours gets a prefix."""
+    """Return the values of these groups' keys, if there are several.
+
+    A key with the name of one of ours gets a prefix.
+    """
     if isinstance(group_by, str):
         return {}
     values = key_values(names) or [()] * len(group_by)
@@ -64,7 +72,7 @@ def key_columns(group_by: GroupBy, names: Sequence[str], taken: Collection[str])
 
 
 def with_keys(coefficients: Any, group_by: GroupBy) -> Any:
-    """After the column of the groups' names."""
+    """Add the keys to a table of coefficients, after the column of the groups' names."""
     import pyarrow as pa
 
     keys = key_columns(group_by, coefficients["group"].to_pylist(), coefficients.column_names)
@@ -75,7 +83,7 @@ def with_keys(coefficients: Any, group_by: GroupBy) -> Any:
 
 @dataclass(frozen=True)
 class Counts:
-    """Over the groups that have a result."""
+    """These are counted over the groups that have a result."""
 
     groups: int
     rows: int
@@ -91,15 +99,18 @@ class Counts:
 
     @classmethod
     def of(cls, table: Observations) -> "Counts":
-        outliers, found, names = table["verdict"] == "outlier", table["discovery"], table["group"]
+        outliers = table["verdict"] == "outlier"
+        found = table["discovery"]
+        names = table["group"]
         flagged = (int(np.count_nonzero(rows)) for rows in (outliers, table["verdict"] == "suspect", found))
         groups = len(group_edges(names)) - 1
         return cls(groups, len(table), *flagged, len(set(names[outliers])), len(set(names[found])))  # type: ignore[call-arg]
 
 
 def shortlist_of(table: Observations) -> Observations:
-    """The rows that a report lists, and with the worst of them enough of their groups' rows to draw those."""
-    shown, edges = table["rank"] <= LISTED_ROWS, group_edges(table["group"])
+    """Return the rows that a report lists, and with the worst of them enough of their groups' rows to draw those."""
+    shown = table["rank"] <= LISTED_ROWS
+    edges = group_edges(table["group"])
     for group in set(np.searchsorted(edges, np.flatnonzero(table["rank"] <= PLOTTED_ROWS), "right").tolist()):
         first, stop = edges[group - 1 : group + 1]
         shown[first : stop : 1 + (stop - first) // _DRAWN_ROWS] = True
@@ -108,7 +119,7 @@ def shortlist_of(table: Observations) -> Observations:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class GroupedDocument(Document):
-    """Each group is a document of its own, or a failure."""
+    """In a grouped document, each group has a document of its own or a failure."""
 
     analysis: ClassVar[str] = "grouped"
 
@@ -133,20 +144,21 @@ class GroupedDocument(Document):
 
     @property
     def coefficients(self) -> Any:
-        """An Arrow table with one row for each group and term."""
+        """Return an Arrow table with one row for each group and term."""
         return with_keys(coefficient_table(self.groups), self.group_by)
 
     @property
     def findings(self) -> Observations | None:
-        """Of a check: the wrong cells of all the groups, worst first."""
+        """Return the wrong cells of all the groups, worst first, or None unless they were checked."""
         if not all(isinstance(result, CheckDocument) for result in self.groups.values()):
             return None
-        table, rows = _stacked({name: result.findings for name, result in self.groups.items()}), self.observations
+        table = _stacked({name: result.findings for name, result in self.groups.items()})
+        rows = self.observations
         positions = np.argsort(rows["row"])[np.searchsorted(np.sort(rows["row"]), table["row"])]
         return table.take(np.argsort(rows["rank"][positions], kind="stable"))
 
     def shortlist(self) -> Observations:
-        """What a report needs of the rows."""
+        """Return what a report needs of the rows."""
         return shortlist_of(self.observations)
 
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
@@ -158,14 +170,14 @@ class GroupedDocument(Document):
 
 
 def first_analysis(result: Document) -> AnalysisDocument:
-    """The result itself, or its first group, which has the same options as every other."""
+    """Return the result itself, or its first group, which has the same options as every other."""
     first = next(iter(result.groups.values())) if isinstance(result, GroupedDocument) else result
     assert isinstance(first, AnalysisDocument)
     return first
 
 
 def cautions_by_kind(groups: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
-    """One of each kind, from the first group that has it, with the number of others that have the like."""
+    """Return one caution of each kind, from the first group that has it, with the number of others that have the like."""
     kinds: dict[tuple[str, ...], dict[str, str]] = {}
     for name, cautions in groups:
         for caution in cautions:
@@ -180,22 +192,24 @@ def cautions_by_kind(groups: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
 
 
 def _stacked(tables: Mapping[str, Observations]) -> Observations:
-    """The groups' tables as one, with a column of their names."""
+    """Return the groups' tables as one, with a column of their names."""
     names = np.repeat(np.array(list(tables), object), list(map(len, tables.values())))
     rows = Observations.joined(tables.values())
     return Observations({"group": names} | {name: rows[name] for name in rows.columns})
 
 
 def own_columns(table: Observations) -> Observations:
-    """A group's rows without what only the whole job knows of them."""
+    """Return a group's rows without what only the whole job knows of them."""
     names = table.columns[table.columns.index("row") :]
     ours = [name for name in names if name not in JOB_COLUMNS or "discovery" not in table]
     return Observations({"rank" if name == "rank_in_group" else name: table[name] for name in ours})
 
 
 def rebuild_groups(documents: Mapping[str, Any], observations: Observations) -> Values:
-    """From each group's stored document, and all their rows in that order."""
-    groups, start, observations = {}, 0, own_columns(observations) if documents else observations
+    """Rebuild groups from their stored documents, and all their rows in that order."""
+    groups = {}
+    start = 0
+    observations = own_columns(observations) if documents else observations
     for name, document in documents.items():
         rows = slice(start, start := start + document["n"])
         columns = {column: observations[column][rows] for column in observations.columns}
@@ -206,7 +220,7 @@ def rebuild_groups(documents: Mapping[str, Any], observations: Observations) -> 
 
 
 def rebuild(document: Mapping[str, Any], observations: Observations) -> Document:
-    """A result of any kind from its stored document and rows."""
+    """Rebuild a result of any kind from its stored document and rows."""
     kinds = {kind.analysis: kind for kind in (FitDocument, CovarianceDocument, CheckDocument, GroupedDocument)}
     given: dict[str, Any] = {"observations": observations}
     if "groups" in document:

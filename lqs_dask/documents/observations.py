@@ -1,4 +1,4 @@
-"""The table of what a result says about each row."""
+"""The observations are the table of what a result says about each row."""
 
 import functools
 import math
@@ -19,7 +19,7 @@ def _validity(present: Array) -> Any:
 
 
 def arrow_column(values: Array) -> Any:
-    """NaN becomes null. Arrow's own conversion imports pandas, which takes longer than a small analysis."""
+    """Convert a column, with null for NaN. Arrow's own conversion imports pandas, which outlasts a small analysis."""
     import pyarrow as pa
 
     if values.dtype == bool:
@@ -30,7 +30,8 @@ def arrow_column(values: Array) -> Any:
         buffers = [_validity(values == values), pa.py_buffer(np.ascontiguousarray(values))]
         return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
     if len(values) < _FEW_ROWS and all(isinstance(value, str | None) for value in values.tolist()):
-        texts, present = [(value or "").encode() for value in values.tolist()], np.not_equal(values, np.array(None))
+        texts = [(value or "").encode() for value in values.tolist()]
+        present = np.not_equal(values, np.array(None))
         ends = np.cumsum([0, *map(len, texts)], dtype=np.int32)
         buffers = [_validity(present), pa.py_buffer(ends), pa.py_buffer(b"".join(texts))]
         return pa.Array.from_buffers(pa.string(), len(texts), buffers)
@@ -39,7 +40,7 @@ def arrow_column(values: Array) -> Any:
 
 
 def _numpy_column(values: Any) -> Array:
-    """Equal texts become one object."""
+    """Convert an Arrow column to NumPy, with equal texts as one object."""
     import pyarrow as pa
 
     if len(values) < _FEW_ROWS or not pa.types.is_string(values.type):
@@ -49,7 +50,7 @@ def _numpy_column(values: Any) -> Array:
 
 
 class Observations:
-    """Read-only columns: ``observations["class"]`` is an array, ``observations[0]`` a row.
+    """Observations are read-only columns: ``observations["class"]`` is an array, and ``observations[0]`` a row.
 
     A column that was not computed is all NaN here, and null in documents and files.
     """
@@ -68,12 +69,10 @@ class Observations:
 
     @classmethod
     def joined(cls, tables: Iterable["Observations"]) -> "Observations":
-        """One after another. A column that some lack is blank there."""
+        """Put tables one after another. A column that some lack is blank there."""
         pieces = [table._columns for table in tables]
-        lengths, kinds = (
-            [len(each["row"]) for each in pieces],
-            {name: each[name].dtype for each in pieces for name in each},
-        )
+        lengths = [len(each["row"]) for each in pieces]
+        kinds = {name: each[name].dtype for each in pieces for name in each}
         columns = {}
         for name, kind in kinds.items():
             blank = None if kind.kind == "O" else np.nan
@@ -94,21 +93,21 @@ class Observations:
         return Observations({**self._columns, **columns}, self._index)
 
     def take(self, positions: Array | slice) -> "Observations":
-        """Some rows, in this order."""
+        """Return some rows, in this order."""
         index = None if self._index is None else self._index[positions]
         return Observations({name: values[positions] for name, values in self._columns.items()}, index)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names, in order."""
+        """Return the names, in order."""
         return tuple(self._columns)
 
     def get(self, name: str) -> Array | None:
-        """None if there is no such column."""
+        """Return a column, or None if there is no such column."""
         return self._columns.get(name)
 
     def has(self, name: str) -> bool:
-        """Whether the column exists and was computed."""
+        """Say whether the column exists and was computed."""
         values = self._columns.get(name)
         return values is not None and not (values.dtype.kind == "f" and bool(np.isnan(values).all()))
 
@@ -140,7 +139,7 @@ class Observations:
         return f"<Observations: {len(self):,} rows of {', '.join(self.columns)}>"
 
     def to_records(self, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
-        """Rows as dictionaries, with None for every number that is not finite."""
+        """Return rows as dictionaries, with None for every number that is not finite."""
         lists = [
             [value if math.isfinite(value) else None for value in values[start:stop].tolist()]
             if values.dtype.kind == "f"
@@ -150,23 +149,26 @@ class Observations:
         return [dict(zip(self._columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
     def to_arrow(self) -> Any:
-        """An Arrow table, with null for every value that was not computed."""
+        """Return an Arrow table, with null for every value that was not computed."""
         import pyarrow as pa
 
         return pa.table({name: arrow_column(values) for name, values in self._columns.items()})
 
     def to_pandas(self) -> Any:
-        """A data frame, with the caller's index if the data came from pandas."""
+        """Return a data frame, with the caller's index if the data came from pandas."""
         import pandas as pd
 
         return pd.DataFrame(self._columns, index=self._index, copy=True)
 
 
 class LazyObservations(Observations):
-    """Rows that are read only once their values are asked for."""
+    """These rows are read only once their values are asked for."""
 
     def __init__(self, read: Callable[[], Observations], names: tuple[str, ...], length: int) -> None:
-        self._read, self._names, self._length, self._index = read, names, length, None
+        self._read = read
+        self._names = names
+        self._length = length
+        self._index = None
 
     @functools.cached_property
     def _columns(self) -> dict[str, Array]:  # type: ignore[override]

@@ -1,4 +1,4 @@
-"""The values that documents hold, and the mapping between documents and plain JSON data."""
+"""Define the values that documents hold, and map between documents and plain JSON data."""
 
 import dataclasses
 import enum
@@ -26,22 +26,22 @@ def _is_stored(part: dataclasses.Field[Any], record: Any) -> bool:
 
 
 def finite(value: float) -> float | None:
-    """None for NaN or an infinity, which JSON cannot hold."""
+    """Return a number, or None for NaN or an infinity, which JSON cannot hold."""
     return float(value) if math.isfinite(value) else None
 
 
 def vector(values: Array) -> Vector:
-    """As a document holds it."""
+    """Return a vector as a document holds it."""
     return tuple(map(finite, values.tolist()))
 
 
 def matrix(rows: Array) -> Matrix:
-    """As a document holds it, row by row."""
+    """Return a matrix as a document holds it, row by row."""
     return tuple(map(vector, rows))
 
 
 class Values(dict[str, Any]):
-    """A read-only dictionary, usually of one number for each coefficient."""
+    """This is a read-only dictionary, usually of one number for each coefficient."""
 
     @classmethod
     def of(cls, names: Iterable[str], values: Array) -> Self:
@@ -57,7 +57,7 @@ class Values(dict[str, Any]):
 
 
 def to_plain(value: Any) -> Any:
-    """Records as dictionaries and tuples as lists. Fields that hold tables are left out."""
+    """Turn records into dictionaries and tuples into lists. Fields that hold tables are left out."""
     if dataclasses.is_dataclass(value):
         names = (part.name for part in dataclasses.fields(value) if _is_stored(part, value))
         return {name: to_plain(getattr(value, name)) for name in names}
@@ -75,7 +75,8 @@ def from_plain(kind: Any, value: Any, **given: Any) -> Any:
     """Rebuild a value of an annotated type. Keys that a document lacks take their defaults."""
     if value is None:
         return None
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
+    arguments = typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         tuples = [each for each in arguments if typing.get_origin(each) is tuple and isinstance(value, list)]
         return from_plain((tuples or arguments)[0], value)

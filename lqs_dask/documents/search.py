@@ -1,4 +1,4 @@
-"""How an estimate was found: a record each for its search, refinement and proof, and the flat one that is stored."""
+"""These records say how an estimate was found: its search, refinement and proof, and the flat one that is stored."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ GAP = 1e-9  # A minimum is proved when no fit can be lower by more than this sha
 
 @dataclass(frozen=True)
 class Trials:
-    """What a search tried. By default nothing, as for a method with no subsets."""
+    """This record says what a search tried. By default that is nothing, as for a method with no subsets."""
 
     kind: str = "direct"
     subsets: int = 0
@@ -24,7 +24,7 @@ class Trials:
 
 @dataclass(frozen=True)
 class Refinement:
-    """How the estimate stands to the winner of its search."""
+    """This record says how the estimate stands to the winner of its search."""
 
     p_subset_objective: float | None = None  # The winner's, if every p-subset was tried.
     moved: bool = False
@@ -32,7 +32,7 @@ class Refinement:
 
 @dataclass(frozen=True)
 class Proof:
-    """What is known of the minimum. By default nothing."""
+    """This record says what is known of the minimum. By default that is nothing."""
 
     lower_bound: float | None = None
     gap: float | None = None
@@ -47,7 +47,7 @@ class Proof:
 
 @dataclass(frozen=True)
 class SearchRecord:
-    """A result's `search`. docs/results.md explains the fields."""
+    """This is a result's `search`. docs/results.md explains the fields."""
 
     kind: str
     subsets: int
@@ -68,7 +68,7 @@ class SearchRecord:
 
 
 def search_record(trials: Trials, refinement: Refinement, proof: Proof, exact: bool = False) -> SearchRecord:
-    """The three as one. A search that was asked to be `exact` is reported as one, with no subset that it left."""
+    """Flatten the three records into one. A search that was asked to be `exact` is reported as one, with no subset."""
     share = trials.share_covered if proof.share_covered is None else proof.share_covered
     return SearchRecord(
         kind="exact" if exact else trials.kind,

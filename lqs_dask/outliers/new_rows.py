@@ -1,4 +1,4 @@
-"""Distances, p-values and verdicts for rows that took no part in an analysis."""
+"""Find the distances, p-values and verdicts of rows that took no part in an analysis."""
 
 from collections.abc import Mapping, Sequence
 
@@ -19,7 +19,7 @@ from .model.verdicts import verdicts_of
 
 
 def distances(points: Array, location: Vector, scatter: Matrix | None, used: Sequence[int] | None = None) -> Array:
-    """Euclidean if there is no scatter. NaN for a row that lacks a value."""
+    """Return Mahalanobis distances, or Euclidean ones if there is no scatter. A row that lacks a value gets NaN."""
     chosen = list(range(len(points)) if used is None else used)
     deviations = (points - np.array(location, float)[:, None])[chosen]
     if scatter is None:
@@ -31,7 +31,7 @@ def distances(points: Array, location: Vector, scatter: Matrix | None, used: Seq
 
 
 def leverage_distances(result: FitDocument, design: Array) -> Array:
-    """Of new rows' predictors. NaN if the fit stored no location for them."""
+    """Return the robust distances of new rows' predictors, or NaN if the fit stored no location for them."""
     record = result.distances
     if record is None or record.location is None:
         return np.full(design.shape[1], np.nan)
@@ -43,10 +43,11 @@ def leverage_distances(result: FitDocument, design: Array) -> Array:
 def fit_verdicts(
     result: FitDocument, design: Array, response: Array | None, weights: Array | float, count: int
 ) -> Mapping[str, Array]:
-    """By the rule that judged the fit's own rows. With no response, there are only the expected values."""
+    """Judge new rows by the rule that judged the fit's own. With no response, there are only the expected values."""
     if response is None:
         return expectations(result, design, np.full(design.shape[1], np.nan), weights, count).columns
-    found, robust = expectations(result, design, response, weights, count), fitted_values(result, design, "robust")
+    found = expectations(result, design, response, weights, count)
+    robust = fitted_values(result, design, "robust")
     away = np.abs(response - robust) - (0.0 if result.robust.scale else rounding_of(result, robust))
     rejected = away * np.sqrt(weights) > result.cutoff * result.robust.scale
     untested = np.isnan(away * weights) | (np.isnan(found.p_values) if result.shape else False)
@@ -58,14 +59,14 @@ def _judged_columns(result: CovarianceDocument) -> list[int]:
 
 
 def robust_distances(result: CovarianceDocument, points: Array) -> Array:
-    """Of new rows, measured as the result's own were."""
+    """Return the robust distances of new rows, measured as the result's own were."""
     if result.method_record.euclidean:
         return distances(points, result.centre or result.robust.location, None)
     return distances(points, result.robust.location, result.robust.scatter, _judged_columns(result) or None)
 
 
 def shaped_tests(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
-    """The p-values and sizes of rows, given as the shape's columns."""
+    """Return the p-values and sizes of rows, given as the shape's columns."""
     sizes, cells = distances_of(shape, points)
     p_values = p_values_of(shape, sizes, cells)
     p_values[fenced_off(shape.fences, dict(zip(shape.columns, points, strict=True)), len(sizes))] = 0.0
@@ -73,7 +74,7 @@ def shaped_tests(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
 
 
 def _with_least_spreads(scatter: Array, least_spreads: Array) -> Array:
-    """Each column's variance given the others is raised to at least its least."""
+    """Raise each column's variance given the others to at least its least."""
     wanted = least_spreads**2
     if np.isfinite(scatter).all() and not is_flat(scatter):
         spreads = np.sqrt(np.diag(scatter))
@@ -82,9 +83,12 @@ def _with_least_spreads(scatter: Array, least_spreads: Array) -> Array:
 
 
 def _plain_tests(result: CovarianceDocument, points: Array, least_spreads: Sequence[float] = ()) -> Array:
-    """Hotelling's test against the rows that are not outliers."""
-    used, table, block = _judged_columns(result), result.observations, result.cleaned or result.robust
-    m, q = int(np.count_nonzero(table["verdict"] != "outlier" if result.cleaned else table["weight"])), len(used)
+    """Return the p-values of Hotelling's test against the rows that are not outliers."""
+    used = _judged_columns(result)
+    table = result.observations
+    block = result.cleaned or result.robust
+    m = int(np.count_nonzero(table["verdict"] != "outlier" if result.cleaned else table["weight"]))
+    q = len(used)
     if not 0 < q < m:
         return np.full(points.shape[1], np.nan)
     scatter = np.array(block.scatter, float)[np.ix_(used, used)]
@@ -94,7 +98,7 @@ def _plain_tests(result: CovarianceDocument, points: Array, least_spreads: Seque
 
 
 def covariance_verdicts(result: CovarianceDocument, points: Array, count: int) -> Mapping[str, Array]:
-    """By the rule that judged the covariance's own rows."""
+    """Judge new rows by the rule that judged the covariance's own."""
     robust = robust_distances(result, points)
     limits = limits_of(result)
     if result.shape:

@@ -43,7 +43,8 @@ def compare(
     """A method other than LQS, LTS and LTA may fail, and is then listed with its cause."""
     by_method = _options_by_method(given)
     first = next(iter(by_method.values()))
-    data, out = select(X, y, first, sample_weight).dataset(first), first.out and first.out.rpartition("/")[0]
+    data = select(X, y, first, sample_weight).dataset(first)
+    out = first.out and first.out.rpartition("/")[0]
     works = {method: Work(data, options) for method, options in by_method.items()}
     for work in works.values():
         analysis_of(data, work.options)  # Raises, before any directory is claimed.

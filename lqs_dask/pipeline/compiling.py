@@ -48,7 +48,8 @@ def warm_up() -> str | None:
     """Compile every kernel. Return the directory that keeps them, or None at once if there is none."""
     from ..search.kernels.catalogue import examples
 
-    kernels, directory = examples(), kernel_directory("draws")
+    kernels = examples()
+    directory = kernel_directory("draws")
     if all(is_prebuilt(kernel.name) for kernel in kernels):
         directory = PREBUILT / build_name() / "draws"
     if directory is None:

@@ -1,4 +1,4 @@
-"""What a job asks of a cluster. These are estimates from its shape; benchmarks/memory.py checks those of memory."""
+"""Estimate what a job asks of a cluster, from its sizes. benchmarks/memory.py checks the estimates of memory."""
 
 import math
 
@@ -14,13 +14,17 @@ from .groups.job import Groups
 from .work import Work
 
 _SMALLEST_JOB = 30e6  # Drawing the report.
-_SAMPLED_ROWS, _A_SAMPLED_ROW = 100_000, 1600  # The plots and the learning of a shape grow only that far.
-_A_ROW_OF_A_PART, _ROW_SECONDS = 1500, 1e-5
-_A_GROUP, _A_STACKED_GROUP = 30e3, 2e3
+# The plots and the learning of a shape grow only that far.
+_SAMPLED_ROWS = 100_000
+_A_SAMPLED_ROW = 1600
+_A_ROW_OF_A_PART = 1500
+_ROW_SECONDS = 1e-5
+_A_GROUP = 30e3
+_A_STACKED_GROUP = 2e3
 
 
 def _dimensions(work: Work) -> tuple[int, int, int]:
-    """The rows, those of the largest group, and the columns with the response and the dummies."""
+    """Return the rows, those of the largest group, and the columns with the response and the dummies."""
     data = work.data
     if isinstance(data, Dataset):
         return data.n, data.n, len(data.names) + (data.y is not None)
@@ -34,7 +38,7 @@ def _dimensions(work: Work) -> tuple[int, int, int]:
 
 
 def task_bytes(work: Work) -> float:
-    """On each worker that scans the job's ranges: the table as it arrives and as it is opened, and the scratch."""
+    """Return the memory of each worker that scans the job's ranges: the table as sent and as opened, and the scratch."""
     if isinstance(work.data, Partitioned):
         return _A_ROW_OF_A_PART * PIECE_ROWS
     rows, largest, columns = _dimensions(work)
@@ -44,14 +48,14 @@ def task_bytes(work: Work) -> float:
 
 
 def groups_bytes(groups: Groups, rows: int) -> float:
-    """Of their results."""
+    """Return the memory that the results of the groups take."""
     if groups.many:
         return 300 * rows + _A_STACKED_GROUP * len(groups.names)
     return 850 * rows + _A_GROUP * len(groups.names)
 
 
 def driver_bytes(work: Work) -> float:
-    """On the worker that drives the job and finishes it."""
+    """Return the memory of the worker that drives the job and finishes it."""
     if isinstance(work.data, Partitioned):
         return _SMALLEST_JOB + task_bytes(work)
     rows, largest, columns = _dimensions(work)
@@ -62,13 +66,13 @@ def driver_bytes(work: Work) -> float:
 
 
 def core_seconds(work: Work) -> float:
-    """The expected time of its searches on one core."""
+    """Return the expected time of the job's searches on one core."""
     if isinstance(work.data, Partitioned):
         return _ROW_SECONDS * work.data.count
     return work.plan.seconds if work.plan else math.fsum(Groups(work).seconds)
 
 
 def tenant_of(work: Work) -> Tenant:
-    """What a cluster is told of the job."""
+    """Return what a cluster is told of the job."""
     out = work.options.out
     return Tenant(work.options.priority, task_bytes(work), out and without_credentials(out))

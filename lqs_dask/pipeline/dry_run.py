@@ -33,7 +33,8 @@ from .work import Work, analyse, analysis_of
 _PROBES = 24
 _PROBE_SECONDS = 0.01
 _LONGEST_PREPARATION = 20.0
-_PROBED_GROUPS, _PROBED_BATCHES = 8, 2
+_PROBED_GROUPS = 8
+_PROBED_BATCHES = 2
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,12 @@ class Plan:
         }
 
 
-def _cost_with_cells(search: HyperplaneSearch, starts: list[int], length: int, first_cost: float) -> float:
-    """A cell is paid for once. A second scan of the probes shows what the trials themselves cost."""
-    assert search.cells is not None
-    started, probed = time.perf_counter(), length * len(starts)
-    share = max(search.cells.settled_share, probed / search.size)
+def _cost_with_patches(search: HyperplaneSearch, starts: list[int], length: int, first_cost: float) -> float:
+    """A patch is paid for once. A second scan of the probes shows what the trials themselves cost."""
+    assert search.patches is not None
+    started = time.perf_counter()
+    probed = length * len(starts)
+    share = max(search.patches.settled_share, probed / search.size)
     for start in starts:
         search.scan(start, start + length)
     cost = min((time.perf_counter() - started) / probed, first_cost)
@@ -85,7 +87,9 @@ class _Prober(Runner):
 
     def __init__(self, slots: int, ranges: int | None) -> None:
         super().__init__(Threads(1), ranges)
-        self.slots, self.scanning, self._made = slots, 0.0, time.perf_counter()
+        self.slots = slots
+        self.scanning = 0.0
+        self._made = time.perf_counter()
         self.estimates: dict[Stage, StageEstimate] = {}
         self.skipped = 0.0  # The seconds that the ranges between the probes would take.
 
@@ -96,7 +100,8 @@ class _Prober(Runner):
     def run(
         self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None, begun: float | None = None
     ) -> Partial:
-        entered, length = time.perf_counter(), max(1, int(_PROBE_SECONDS / search.seconds_per_rank))
+        entered = time.perf_counter()
+        length = max(1, int(_PROBE_SECONDS / search.seconds_per_rank))
         whole = search.size <= 2 * _PROBES * length
         starts = [search.size * k // _PROBES for k in range(_PROBES)]
         search.scan(0, 0 if whole else length)  # Compiles, and finds first bounds.
@@ -105,8 +110,8 @@ class _Prober(Runner):
             search.scan(0, search.size) if whole else merge(*(search.scan(start, start + length) for start in starts))
         )
         cost = (time.perf_counter() - started) / seen.seen
-        if not whole and isinstance(search, HyperplaneSearch) and search.cells:
-            cost = _cost_with_cells(search, starts, length, cost)
+        if not whole and isinstance(search, HyperplaneSearch) and search.patches:
+            cost = _cost_with_patches(search, starts, length, cost)
         count = min(self.ranges or range_count(search.size, search.seconds_per_rank, self.slots), search.size)
         self.estimates[stage] = StageEstimate(stage.name, search.size, count, cost * search.size)
         self.skipped += cost * (search.size - seen.seen)
@@ -115,12 +120,16 @@ class _Prober(Runner):
 
     def run_rounds(self, stage: Stage, search: Rounds, in_units: Callable[[float], float]) -> Partial:
         """The number of boxes is not known ahead. Unless a short try closes them, it is the usual one for the size."""
-        entered, done, scanning, rounds = time.perf_counter(), search.first(None), 0.0, 0
+        entered = time.perf_counter()
+        done = search.first(None)
+        scanning = 0.0
+        rounds = 0
         while (current := search.round(done)) and scanning < _PROBES * _PROBE_SECONDS:
             current.scan(0, 0)
             started = time.perf_counter()
             done = search.after(merge(done, current.scan(0, current.size)))
-            scanning, rounds = scanning + time.perf_counter() - started, rounds + 1
+            scanning = scanning + time.perf_counter() - started
+            rounds = rounds + 1
         visited = search.bounds(done).visited
         count = max(search.size, 2 * visited) if current else visited
         seconds = scanning / max(visited, 1) * count
@@ -135,7 +144,8 @@ def _probe(
 ) -> tuple[dict[Stage, StageEstimate], float]:
     """The searches of one analysis, and the seconds it spends outside them."""
     for _ in range(2):  # A slow first pass may only have been loading libraries and kernels.
-        prober, started = _Prober(slots, ranges), time.perf_counter()
+        prober = _Prober(slots, ranges)
+        started = time.perf_counter()
         analysis(prober)
         rest = time.perf_counter() - started - prober.scanning
         if rest < 0.05 * sum(stage.core_seconds for stage in prober.estimates.values()) / slots:
@@ -145,7 +155,8 @@ def _probe(
 
 def _evenly(costs: Sequence[float], probes: int) -> Iterator[tuple[int, float]]:
     """The places of a few costs, each standing for an equal share of them all, and how many times its own that is."""
-    share, passed = math.fsum(costs) / probes, 0.0
+    share = math.fsum(costs) / probes
+    passed = 0.0
     for k, cost in enumerate(costs):
         marks = math.floor((passed + cost) / share + 0.5) - math.floor(passed / share + 0.5)
         passed += cost
@@ -155,7 +166,10 @@ def _evenly(costs: Sequence[float], probes: int) -> Iterator[tuple[int, float]]:
 
 def _probe_groups(groups: Groups, slots: int) -> tuple[list[StageEstimate], float]:
     """Probe a few groups, each standing for an equal share of the expected work."""
-    batches, subsets, searching, rest = list(groups.batches()), 0.0, 0.0, 0.0
+    batches = list(groups.batches())
+    subsets = 0.0
+    searching = 0.0
+    rest = 0.0
     for k, weight in _evenly(groups.seconds, _PROBED_GROUPS):
         batch = GroupBatch(k, k + 1, groups.seconds[k])
         stages, other = _probe(functools.partial(outcome_of, groups, batch), slots, None)
@@ -167,13 +181,16 @@ def _probe_groups(groups: Groups, slots: int) -> tuple[list[StageEstimate], floa
 
 def _probe_batches(groups: Groups, slots: int) -> tuple[list[StageEstimate], float]:
     """The same with whole batches, since a stack has a cost of its own. Learning the shape is the rest."""
-    batches, started = list(groups.batches()), time.perf_counter()
+    batches = list(groups.batches())
+    started = time.perf_counter()
     groups.learn_shape()
-    learning, seconds = time.perf_counter() - started, 0.0
+    learning = time.perf_counter() - started
+    seconds = 0.0
     for k, weight in _evenly([batch.seconds for batch in batches], _PROBED_BATCHES):
         first = batches[k].start
         outcome_of(groups, GroupBatch(first, first + 1, 0.0), _Prober(slots, None))  # Loads the kernels.
-        prober, started = _Prober(slots, None), time.perf_counter()
+        prober = _Prober(slots, None)
+        started = time.perf_counter()
         outcome_of(groups, batches[k], prober)
         seconds += weight * (time.perf_counter() - started + prober.skipped)
     sizes, counts = np.unique(np.diff(groups.edges), return_counts=True)
@@ -186,8 +203,10 @@ def _probe_batches(groups: Groups, slots: int) -> tuple[list[StageEstimate], flo
 
 def _probe_parts(work: Work, data: Partitioned, slots: int) -> tuple[list[StageEstimate], float]:
     """The sample of the groups stands for all. The dataset is read once here, and about four times by the job."""
-    started, groups = time.perf_counter(), sampled_groups(work, Runner(Threads(1)))[0]
-    reading, ((stage,), rest) = time.perf_counter() - started, _probe_batches(groups, slots)
+    started = time.perf_counter()
+    groups = sampled_groups(work, Runner(Threads(1)))[0]
+    reading = time.perf_counter() - started
+    (stage,), rest = _probe_batches(groups, slots)
     ratio = data.count / len(groups.selection.rows)
     return [
         StageEstimate(
@@ -217,25 +236,30 @@ def _memory(rows: int, columns: int, slots: int) -> int:
 def dry_run(work: Work, client: Any = None) -> Plan:
     """Time a little of each stage of the job's plan."""
     with executor_for(work, client) as executor:
-        slots, local = executor.slots(), executor.local
-    data, options = work.data, work.options
+        slots = executor.slots()
+        local = executor.local
+    data = work.data
+    options = work.options
     with one_blas_thread():
         if isinstance(data, Dataset) and (planned := work.plan):
             run, rest = _probe(
                 lambda runner: analyse(analysis_of(data, options), planned, runner), slots, options.ranges
             )
-            stages, main = list(run.values()), [run[stage] for stage in planned.counted if stage in run]
+            stages = list(run.values())
+            main = [run[stage] for stage in planned.counted if stage in run]
             memory = _memory(data.n, len(data.names), slots if local else 1)
         elif isinstance(data, Partitioned):
             stages, rest = _probe_parts(work, data, slots)
-            main, memory = stages, _memory(0, 0, 1) + int(task_bytes(work)) * (slots if local else 0)
+            main = stages
+            memory = _memory(0, 0, 1) + int(task_bytes(work)) * (slots if local else 0)
         else:
             if (groups := Groups(work)).many:
                 stages, rest = _probe_batches(groups, slots)
             else:
                 stages, rest = _probe_groups(groups, slots)
                 rest /= 1 if local else slots
-            main, memory = stages, _memory(0, 0, 1) + int(groups_bytes(groups, len(data.rows)))
+            main = stages
+            memory = _memory(0, 0, 1) + int(groups_bytes(groups, len(data.rows)))
     cores = min(slots, Threads().count) if local else slots
     seconds = rest + sum(stage.core_seconds / min(cores, stage.ranges) for stage in stages)
     rows, read = (data.count, data.head) if isinstance(data, Partitioned) else (len(data.rows), data)

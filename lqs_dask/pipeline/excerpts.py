@@ -15,7 +15,8 @@ _TIME_UNITS = {DATE: "D", TIMESTAMP: "s"}
 
 def _category(data: Dataset, name: str, positions: Array) -> Column | None:
     """From its dummies. None if a formula has it only in products."""
-    levels, named = data.categories[name], data.named
+    levels = data.categories[name]
+    named = data.named
     if name in named:
         return Column(name, named[name][positions], levels)
     if not all(dummy_name(name, level) in named for level in levels[1:]):

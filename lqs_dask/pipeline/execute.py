@@ -45,7 +45,7 @@ log = logging.getLogger("lqs_dask")
 
 @contextlib.contextmanager
 def executor_for(work: Work, client: Any) -> Iterator[Executor]:
-    """Asking for threads means local threads, even while a client is active."""
+    """Provide threads or a cluster for a job. Asking for threads means local ones, even while a client is active."""
     options = work.options
     if options.threads is not None:
         if client is not None or options.scheduler is not None:
@@ -66,7 +66,7 @@ def executor_for(work: Work, client: Any) -> Iterator[Executor]:
 
 
 def _run_record(runner: Runner, plan: SearchPlan | None, seconds: float) -> Values:
-    """The time of a search includes that of its diagnostic."""
+    """Record how a job was run. The time of a search includes that of its diagnostic."""
     main = counted = [each for each in runner.stages.values() if not each.scope]
     if plan is not None:
         main = [each for each in main if each.stage in plan.stages and each.stage.role != Role.DIAGNOSTIC]
@@ -88,8 +88,10 @@ def _scratch(work: Work, checkpoints: Checkpoints) -> Scratch:
 
 
 def _compute(work: Work, executor: Executor, monitors: Sequence[Monitor], checkpoints: Checkpoints | None) -> JobResult:
-    started, watchers = time.perf_counter(), [*monitors, *([executor] if isinstance(executor, Monitor) else [])]
-    runner, plan = Runner(executor, work.options.ranges, watchers, work.options.time_limit), None
+    started = time.perf_counter()
+    watchers = [*monitors, *([executor] if isinstance(executor, Monitor) else [])]
+    runner = Runner(executor, work.options.ranges, watchers, work.options.time_limit)
+    plan = None
     document: Document
     with one_blas_thread():
         if isinstance(work.data, Dataset):
@@ -111,7 +113,7 @@ def _compute(work: Work, executor: Executor, monitors: Sequence[Monitor], checkp
 def compute_and_store(
     work: Work, executor: Executor, recorder: Recorder, monitors: Sequence[Monitor] = (), report: bool = True
 ) -> JobResult:
-    """Inside a claimed directory, whose recorder has been entered."""
+    """Compute a job and store its result, inside a claimed directory whose recorder has been entered."""
     result = _compute(work, executor, [recorder, *monitors], recorder.checkpoints)
     recorder.check_ownership()
     write_result(result, recorder.directory)
@@ -122,7 +124,7 @@ def compute_and_store(
 
 
 def wrap_up(result: JobResult, recorder: Recorder, report: bool = True) -> JobResult:
-    """Once the result is stored."""
+    """Finish a job whose result is stored: record that, write its report, and remove the copy of its data."""
     recorder.finished(result.complete)
     if report:
         write_report(result, recorder.directory)
@@ -135,7 +137,7 @@ def wrap_up(result: JobResult, recorder: Recorder, report: bool = True) -> JobRe
 
 
 def write_report(result: Displayed, folder: Folder) -> None:
-    """The result is already stored, and no failure here may cost it."""
+    """Write the report. The result is already stored, so no failure here may cost it."""
     try:
         write_page(result.to_html(), folder)
     except Exception as error:
@@ -151,7 +153,7 @@ def finished_result(directory: JobDirectory, identity: dict[str, Any]) -> Docume
 
 
 def clear_endings(directory: JobDirectory) -> None:
-    """Before a job goes on. A result that is still here is damaged, or was stopped by a time limit."""
+    """Remove what ended a job, before it goes on. A result that is still here is damaged, or was stopped by a limit."""
     for name in {CANCEL, RESULT, REPORT} & set(directory.names()):
         directory.remove(name)
 

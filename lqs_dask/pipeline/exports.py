@@ -33,7 +33,9 @@ from ..tables.selecting import opened
 from ..tables.source import Source
 from ..tables.typed import typed_columns
 
-PARQUET, CSV, WORKBOOK = (".parquet", ".parq", ".pq"), (".csv",), (".xlsx",)
+PARQUET = (".parquet", ".parq", ".pq")
+CSV = (".csv",)
+WORKBOOK = (".xlsx",)
 _LEGEND = (
     "The worklist has the outliers, worst first, then rows that could not be judged, suspects, and rows with a gap. "
     "An outlier's cell is orange and a suspect's is yellow. No value of the table has been changed."
@@ -45,7 +47,10 @@ _LEGEND_OF_GROUPS = (
 
 
 def check_target(flag: str, target: str, kinds: Sequence[tuple[str, ...]], data: Any, out: str | None) -> None:
-    """It may not replace the `data` or a table of the job in `out`, nor join a directory of data."""
+    """Raise unless a file can be written.
+
+    It may not replace the `data` or a job's table, nor join a directory of data.
+    """
     if not any(target.lower().endswith(suffixes) for suffixes in kinds):
         *others, last = (suffixes[0] for suffixes in kinds)
         raise InputError(f"{flag} must end in {', '.join(others)} or {last}, not {target!r}")
@@ -55,20 +60,20 @@ def check_target(flag: str, target: str, kinds: Sequence[tuple[str, ...]], data:
 
 
 def write_whole(target: str, fill: Callable[[Any], object]) -> None:
-    """The file appears whole or not at all."""
+    """Write a file so that it appears whole or not at all."""
     folder, _, name = absolute(target).replace(os.sep, "/").rpartition("/")
     Folder(folder or "/").write_stream(name, fill)
 
 
 def _spelt(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """As a CSV can hold it."""
+    """Convert a column to what a CSV can hold."""
     if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType) or "binary" in str(column.type):
         return pa.chunked_array([[None if each is None else str(each) for each in column.to_pylist()]], pa.string())
     return as_text(column) if pa.types.is_dictionary(column.type) or is_text(column.type) else column
 
 
 def _distinct(names: Iterable[str]) -> list[str]:
-    """Parquet needs that. A name that is repeated gets a number."""
+    """Give each repeated name a number, since Parquet needs distinct ones."""
     taken: list[str] = []
     for name in (names := list(names)):
         numbered = (f"{name}.{k}" for k in range(1, len(names) + 1))
@@ -78,7 +83,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Export:
-    """Making one refuses what cannot be written, before any work is done."""
+    """This is an export that is yet to be written. Making one refuses what cannot be, before any work is done."""
 
     target: str
     source: Source
@@ -93,7 +98,7 @@ class Export:
         return cls(target, source, options)
 
     def input_for(self, data: Any) -> Any:
-        """What the analysis is to read. Standard input can be read only once."""
+        """Return what the analysis is to read. Standard input can be read only once."""
         return self.source if isinstance(data, str) and data == STANDARD_INPUT else data
 
     def _as_parquet(self, table: pa.Table, ours: pa.Table) -> pa.Table:
@@ -102,7 +107,8 @@ class Export:
         return beside(pa.table(columns, _distinct(table.column_names)), ours)
 
     def _write(self, result: Document, ours: pa.Table, findings: Observations | None, notes: Sequence[str]) -> None:
-        table, first = self.source.whole(), first_analysis(result)
+        table = self.source.whole()
+        first = first_analysis(result)
         if self.target.lower().endswith(PARQUET):
             write_whole(self.target, lambda stream: pq.write_table(self._as_parquet(table, ours), stream))
         elif self.target.lower().endswith(CSV):
@@ -123,7 +129,7 @@ class Export:
             write_whole(self.target, lambda stream: write_workbook(sheets, stream))
 
     def write_result(self, result: Result) -> None:
-        """Of an analysis of this table."""
+        """Write the table with the result of its own analysis."""
         said = result._content(SCREEN_ROWS)
         notes = [
             said.title,
@@ -132,16 +138,17 @@ class Export:
             *said.details,
             *said.notes,
         ]
-        ours, findings = verdicts_for(result, self.source, self.options), getattr(result, "findings", None)
+        ours = verdicts_for(result, self.source, self.options)
+        findings = getattr(result, "findings", None)
         self._write(result, ours, findings, notes)
 
     def write_scores(self, result: Document, scores: Observations, notes: Sequence[str]) -> None:
-        """Of this table against a stored result."""
+        """Write the table with its scores against a stored result."""
         if "verdict" in scores and "rank" not in scores:
             scores = scores.with_columns({"rank": ranks_of(scores["p_value"], sizes_of(scores))})
         self._write(result, our_columns(result, scores, len(scores)), None, notes)
 
 
 def export_for(data: Any, options: Options) -> Export | None:
-    """If the options of an analysis ask for one."""
+    """Return the export that the options of an analysis ask for, if they do."""
     return None if options.export is None else Export.of(options.export, data, options, options.out)

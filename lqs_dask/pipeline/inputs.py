@@ -50,10 +50,8 @@ def _dataset_parts(data: Dataset) -> tuple[dict[str, Any], dict[str, Array | Non
 
 
 def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array | None]]:
-    columns, arrays = (
-        [*data.predictors, data.response, data.groups, data.weights, *data.other_responses],
-        dict[str, Array | None](),
-    )
+    columns = [*data.predictors, data.response, data.groups, data.weights, *data.other_responses]
+    arrays: dict[str, Array | None] = {}
     for k, column in enumerate(columns):
         arrays |= {f"values {k}": column.values, f"remainders {k}": column.remainders} if column else {}
     arrays["values -1"], ranked_by = (
@@ -70,7 +68,8 @@ def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array |
 
 def write_input(work: Work, directory: JobDirectory) -> None:
     """As one Parquet file, with all but the columns in its header."""
-    data, options = work.data, dataclasses.replace(work.options, out=None, export=None, scheduler=None, threads=None)
+    data = work.data
+    options = dataclasses.replace(work.options, out=None, export=None, scheduler=None, threads=None)
     if isinstance(data, Partitioned):
         header = to_plain({"format": INPUT_FORMAT, "location": data.location, "options": options})
         write_table(directory, INPUT, pa.table({"rows": pa.nulls(0)}), {_HEADER: json.dumps(header).encode()})
@@ -115,10 +114,12 @@ def _dataset(header: dict[str, Any], arrays: dict[str, Array]) -> Dataset:
 
 def _selection(header: dict[str, Any], arrays: dict[str, Array]) -> Selection:
     def column(k: int, name: str, levels: list[str] | None, reading: dict[str, Any]) -> Column:
-        values, remainders = arrays[f"values {k}"], arrays.get(f"remainders {k}")
+        values = arrays[f"values {k}"]
+        remainders = arrays.get(f"remainders {k}")
         return Column(name, values, None if levels is None else tuple(levels), remainders, from_plain(Reading, reading))
 
-    columns, count = [each and column(k, *each) for k, each in enumerate(header["columns"])], header["predictors"]
+    columns = [each and column(k, *each) for k, each in enumerate(header["columns"])]
+    count = header["predictors"]
     response, groups, weights, *others = columns[count:]
     first = arrays["rows"].astype(np.int64), tuple(columns[:count]), response, arrays.get("labels"), groups
     context = tuple(Column(name, each.values, each.levels) for name, each in _context(header, arrays).items())

@@ -42,11 +42,11 @@ def _results_of(named: Values) -> Values:
 
 
 def load_result(location: str, mark: str | None = None) -> JobResult:
-    """With a mark, raise if the directory holds another job's."""
+    """Open a stored result. Given a mark, raise if the directory holds another job's."""
     return result_of(documents.load(location, mark))
 
 
 def load_comparison(location: str) -> Comparison | None:
-    """None if the directory holds no comparison."""
+    """Open a stored comparison, or return None if the directory holds none."""
     stored = documents.read_comparison(location)
     return Comparison(_results_of(stored.fits), stored.failures) if stored else None

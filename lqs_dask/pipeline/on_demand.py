@@ -1,4 +1,4 @@
-"""The groups of a screened result, each made a result of its own when it is asked for."""
+"""Make each of a job's many groups a result of its own, when that is asked for."""
 
 import functools
 import json
@@ -30,30 +30,30 @@ _KEPT = 1000
 
 
 def _dataset(job: ManyGroupsDocument, rows: Observations, dropped: tuple[int, ...]) -> Dataset:
-    screen = job.screen
+    settings = job.screen
     return Dataset(
-        screen.predictors or (),
+        settings.predictors or (),
         np.array([rows["predictor"]]),
         rows["row"],
-        screen.response,
+        settings.response,
         rows["response"],
         rows.get("id"),
         dropped,
         notes=(dropped_note(dropped),) if dropped else (),
         read_as=job.read_as or {},
-        terms=screen.terms,
-        no_intercept=screen.no_intercept,
+        terms=settings.terms,
+        no_intercept=settings.no_intercept,
     )
 
 
 def _refitted(job: ManyGroupsDocument, position: int, rows: Observations) -> FitDocument:
-    """A group that was fitted in a stack is fitted by itself, proof and all. Its rows stay as the job has them."""
-    options, tables, shape = from_plain(Options, job.screen.options), job.tables, job.screen.departure
+    """Fit by itself, proof and all, a group that was fitted in a stack. Its rows stay as the job has them."""
+    options = from_plain(Options, job.screen.options)
+    tables = job.tables
+    shape = job.screen.departure
     data = _dataset(job, rows, tuple(tables.groups["dropped"][position].as_py()))
-    analysis, columns = (
-        FitAnalysis(data, replace(options, errors="normal")),
-        {name: rows[name] for name in rows.columns},
-    )
+    analysis = FitAnalysis(data, replace(options, errors="normal"))
+    columns = {name: rows[name] for name in rows.columns}
     with one_blas_thread():
         result = analyse(analysis, Origin(job.screen.rules).plan(analysis.sizes, options), Runner(Threads(1)))
         assert isinstance(result, FitDocument)
@@ -72,10 +72,14 @@ def _with_shared_tails(result: FitDocument, shared: SharedShape | None) -> FitDo
 
 
 class GroupsOnDemand(Mapping[str, Any]):
-    """By name, or by a tuple of keys. `finish` makes a document the object that users hold."""
+    """This mapping has the groups by name, or by a tuple of keys.
+
+    `finish` makes a document the object that users hold.
+    """
 
     def __init__(self, job: ManyGroupsDocument, finish: Callable[[AnalysisDocument], Any]) -> None:
-        self._job, self._finish = job, finish
+        self._job = job
+        self._finish = finish
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._job, self._finish)
@@ -86,7 +90,8 @@ class GroupsOnDemand(Mapping[str, Any]):
 
     def _make(self, name: str) -> Any:
         tables = self._job.tables
-        rows, stored = tables.rows_of(position := tables.positions[name]), tables.groups["document"][position].as_py()
+        rows = tables.rows_of(position := tables.positions[name])
+        stored = tables.groups["document"][position].as_py()
         if stored is None:
             return self._finish(_refitted(self._job, position, own_columns(rows)))
         result = rebuild_groups({name: json.loads(stored)}, rows)[name]

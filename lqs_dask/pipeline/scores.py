@@ -16,7 +16,7 @@ from ..core.options import Options
 from ..dataset import Array
 from ..documents.observations import Observations
 from ..errors import after_rows
-from ..outliers.groups.discoveries import Evidence, list_columns
+from ..outliers.groups.discoveries import SortKeys, list_columns
 from ..report.csv import csv_bytes
 from ..results.scoring import Scorer
 from ..tables.formats.pieces import pieces
@@ -52,13 +52,14 @@ def _scored_pieces(scorer: Scorer, data: str) -> Iterator[Observations]:
 
 def _listed(scored_pieces: Iterator[Observations], rate: float) -> Iterator[Observations]:
     """The list needs every p-value, so the pieces wait in a temporary file."""
-    evidence, values = list[Evidence](), list[Array]()
+    evidence: list[SortKeys] = []
+    values: list[Array] = []
     with tempfile.TemporaryFile() as waiting:
         for scores in scored_pieces:
-            evidence.append(Evidence.of(scores))
+            evidence.append(SortKeys.of(scores))
             values += [scores["ranked_by"]] if "ranked_by" in scores else []
             pickle.dump(scores, waiting)
-        whole = Evidence(*map(np.concatenate, zip(*evidence, strict=True)))
+        whole = SortKeys(*map(np.concatenate, zip(*evidence, strict=True)))
         columns = list_columns(whole, np.concatenate(values) if values else None, rate)
         waiting.seek(0)
         for each in evidence:

@@ -1,4 +1,4 @@
-"""A job's data, read and checked, and the analysis to run on it."""
+"""Read and check a job's data, and run the analysis on it."""
 
 import contextlib
 import dataclasses
@@ -31,24 +31,25 @@ from .analyses.fit import FitAnalysis
 from .planning.old_releases import Origin, as_digested
 from .planning.regression import refuse_endless
 
-ROWS_FOR_PARTS, _IN_PARTS = 250_000, "in_parts"
+ROWS_FOR_PARTS = 250_000
+_IN_PARTS = "in_parts"
 Analysis = FitAnalysis | CovarianceAnalysis | CheckAnalysis
 _ANALYSES: dict[str, type[Analysis]] = {"fit": FitAnalysis, "covariance": CovarianceAnalysis, "check": CheckAnalysis}
 
 
 def analysis_of(data: Dataset, options: Options) -> Analysis:
-    """Raises if the data do not suit the options."""
+    """Set up the analysis of one table, or raise if the data do not suit the options."""
     return _ANALYSES[options.analysis](data, options)
 
 
 def stopped_warning(options: Options) -> str:
-    """For a result that the time limit cut short."""
+    """Return the warning for a result that the time limit cut short."""
     remedy = "run the job again to go on" if options.out else "with --out, running again goes on from there"
     return f"the time limit stopped the search, so this result is provisional and may differ between runs; {remedy}"
 
 
 def in_users_units(options: Options, table: Observations | Mapping[str, Array]) -> dict[str, Array]:
-    """The observed and expected values of a formula's left side, as its column has them, if they differ."""
+    """Return the observed and expected values of a formula's left side, as its column has them, if they differ."""
     if not (options.formula and column_behind(left := parse_formula(options.formula).response.text)):
         return {}
     return in_own_units(left, table) | {"observed": undone(left, table["response"])[1]}
@@ -56,7 +57,8 @@ def in_users_units(options: Options, table: Observations | Mapping[str, Array]) 
 
 def analyse(analysis: Analysis, plan: SearchPlan, runner: Runner) -> AnalysisDocument:
     """Run the plan, and add what every kind of result has."""
-    data, options = analysis.data, analysis.options
+    data = analysis.data
+    options = analysis.options
     refuse_endless(plan, options)
     runner.expect(plan.expected)
     result: AnalysisDocument = analysis.run(plan, runner)
@@ -76,7 +78,7 @@ def analyse(analysis: Analysis, plan: SearchPlan, runner: Runner) -> AnalysisDoc
 
 @dataclass(frozen=True)
 class Work:
-    """One dataset or, for a grouped job, the selection that its groups are cut from, or the files that hold those."""
+    """A job's work is one dataset, or the selection that its groups are cut from, or the files that hold those."""
 
     data: Dataset | Selection | Partitioned
     options: Options
@@ -90,17 +92,17 @@ class Work:
 
     @functools.cached_property
     def plan(self) -> SearchPlan | None:
-        """None for a grouped job, whose groups each have one. Raises what the analysis would raise at its start."""
+        """Return the plan, or None for a grouped job. This raises what the analysis would raise at its start."""
         if not isinstance(self.data, Dataset):
             return None
         return self.origin.plan(analysis_of(self.data, self.options).sizes, self.options)
 
     def identity(self) -> dict[str, Any]:
-        """What a job directory is tied to: the content of the data, and the options that matter."""
+        """Return what a job directory is tied to: the content of the data, and the options that matter."""
         return {"data": self.data.digest(), "options": self.options.identity()}
 
     def record(self) -> dict[str, Any]:
-        """What `job.json` holds."""
+        """Return what `job.json` holds."""
         categories = self.data.categories if isinstance(self.data, Dataset) else {}  # A selection's digest has them.
         return self.identity() | {
             "columns": meanings(self.data.read_as, categories),
@@ -110,7 +112,7 @@ class Work:
         }
 
     def as_stored(self, job: dict[str, Any] | None) -> "Work":
-        """A job that a directory already holds goes on as it was begun."""
+        """Return the work as the job in a directory began it, so that it goes on in the same way."""
         if not job:
             return self
         data = None if isinstance(self.data, Partitioned) else as_digested(self.data, job)
@@ -122,12 +124,12 @@ def _data_of(selection: Selection, options: Options) -> Dataset | Selection:
 
 
 def with_keys(options: Options, keys: tuple[str, ...]) -> Options:
-    """So that a job is the same whether its keys came as text or as a list."""
+    """Put a job's keys in one form, so that it is the same whether they came as text or as a list."""
     return dataclasses.replace(options, group_by=keys if len(keys) > 1 else keys[0]) if keys else options
 
 
 def in_parts(data: Any, options: Options) -> Work | None:
-    """If it is a fit of many groups in a large Parquet dataset, with a directory. A job goes on as it was begun."""
+    """Return work in parts, for a fit of many groups in a large Parquet dataset with a directory, and otherwise None."""
     if not (options.out and options.group_by and options.analysis == "fit"):
         return None
     job = JobDirectory(options.out).stored_identity()
@@ -138,13 +140,13 @@ def in_parts(data: Any, options: Options) -> Work | None:
 
 
 def read_work(data: Any, y: Any, options: Options, sample_weight: Any = None) -> tuple[Work, Any]:
-    """The work, and the pandas index of the data if they have one."""
+    """Return the work, and the pandas index of the data if they have one."""
     work = in_parts(data, options) if y is None and sample_weight is None else None
     return (work, None) if work else read_whole(data, y, options, sample_weight)
 
 
 def read_whole(data: Any, y: Any, options: Options, sample_weight: Any = None) -> tuple[Work, Any]:
-    """The same, with the columns in memory however large they are."""
+    """Return the work and the index as `read_work` does, with the columns in memory however large they are."""
     selection = select(data, y, options, sample_weight)
     options = with_keys(options, selection.keys)
     read = _data_of(selection, options)

@@ -56,12 +56,15 @@ def _even_ticks(low: float, high: float, most: int) -> Ticks:
         return Ticks([], [])
     power = math.floor(math.log10(rough))
     factor = next((each for each in _STEPS if each * 10.0**power >= rough), _STEPS[-1])
-    step, size = factor * 10.0**power, max(abs(low), abs(high))
+    step = factor * 10.0**power
+    size = max(abs(low), abs(high))
     counts = range(math.ceil(low / step), math.floor(high / step) + 1)
-    base, note = 0.0, ""
+    base = 0.0
+    note = ""
     if size > 10**_SHARED_DIGITS * (high - low):
         base = round(low / 10.0 ** (power + 2)) * 10.0 ** (power + 2)
-        note, size = f"{base:+.15g}", max(high - base, base - low)
+        note = f"{base:+.15g}"
+        size = max(high - base, base - low)
     magnitude = math.floor(math.log10(size))
     shared = 0 if magnitude in _PLAIN_POWERS else magnitude
     decimals = max(shared - power + (factor == 2.5) - (factor == 10), 0)
@@ -84,7 +87,8 @@ def _power_label(value: float) -> str:
 def _powers(low: float, high: float, stride: float) -> list[float]:
     """Of ten, between two positive values and about `stride` decades apart. Twice and five times each may join them."""
     first, last = math.floor(math.log10(low) + 1e-9), min(math.floor(math.log10(high)), 307)
-    digits, exponents = (1, 2, 5) if stride < 1 / 3 else (1,), range(first, last + 1, max(math.ceil(stride), 1))
+    digits = (1, 2, 5) if stride < 1 / 3 else (1,)
+    exponents = range(first, last + 1, max(math.ceil(stride), 1))
     return [value for k in exponents for digit in digits if low * (1 - 1e-9) <= (value := digit * 10.0**k) <= high]
 
 

@@ -7,7 +7,8 @@ _PREFIX = "lqs_"
 
 def names_beside(ours: Iterable[str], theirs: Iterable[object]) -> dict[str, str]:
     """Each of our names, with a prefix where the user has the same in any case."""
-    taken, names = {str(name).strip().casefold() for name in theirs}, {}
+    taken = {str(name).strip().casefold() for name in theirs}
+    names = {}
     for name in ours:
         names[name] = name
         while names[name].casefold() in taken:

@@ -23,14 +23,16 @@ def columns_to_plot(result: CheckDocument) -> list[str]:
 
 
 def _partner(result: CheckDocument, column: str) -> str | None:
-    scatter, k = np.array(result.shape.scatter), result.columns.index(column)
+    scatter = np.array(result.shape.scatter)
+    k = result.columns.index(column)
     closeness = np.where(np.arange(result.p) == k, -1.0, np.abs(scatter[k]) / np.sqrt(np.diag(scatter)))
     return result.columns[closeness.argmax()] if result.p > 1 else None
 
 
 def _blaming_only(result: CheckDocument, column: str) -> CheckDocument:
     """A row that is flagged for another column is a regular one here."""
-    table, findings = result.observations, result.findings
+    table = result.observations
+    findings = result.findings
     wrong = np.isin(table["row"], findings["row"][findings["column"] == column])
     suspects = (table["verdict"] == "suspect") & (table["column"] == column)
     verdicts = np.where(wrong | suspects, table["verdict"], "regular")
@@ -49,12 +51,14 @@ def _numbers(values: Array) -> Array:
 
 def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> None:
     """In a long table it shows the flagged rows and a sample of the others."""
-    column, rows = column or columns_to_plot(result)[0], result.observations["row"]
+    column = column or columns_to_plot(result)[0]
+    rows = result.observations["row"]
     if column not in result.columns:
         raise InputError(f"{column!r} was not judged{suggestion(column, result.columns)}")
     if result.excerpt is None:
         raise Unavailable("this result was stored without its values")
-    partner, values = _partner(result, column), result.excerpt.at(rows)
+    partner = _partner(result, column)
+    values = result.excerpt.at(rows)
     x, y = rows.astype(float) if partner is None else _numbers(values[partner]), _numbers(values[column])
     for name, shown, axis in ((partner, x, sheet.xaxis), (column, y, sheet.yaxis)):
         if name and suits_logs(result.shape.columns[name].scale, shown):

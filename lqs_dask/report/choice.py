@@ -8,14 +8,18 @@ from ..documents.grouped import PLOTTED_ROWS
 from ..documents.many_groups import ManyGroupsDocument
 from .kinds import severity
 
-_MOST_ROWS, _FEWEST_ROWS = 4000, 100
-_MOST_POINTS, _MOST_SHOWN_CELLS, _MOST_KEPT_CELLS = 150_000, 120_000, 600_000
+_MOST_ROWS = 4000
+_FEWEST_ROWS = 100
+_MOST_POINTS = 150_000
+_MOST_SHOWN_CELLS = 120_000
+_MOST_KEPT_CELLS = 600_000
 _OWN_COLUMNS = 15  # About so many are ours.
 
 
 def _in_turn(result: Document, worst: Array) -> Array:
     """Of each five, two are the next worst, one is the next farthest, and two are drawn."""
-    table, n = result.observations, len(result.observations)
+    table = result.observations
+    n = len(result.observations)
     if n <= _FEWEST_ROWS:
         return np.arange(n)
     distances = np.nan_to_num(table["robust_distance"], nan=0.0) if table.has("robust_distance") else np.zeros(0)
@@ -46,7 +50,8 @@ def rows_to_keep(result: Document, columns: int) -> Array:
     table = result.observations
     if isinstance(result, ManyGroupsDocument):
         return np.sort(result.listed_only().observations["row"])
-    worst, kept = severity(result), np.zeros(len(table), bool)
+    worst = severity(result)
+    kept = np.zeros(len(table), bool)
     kept[_in_turn(result, worst)[:_MOST_ROWS]] = kept[worst[: _MOST_KEPT_CELLS // max(columns, 1)]] = True
     if "discovery" in table:
         kept |= table["rank"] <= PLOTTED_ROWS

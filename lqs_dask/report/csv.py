@@ -9,7 +9,8 @@ import pyarrow.csv
 
 from ..documents.observations import arrow_column
 
-_FORMULA, _NUMBER = r"^\s*[-=+@]|^[\t\r]", r"^ *[-+]?\p{Sc}?([\d.,]*\d[.,]?([eE][-+]?\d+)?%?)? *$"
+_FORMULA = r"^\s*[-=+@]|^[\t\r]"
+_NUMBER = r"^ *[-+]?\p{Sc}?([\d.,]*\d[.,]?([eE][-+]?\d+)?%?)? *$"
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -31,7 +32,8 @@ def csv_bytes(table: pa.Table, header: bool = True, mark: bool = False, decimal_
     """
     columns = [_as_text(_with_comma(column) if decimal_comma else column) for column in table.columns]
     names = _as_text(pa.chunked_array([arrow_column(np.array(table.column_names, object))])).to_pylist()
-    sink, options = pa.BufferOutputStream(), {"include_header": header, "delimiter": ";" if decimal_comma else ","}
+    sink = pa.BufferOutputStream()
+    options = {"include_header": header, "delimiter": ";" if decimal_comma else ","}
     pyarrow.csv.write_csv(pa.Table.from_arrays(columns, names), sink, pyarrow.csv.WriteOptions(**options))
     content = bytes(sink.getvalue())
     return codecs.BOM_UTF8 + content if mark and not content.isascii() else content

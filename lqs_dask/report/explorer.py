@@ -18,8 +18,10 @@ from .csv import csv_bytes
 from .kinds import classes_of, severity
 from .labels import exact
 
-_LONGEST_LABEL, _LABEL_CHARACTERS = 200, 500_000
-_PLAIN_BYTES, _PACKED_BYTES = 400_000, 1_200_000
+_LONGEST_LABEL = 200
+_LABEL_CHARACTERS = 500_000
+_PLAIN_BYTES = 400_000
+_PACKED_BYTES = 1_200_000
 _NOWHERE = 2**16 - 1
 _FEWER_COLUMNS = (("group", "row", "id", "verdict", "class", "column"), ("row", "verdict"), ("row",))
 _THE_USERS = ("response", "observed", "predictor", *PLOTTED_COLUMNS)  # Among the observations.
@@ -61,7 +63,8 @@ def _cut(columns: list[Shown], rows: int) -> list[list[str]]:
 
 def rows_to_explore(result: Document, positions: Array, download: Download | None) -> dict[str, Any]:
     """The data behind the page's table of rows. The user's columns come between our verdict and our diagnostics."""
-    flagged, theirs = severity(result), own_values(result, positions)
+    flagged = severity(result)
+    theirs = own_values(result, positions)
     ours = [each for each in row_columns(result, positions) if not (theirs and each.key in _THE_USERS)]
     labels = names_beside((each.label for each in ours), theirs)
     ours = [each._replace(label=labels[each.label]) for each in ours]
@@ -90,7 +93,8 @@ def rows_to_explore(result: Document, positions: Array, download: Download | Non
 
 def flagged_download(result: Document) -> Download | None:
     """Every flagged row, worst first. A long list is compressed, and then gives up columns, to keep the page small."""
-    table, flagged = result.observations, severity(result)
+    table = result.observations
+    flagged = severity(result)
     theirs = own_values(result, flagged[:1])
     every = [name for name in table.columns if table.has(name) and not (theirs and name in _THE_USERS)]
     fewer = ([name for name in some if name in every] for some in _FEWER_COLUMNS)
@@ -101,22 +105,21 @@ def flagged_download(result: Document) -> Download | None:
         columns = {names[key]: classes_of(result, flagged) if key == "class" else table[key][flagged] for key in keys}
         first = {names[key]: columns[names[key]] for key in ("group", "row", "id", "verdict") if key in keys}
         columns = first | (own_values(result, flagged) if keys is every else {}) | columns
-        content, place = (
-            csv_bytes(Observations(columns).to_arrow(), mark=True),
-            {name: k for k, name in enumerate(columns)},
-        )
-        kind, suffix = "text/csv;charset=utf-8", ""
+        content = csv_bytes(Observations(columns).to_arrow(), mark=True)
+        place = {name: k for k, name in enumerate(columns)}
+        kind = "text/csv;charset=utf-8"
+        suffix = ""
         if len(content) > _PLAIN_BYTES:
-            content, kind, suffix = gzip.compress(content, 6, mtime=0), "application/gzip", ".gz"
+            content = gzip.compress(content, 6, mtime=0)
+            kind = "application/gzip"
+            suffix = ".gz"
         if len(content) <= _PACKED_BYTES:
             counts = getattr(result, "counts", None)
             which = "the worst" if counts and counts.rows > len(table) else "all"
             text = f"Download {which} {len(flagged):,} flagged rows (CSV{', compressed' if suffix else ''}"
             text += ")" if keys is every else "; observations.parquet has their other columns)"
             address = f"data:{kind};base64,{base64.b64encode(content).decode()}"
-            ours, own = (
-                {key: place[names[key]] for key in keys},
-                {name: place[name] for name in theirs if name in place},
-            )
+            ours = {key: place[names[key]] for key in keys}
+            own = {name: place[name] for name in theirs if name in place}
             return Download(f"flagged-rows.csv{suffix}", address, text, ours, own)
     return None

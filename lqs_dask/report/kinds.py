@@ -32,7 +32,9 @@ def suspects_of(result: Document) -> Array:
 
 def kinds_of(result: Document) -> dict[str, Array]:
     """Masks that hold each row once, from the least worrying kind to the most."""
-    table, outliers, suspects = result.observations, outliers_of(result), suspects_of(result)
+    table = result.observations
+    outliers = outliers_of(result)
+    suspects = suspects_of(result)
     if "class" in table and not has_verdict(result):
         return {name: table["class"] == name for name in CLASSES}
     good = ~outliers & ~suspects

@@ -156,7 +156,8 @@ class Layout:
     def _note(self, note: Note) -> Iterator[str]:
         point, place = np.array(self._at(*note.point)), np.array(self._at(*note.place))
         if note.has_pointer:  # From the edge of the text.
-            way, half = point - place, np.array([_length(note.text, NOTE_SIZE) / 2 + 1, 0.7 * NOTE_SIZE])
+            way = point - place
+            half = np.array([_length(note.text, NOTE_SIZE) / 2 + 1, 0.7 * NOTE_SIZE])
             start = place + way * min(1 / max(np.abs(way / half).max(), 1e-9), 1.0)
             yield f'<path d="{_through(*np.transpose([start, point]))}" stroke="{GREY}" stroke-width=".5"/>'
         yield _text(note.text, place[0], place[1] + 0.35 * NOTE_SIZE, NOTE_SIZE)
@@ -192,7 +193,8 @@ class Layout:
 
     def _legend(self) -> Iterator[str]:
         for count, row in enumerate(self.legend):
-            length, y = sum(map(_entry_length, row)), self.height - _LEGEND_ROW * (len(self.legend) - count) + 4
+            length = sum(map(_entry_length, row))
+            y = self.height - _LEGEND_ROW * (len(self.legend) - count) + 4
             x = min((self.left + self.right - length) / 2, self.width - length)
             for entry in row:
                 if isinstance(entry, Marks):

@@ -17,8 +17,12 @@ from .beside import names_beside
 from .labels import CAUSE_WORDS
 from .worklist import Worklist
 
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT, _MOST_LINKS = 1_048_575, 16_384 - 20, 32_767, 10_000
-_MOST_DIGITS, _FIRST_YEAR = 15, 1900
+_MOST_ROWS = 1_048_575
+_MOST_COLUMNS = 16_384 - 20
+_LONGEST_TEXT = 32_767
+_MOST_LINKS = 10_000
+_MOST_DIGITS = 15
+_FIRST_YEAR = 1900
 _ROWS_AT_ONCE = 10_000
 _FILLS = {"outlier": "#F8CBAD", "suspect": "#FFF2CC", None: "#E7E6E6"}
 _TIME_FORMATS = {
@@ -79,7 +83,8 @@ def _is_exact(value: Any) -> bool:
 
 class _Writer:
     def __init__(self, book: Any) -> None:
-        self.book, self._formats = book, dict[tuple[Any, ...], Any]()
+        self.book = book
+        self._formats: dict[tuple[Any, ...], Any] = {}
 
     def format(self, **traits: Any) -> Any:
         key = tuple((name, value) for name, value in traits.items() if value)
@@ -113,7 +118,8 @@ class _Writer:
         self, title: str, names: Sequence[str], lines: Iterator[tuple[Any, ...]], marks: Marks, links: int = 0
     ) -> None:
         """The first cell of so many lines is a row's number, and leads to that row of the table."""
-        sheet, row = self.book.add_worksheet(title), 0
+        sheet = self.book.add_worksheet(title)
+        row = 0
         for k, name in enumerate(names):
             sheet.set_column(k, k, 45 if name.endswith("reason") else min(max(len(name) + 3, 12), 30))
             self.text(sheet, 0, k, name, self.format(bold=True, bottom=1))
@@ -152,17 +158,22 @@ def write_workbook(sheets: Sheets, stream: Any) -> None:
     """It opens on the worklist, where each row's label and response come before our columns."""
     import xlsxwriter
 
-    work, names, positions = sheets.worklist.lines, list(sheets.names), sheets.worklist.positions.tolist()
+    work = sheets.worklist.lines
+    names = list(sheets.names)
+    positions = sheets.worklist.positions.tolist()
     leading = {
         k for k, name in enumerate(names) if fold(name) in map(fold, filter(None, [sheets.label, sheets.response]))
     }
-    first, lead = sorted(range(len(names)), key=lambda k: (k not in leading, names[k] != sheets.label)), len(leading)
-    in_list, in_table = dict[int, dict[int, str | None]](), defaultdict[int, dict[int, str | None]](dict)
+    first = sorted(range(len(names)), key=lambda k: (k not in leading, names[k] != sheets.label))
+    lead = len(leading)
+    in_list: dict[int, dict[int, str | None]] = {}
+    in_table = defaultdict[int, dict[int, str | None]](dict)
     for line, (position, (column, verdict)) in enumerate(zip(positions, _marked(sheets), strict=True)):
         in_table[position] |= dict.fromkeys([len(names), *([] if column is None else [column])], verdict)
         place = None if column is None else first.index(column)
         in_list[line] = {} if place is None else {place + (1 if place < lead else work.num_columns): verdict}
-    own, theirs = _lines(_in_words(work), range(len(work))), _lines([sheets.theirs[k] for k in first], positions)
+    own = _lines(_in_words(work), range(len(work)))
+    theirs = _lines([sheets.theirs[k] for k in first], positions)
 
     def spliced(mine: Sequence[Any], given: Sequence[Any]) -> tuple[Any, ...]:
         return (mine[0], *given[:lead], *mine[1:], *given[lead:])

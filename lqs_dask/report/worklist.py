@@ -29,7 +29,8 @@ def _is(column: pa.ChunkedArray, value: str | bool) -> Array:
 
 def _worst_first(ours: pa.Table, rows: Array) -> Array:
     """A result that was stored without ranks has p-values at most."""
-    keys, positions = [key for key in ("p_value", "rank") if key in ours.column_names], np.flatnonzero(rows)
+    keys = [key for key in ("p_value", "rank") if key in ours.column_names]
+    positions = np.flatnonzero(rows)
     return positions[np.lexsort([positions, *(ours[key].take(positions).to_numpy() for key in keys)])]
 
 

@@ -1,1 +1,1 @@
-"""The objects that users hold: documents that can also show themselves, save themselves and predict."""
+"""Users hold results, which are documents that can also show themselves, save themselves and predict."""

@@ -12,7 +12,7 @@ from .common import Result
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CheckResult(Result, CheckDocument):
-    """`findings` lists the wrong cells, worst first, and `observations` has a verdict on every row."""
+    """A check lists the wrong cells in `findings`, worst first, and has a verdict on every row in `observations`."""
 
     _content = check_content
     _page = pages.check_page

@@ -1,4 +1,4 @@
-"""What every result can do."""
+"""Every kind of result can do what is defined here."""
 
 import os
 from dataclasses import dataclass
@@ -41,14 +41,15 @@ class Displayed:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Displayed, Document):
-    """The result of one job."""
+    """This is the result of one job."""
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write result.json and observations.parquet, for `lqs_dask.load`."""
         documents.save(self, os.fspath(directory))
 
     def join(self, frame: Any) -> Any:
-        """A copy of the table that was analysed, with `verdict`, `rank`, `p_value` and more beside its own columns.
+        """Return a copy of the table that was analysed, with `verdict`, `rank`, `p_value` and more beside its own
+        columns.
 
         A pandas or Polars frame comes back as one, with every row in its place, and anything else as an Arrow table.
         A row that was left out has a `reason`. Where the frame has one of our names, ours gets the prefix `lqs_`.
@@ -68,10 +69,13 @@ class Result(Displayed, Document):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Analysis(Result, AnalysisDocument):
-    """The result of one analysis of one table."""
+    """This is the result of one analysis of one table."""
 
     def plot_dd(self, ax: Any = None, regions: bool = False) -> Any:
-        """Robust against classical distances. With `regions`, the lines are the limits of 90% prediction regions."""
+        """Plot robust against classical distances.
+
+        With `regions`, the lines are the limits of 90% prediction regions.
+        """
         return on_axes(ax, plots.dd, self, regions)
 
 

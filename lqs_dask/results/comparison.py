@@ -12,7 +12,7 @@ from .common import Displayed
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed, ComparisonDocument):
-    """`fits` maps each name to its result, and `failures` to the reason a method has none."""
+    """A comparison maps each method's name to its result in `fits`, or to the reason it has none in `failures`."""
 
     _content = comparison_content
     _page = pages.comparison_page

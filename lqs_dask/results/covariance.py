@@ -14,7 +14,7 @@ from .common import Analysis
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CovarianceResult(Analysis, CovarianceDocument):
-    """It holds a verdict on every row, and the location and scatter: without the outliers, robust and classical."""
+    """A covariance has a verdict on every row, and the location and scatter: cleaned, robust and classical."""
 
     _content = covariance_content
     _page = pages.covariance_page

@@ -1,4 +1,4 @@
-"""The result of a regression."""
+"""A regression gives this result."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from .common import Analysis
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class FitResult(Analysis, FitDocument):
-    """A verdict on every row, least squares with and without the outliers, and the robust fit behind them."""
+    """A fit has a verdict on every row, least squares with and without the outliers, and the robust fit behind them."""
 
     _content = fit_content
 
@@ -52,23 +52,29 @@ class FitResult(Analysis, FitDocument):
         return nested_test(self, terms if isinstance(terms, FitDocument) else NAMES.check("terms", terms), fit)
 
     def plot_expected(self, ax: Any = None) -> Any:
-        """The response against its expected value, with the range outside which a row is an outlier as a band."""
+        """Plot the response against its expected value, with the range outside which a row is an outlier as a band."""
         return on_axes(ax, plots.expected, self)
 
     def plot_outlier_map(self, ax: Any = None, classical: bool = False) -> Any:
-        """Standardised residual against robust distance, or the same by least squares."""
+        """Plot the standardised residual against robust distance, or the same by least squares."""
         return on_axes(ax, plots.outlier_map, self, classical)
 
     def plot_diagnostic(self, ax: Any = None) -> Any:
-        """Standardised residual against resistant diagnostic."""
+        """Plot the standardised residual against the resistant diagnostic."""
         return on_axes(ax, plots.diagnostic, self)
 
     def plot_response(self, ax: Any = None, classical: bool = False) -> Any:
-        """The response against the robust fit, or against least squares. Rows of large Cook's distance are boxed."""
+        """Plot the response against the robust fit, or against least squares.
+
+        Rows of large Cook's distance are boxed.
+        """
         return on_axes(ax, plots.response, self, classical)
 
     def plot_residuals(self, ax: Any = None, classical: bool = False) -> Any:
-        """Standardised residuals against the robust fit, or the same by least squares, with those boxes too."""
+        """Plot standardised residuals against the robust fit or least squares.
+
+        Rows of large Cook's distance are boxed.
+        """
         return on_axes(ax, plots.residuals, self, classical)
 
     def plot_index(self, ax: Any = None) -> Any:
@@ -76,19 +82,19 @@ class FitResult(Analysis, FitDocument):
         return on_axes(ax, plots.residual_index, self)
 
     def plot_robustness(self, ax: Any = None) -> Any:
-        """For S and MM: each row's robustness weight."""
+        """Plot each row's robustness weight in an S or MM fit."""
         return on_axes(ax, plots.robustness, self)
 
     def plot_quantiles(self, ax: Any = None) -> Any:
-        """The normal quantile plot of the standardised residuals."""
+        """Draw the normal quantile plot of the standardised residuals."""
         return on_axes(ax, plots.quantiles, self)
 
     def plot_line(self, ax: Any = None) -> Any:
-        """For one predictor: the data, the fitted lines, and the expected range as a band."""
+        """Plot the data, the fitted lines and the expected range, for a fit with one predictor."""
         return on_axes(ax, plots.line, self, self._ranges_at)
 
     def plot_views(self, axes: Any = None) -> Any:
-        """For trimmed-views: the response against each view, on 2 by 5 axes."""
+        """Plot the response against each view of a trimmed-views fit, on 2 by 5 axes."""
         return on_grid(axes, plots.VIEWS_GRID, 2.4, plots.views, self)
 
 

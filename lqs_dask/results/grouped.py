@@ -15,7 +15,7 @@ from .common import Result
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class GroupedResult(Result, GroupedDocument):
-    """`groups` maps each name to its result, and `failures` to the reason it has none."""
+    """A grouped result maps each group's name to its result in `groups`, or to the reason it has none in `failures`."""
 
     def _content(self, most: int) -> Content:
         return grouped_content(self, most)

@@ -1,4 +1,4 @@
-"""A result beside the table that it came from, row for row."""
+"""Put a result beside the table that it came from, row for row."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -41,12 +41,13 @@ _KEYS: tuple[str, ...] = (
     "residual",
 )
 _KEYS += ("standardized_residual", "robustness_weight", "robust_distance", "reason")
-_ALWAYS, _ON_THE_FORMULAS_SCALE = ("verdict", *CELL_KEYS, "reason"), ("fitted", "lower", "upper", "residual")
+_ALWAYS = ("verdict", *CELL_KEYS, "reason")
+_ON_THE_FORMULAS_SCALE = ("fitted", "lower", "upper", "residual")
 _MOST_COMPARED = 3
 
 
 def our_columns(result: Document, observations: Observations, n: int) -> pa.Table:
-    """What is said of each of the n rows of the input, in their order. It is null for a row that was left out.
+    """Return what is said of each of the n rows of the input, in their order, and null for one that was left out.
 
     Values on another scale than the user's, such as fitted logarithms, would only mislead here.
     """
@@ -63,8 +64,9 @@ def our_columns(result: Document, observations: Observations, n: int) -> pa.Tabl
 
 
 def _values(result: Document, reader: Reader, names: list[str]) -> Iterator[tuple[str, Array]]:
-    """Of those columns that the table has, as the analysis read them."""
-    found, read_as = present(reader.source, names), result.read_as or {}
+    """Yield the values of those columns that the table has, as the analysis read them."""
+    found = present(reader.source, names)
+    read_as = result.read_as or {}
     reader.used = [column for name, column in found.items() if read_as.get(name, CATEGORY) != CATEGORY]
     for name, column in found.items():
         if column in reader.used:
@@ -74,8 +76,9 @@ def _values(result: Document, reader: Reader, names: list[str]) -> Iterator[tupl
 
 
 def _check_same_rows(result: Document, reader: Reader) -> None:
-    """Rows are matched by position, so a table that was sorted or filtered since would get other rows' verdicts."""
-    n, rows = reader.source.rows, np.concatenate([result.observations["row"], result.dropped_rows])
+    """Raise if the table was sorted or filtered since it was analysed, because rows are matched by position."""
+    n = reader.source.rows
+    rows = np.concatenate([result.observations["row"], result.dropped_rows])
     some_failed = isinstance(result, GroupedDocument) and (result.failures or result.not_reached)
     if n < rows.max() or (n > len(rows) and not some_failed):
         raise InputError(f"the table has {n:,} rows, but the one that was analysed had {len(rows):,}")
@@ -90,8 +93,9 @@ def _check_same_rows(result: Document, reader: Reader) -> None:
 
 
 def _reasons(result: Document, reader: Reader, left_out: Array) -> Array:
-    """For the rows in the mask."""
-    reasons, grouped = np.full(len(left_out), None), result if isinstance(result, GroupedDocument) else None
+    """Return why each row in the mask has no verdict."""
+    reasons = np.full(len(left_out), None)
+    grouped = result if isinstance(result, GroupedDocument) else None
     if not left_out.any():
         return reasons
     weights = getattr(first_analysis(result), "weights", None)
@@ -102,7 +106,8 @@ def _reasons(result: Document, reader: Reader, left_out: Array) -> Array:
         causes |= dict.fromkeys(grouped.not_reached, "the time limit came before its group")
         of_levels = np.array([causes.get(name) for name in groups.levels or ()], object)
         of_rows = of_each_row(groups, of_levels, no_key(keys))
-        reasons, left_out = np.where(of_rows.astype(bool), of_rows, reasons), left_out & ~of_rows.astype(bool)
+        reasons = np.where(of_rows.astype(bool), of_rows, reasons)
+        left_out = left_out & ~of_rows.astype(bool)
     gaps: dict[int, list[str]] = {}
     for name, values in _values(result, reader, list(result.read_as or {})):
         reasons[left_out & (values == 0) & (name == weights)] = "a weight of zero"
@@ -113,8 +118,9 @@ def _reasons(result: Document, reader: Reader, left_out: Array) -> Array:
 
 
 def verdicts_for(result: Document, source: Source, options: Options) -> pa.Table:
-    """Our columns for the table that was analysed."""
-    reader, table = Reader(source, as_fitted(options, result)), result.observations
+    """Return our columns for the table that was analysed."""
+    reader = Reader(source, as_fitted(options, result))
+    table = result.observations
     _check_same_rows(result, reader)
     classes = {"class": classes_of(result, np.arange(len(table)))} if "class" in table else {}
     left_out = np.ones(source.rows, bool)
@@ -124,13 +130,13 @@ def verdicts_for(result: Document, source: Source, options: Options) -> pa.Table
 
 
 def beside(theirs: pa.Table, ours: pa.Table) -> pa.Table:
-    """The user's columns and then ours, as one table."""
+    """Return the user's columns and then ours, as one table."""
     names = names_beside(ours.column_names, theirs.column_names).values()
     return pa.table([*theirs.columns, *ours.columns], [*theirs.column_names, *names])
 
 
 def join(result: Document, frame: Any) -> Any:
-    """In the frame's own library."""
+    """Join a result to a frame, and return a frame of the same library."""
     source = open_source(frame, Options())
     ours = verdicts_for(result, source, Options())
     ours = ours.rename_columns(list(names_beside(ours.column_names, source.schema.names).values()))

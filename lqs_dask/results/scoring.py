@@ -38,13 +38,13 @@ _BEYOND_THE_SHAPE = "a value is outside the scale that the fitted rows were judg
 
 
 def as_fitted(options: Options, result: Document) -> Options:
-    """What stood for a missing value in the fit does so in new rows too."""
+    """Extend the options, so that what stood for a missing value in the fit does so in new rows too."""
     stored = (value for reading in (result.read_as or {}).values() for value in reading.missing_values or ())
     return dataclasses.replace(options, missing_values=tuple(dict.fromkeys([*options.missing_values, *stored])))
 
 
 def _default_fit(result: FitDocument, interval: str | None) -> str:
-    """The released defaults differ with the interval, so say once if that matters."""
+    """Return the fit to predict from. The released defaults differ with the interval, so say once if that matters."""
     if result.mm or not result.cleaned:
         return result.main_fit
     differ = ((result.observations["weight"] == 0) != (result.observations["verdict"] == "outlier")).any()
@@ -58,8 +58,9 @@ def _default_fit(result: FitDocument, interval: str | None) -> str:
 
 
 def predict(result: FitDocument, X: Any, fit: str | None, interval: str | None, level: float) -> Array:
-    """The fitted values of new rows, with their limits if an interval is asked for."""
-    coding, options = Coding(result), as_fitted(Options(), result)
+    """Return the fitted values of new rows, with their limits if an interval is asked for."""
+    coding = Coding(result)
+    options = as_fitted(Options(), result)
     optional = [coding.weights] if coding.weights and interval == "prediction" else []
     new = read_new(Reader(open_new(X, [coding], options), options), [coding], result.read_as or {}, optional)
     fit = fit or _default_fit(result, interval)
@@ -71,7 +72,7 @@ def predict(result: FitDocument, X: Any, fit: str | None, interval: str | None, 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The fit and the interval that new rows are scored with."""
+    """New rows are scored with this fit and this interval."""
 
     fit: str | None = None
     interval: str = "prediction"
@@ -84,19 +85,25 @@ def _with_reasons(scores: Mapping[str, Array], new: NewRows) -> dict[str, Array]
 
 
 class Scorer:
-    """It scores a table whole, or piece after piece, and gathers what there is to say of the table as a whole."""
+    """A scorer takes a table whole or piece after piece, and gathers what there is to say of the table as a whole."""
 
     def __init__(self, result: Document, wanted: Wanted, options: Options) -> None:
-        self.result, self.wanted, self.options = result, wanted, as_fitted(options, result)
+        self.result = result
+        self.wanted = wanted
+        self.options = as_fitted(options, result)
         self.keys = keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()
         self.parts: Mapping[str, Any] = result.groups if isinstance(result, GroupedDocument) else {"": result}
         if isinstance(first := next(iter(self.parts.values())), CheckDocument):
             raise InputError("a check judges only its own table; run check on the new one, or score against a fit")
-        self.first, self.coding, self.stored_id = first, Coding(first), first.id_column
+        self.first = first
+        self.coding = Coding(first)
+        self.stored_id = first.id_column
         self.fitted_rows = result.rows_judged
-        self.rank_by, self.new_groups = getattr(result, "rank_by", None), dict[str, None]()
+        self.rank_by = getattr(result, "rank_by", None)
+        self.new_groups: dict[str, None] = {}
         self.discovery_rate = getattr(result, "discovery_rate", None) or DISCOVERY_RATE
-        self.drift, self.unjudged = Drift(self.fitted_rows), Unjudged()
+        self.drift = Drift(self.fitted_rows)
+        self.unjudged = Unjudged()
 
     @property
     def inputs(self) -> list[str]:
@@ -107,15 +114,18 @@ class Scorer:
         return [*self.coding.optional, *filter(None, [self.stored_id, self.rank_by])]
 
     def columns_in(self, source: Source) -> list[str]:
-        """Those to read. It takes note if the response is not among them."""
-        response, found = self.coding.response, present(source, self.optional)
+        """Return the columns to read, and take note if the response is not among them."""
+        response = self.coding.response
+        found = present(source, self.optional)
         columns = list(dict.fromkeys([*map(source.find, self.inputs), *found.values()]))
         if lacking := [name for name in (response.columns if response else ()) if name not in found]:
             self.unjudged.lacks(lacking[0], [name for name in source.schema.names if name not in columns])
         return columns
 
     def _of_fit(self, part: FitDocument, coding: Coding, new: NewRows, count: int) -> dict[str, Array]:
-        wanted, design, response = self.wanted, new.design(coding), new.response(coding)
+        wanted = self.wanted
+        design = new.design(coding)
+        response = new.response(coding)
         fit = wanted.fit or part.main_fit
         needed = wanted.interval == "prediction" or response is not None or coding.weights in new.columns
         weights = new.weights(coding) if needed else 1.0
@@ -128,8 +138,9 @@ class Scorer:
         return scores | dict(fit_verdicts(part, design, response, weights, count))
 
     def _in_users_terms(self, scores: dict[str, Array], given: NewRows, new: NewRows, count: int) -> dict[str, Array]:
-        """Of a fit: with the observed values, and the expected ones in their units."""
-        response, formula = self.coding.response, self.first.formula
+        """Add the observed values to a fit's scores, and put the expected ones in their units."""
+        response = self.coding.response
+        formula = self.first.formula
         assert response is not None
         scores |= in_own_units(response.text, scores) if formula else {}
         if "verdict" in scores:
@@ -151,21 +162,25 @@ class Scorer:
         return _with_reasons(self._in_users_terms(self._of_fit(part, coding, new, count), given, new, count), new)
 
     def _parts_of(self, groups: Column, given: NewRows, count: int) -> Iterator[tuple[Array, Mapping[str, Array]]]:
-        """The positions and the scores of the rows whose groups have results."""
-        result, wanted, names = self.result, self.wanted, groups.levels or ()
+        """Return the positions and the scores of the rows whose groups have results."""
+        result = self.result
+        wanted = self.wanted
+        names = groups.levels or ()
         places = np.full(len(names), -1)
         if isinstance(result, ManyGroupsDocument) and wanted.fit in (None, "cleaned"):
             places = result.tables.stacked_at(names)
             if len(rows := np.flatnonzero((of_rows := of_each_row(groups, places, -1)) >= 0)):
                 new = scorable(given.take(rows), self.coding)
-                (x,), y = new.design(self.coding), new.response(self.coding)
+                (x,) = new.design(self.coding)
+                y = new.response(self.coding)
                 scores = score_stacked(result, of_rows[rows], x, y, wanted.interval, wanted.level, count)
                 yield rows, _with_reasons(self._in_users_terms(scores, given.take(rows), new, count), new)
         order = np.argsort(groups.values, kind="stable")
         edges = np.searchsorted(groups.values[order], np.arange(len(names) + 1))
         for k in np.flatnonzero(places < 0).tolist():
             if names[k] in self.parts:  # Each group is a table of its own, as in the fit.
-                part, rows = self.parts[names[k]], order[edges[k] : edges[k + 1]]
+                part = self.parts[names[k]]
+                rows = order[edges[k] : edges[k + 1]]
                 yield (
                     rows,
                     self._scores(
@@ -174,10 +189,12 @@ class Scorer:
                 )
 
     def _without_result(self, names: Sequence[str]) -> Array:
-        """For each group that has none, the reason of its rows."""
-        result, reasons = self.result, np.full(len(names), None)
+        """Return, for each group that has no result, the reason that its rows are given."""
+        result = self.result
+        reasons = np.full(len(names), None)
         assert isinstance(result, GroupedDocument)
-        seen, subject = {*result.failures, *result.not_reached}, ", ".join(self.keys)
+        seen = {*result.failures, *result.not_reached}
+        subject = ", ".join(self.keys)
         for k, name in enumerate(names):
             if name not in self.parts:
                 reasons[k] = f"{subject!r} is {name!r}, a {'' if name in seen else 'new '}group that has no result"
@@ -188,10 +205,8 @@ class Scorer:
         assert isinstance(self.result, GroupedDocument)
         known = np.array([name in self.parts for name in groups.levels or ()], bool)
         inflation = inflation_of(self.result, list(itertools.compress(groups.levels or (), known)))
-        places, calibrated = (
-            of_each_row(groups, np.where(known, np.cumsum(known) - 1, -1), -1),
-            scores["p_value"].copy(),
-        )
+        places = of_each_row(groups, np.where(known, np.cumsum(known) - 1, -1), -1)
+        calibrated = scores["p_value"].copy()
         calibrated[places >= 0] = inflation.calibrated(calibrated[places >= 0], places[places >= 0])
         columns = {"calibrated_p_value": calibrated}
         if self.rank_by == BY_ERROR and BY_ERROR not in reader.source.schema.names:
@@ -202,7 +217,8 @@ class Scorer:
 
     def _by_group(self, reader: Reader, new: NewRows, count: int) -> dict[str, Array]:
         groups = read_groups(reader, {key: reader.source.find(key) for key in self.keys})[0]
-        names, empty = groups.levels or (), self._scores(self.first, new.take(np.zeros(0, np.int64)), count)
+        names = groups.levels or ()
+        empty = self._scores(self.first, new.take(np.zeros(0, np.int64)), count)
         scores = {key: np.full(len(new.rows), None if each.dtype == object else np.nan) for key, each in empty.items()}
         scores["reason"] = of_each_row(groups, self._without_result(names), no_key(self.keys))
         for positions, found in self._parts_of(groups, new, count):
@@ -213,7 +229,7 @@ class Scorer:
         return {"group": of_each_row(groups, np.array(names, object), None), **scores}
 
     def score(self, source: Source, first_row: int, count: int) -> Observations:
-        """`count` is the number of rows in the whole table."""
+        """Score one piece of a table that has `count` rows in all."""
         self.columns_in(source)
         reader = Reader(source, self.options)
         new = read_new(reader, [self.coding], self.result.read_as or {}, self.coding.optional, first_row, lenient=True)
@@ -228,18 +244,19 @@ class Scorer:
         return Observations.of(new.rows, ids, scores)
 
     def warnings(self, unattended: bool) -> list[str]:
-        """Once every piece is scored, the gravest first. A person who asks for predictions knows what they gave."""
-        count, names = len(self.new_groups), listing(sorted(self.new_groups, key=level_order))
+        """Return the warnings once every piece is scored, the gravest first. Some are only for an `unattended` run."""
+        count = len(self.new_groups)
+        names = listing(sorted(self.new_groups, key=level_order))
         new = f"{'1 group is' if count == 1 else f'{count:,} groups are'} new since the fit: {names}" if count else None
         return list(filter(None, [self.drift.warning(), new, *self.unjudged.warnings(unattended)]))
 
     def listed(self, scores: Observations) -> Observations:
-        """The whole table's scores, with the one list if there are groups and verdicts."""
+        """Add the one list to the whole table's scores, if there are groups and verdicts."""
         return listed(scores, self.discovery_rate) if "calibrated_p_value" in scores else scores
 
 
 def score(result: Document, X: Any, fit: str | None, interval: str, level: float) -> Observations:
-    """Predictions or distances for new rows, with a verdict on each."""
+    """Return predictions or distances for new rows, with a verdict on each."""
     scorer = Scorer(result, Wanted(fit, interval, level), Options())
     source = open_new(X, [scorer.coding], scorer.options)
     scores = scorer.listed(scorer.score(source, 1, source.rows))

@@ -12,7 +12,8 @@ from ..storage.folder import Folder, StorageError, temporary_name
 from ..storage.retries import Patience
 from ..storage.runs import RUNS, Run, run_file
 
-_MOST_ASKED, _SECONDS = 8, 10
+_MOST_ASKED = 8
+_SECONDS = 10
 
 
 def _trouble(out: str, number: int, run: str) -> str | None:
@@ -34,7 +35,8 @@ async def _probe(out: str, number: int, run: str) -> str | None:
 
 def barred_workers(client: Any, members: Sequence[Member], run: Run) -> dict[str, str]:
     """Those found to lack access before one was found to have it. Raise if all lack it."""
-    addresses, out = [member.address for member in members if member.usable][:_MOST_ASKED], run.job.location
+    addresses = [member.address for member in members if member.usable][:_MOST_ASKED]
+    out = run.job.location
     troubles: dict[str, str] = {}
 
     async def ask() -> None:

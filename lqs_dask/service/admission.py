@@ -11,7 +11,9 @@ from .held import HeldJob
 from .ticket import Ticket
 
 _DRIVERS = 3  # On one worker, not counting less urgent ones.
-_SMALL_JOB, _MARGIN = 0.03, 0.06  # Shares of a worker's memory limit. Small jobs may use this margin.
+# Shares of a worker's memory limit. Small jobs may use this margin.
+_SMALL_JOB = 0.03
+_MARGIN = 0.06
 
 
 def megabytes(size: float) -> str:
@@ -66,7 +68,8 @@ def admit(jobs: Sequence[HeldJob], members: Sequence[Member]) -> list[HeldJob]:
     """
     room = {member: member.capacity for member in members if member.usable}
     driving = {member: [job for job in jobs if job.worker == member.address] for member in room}
-    admitted, reserved = [], False
+    admitted = []
+    reserved = False
 
     def take_room(job: HeldJob, driver: str | None, most: dict[Member, float] | None = None) -> None:
         for member in room:
@@ -80,7 +83,8 @@ def admit(jobs: Sequence[HeldJob], members: Sequence[Member]) -> list[HeldJob]:
         hosts.sort(key=lambda each: (len(driving[each]), -room[each]))
         open_hosts = [each for each in hosts if _has_turn(job, driving[each])]
         if host := next((each for each in open_hosts if _has_room(job, each, room)), None):
-            job.worker, job.waiting = host.address, None
+            job.worker = host.address
+            job.waiting = None
             driving[host].append(job)
             admitted.append(job)
             take_room(job, job.worker)

@@ -14,13 +14,18 @@ from ..storage.runs import newest_run
 from .held import HeldJob
 from .ticket import Ticket
 
-KEPT, CANCELLED, SUPERSEDED, MISSING, FAILED = "kept", "cancelled", "superseded", "missing", "failed"
+KEPT = "kept"
+CANCELLED = "cancelled"
+SUPERSEDED = "superseded"
+MISSING = "missing"
+FAILED = "failed"
 _ENDINGS = {
     CANCELLED: ("cancelled", None),
     SUPERSEDED: ("interrupted", "a later run has taken over its directory"),
     MISSING: ("failed", "its directory has been deleted"),
 }
-_BEAT_SECONDS, _BEATS_A_SECOND = 3.0, 5
+_BEAT_SECONDS = 3.0
+_BEATS_A_SECOND = 5
 _ENDING_SECONDS = 86_400  # How long an ending waits for storage to come back.
 _threads = ThreadPoolExecutor(4, "lqs-dask-books")
 
@@ -65,11 +70,13 @@ async def keep_books(
     """Show in the job's directory that it is still held, and at last how it ended."""
     written = 0
     while not job.ending:
-        period, count = max(_BEAT_SECONDS, len(held) / _BEATS_A_SECOND), job.events.count
+        period = max(_BEAT_SECONDS, len(held) / _BEATS_A_SECOND)
+        count = job.events.count
         job.news.clear()
         outcome = await enter(job.ticket, QueueRecord(3 * period + 1, cause=job.waiting, events=job.events.listed()))
         kept = outcome in (KEPT, CANCELLED)
-        job.watched, written = job.watched or kept, count if kept else written
+        job.watched = job.watched or kept
+        written = count if kept else written
         if job.state == "queued" and outcome in _ENDINGS and (job.watched or outcome != MISSING):
             end(job, *_ENDINGS[outcome])
         with contextlib.suppress(TimeoutError):

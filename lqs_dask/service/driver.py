@@ -39,7 +39,8 @@ class _Unfit(RunError):
 
 class _Driver(Monitor):
     def __init__(self, ticket: Ticket, worker: Any) -> None:
-        self.ticket, self.worker = ticket, worker
+        self.ticket = ticket
+        self.worker = worker
         self.recorder: Recorder | None = None
         self._leaving = False
 
@@ -71,7 +72,8 @@ class _Driver(Monitor):
 
     def _connect(self) -> Any:
         """A client of its own, so that the scheduler drops this driver's tasks with it."""
-        address, security = scheduler_address(self.worker), self.worker.security
+        address = scheduler_address(self.worker)
+        security = self.worker.security
         try:
             return Client(
                 address, security=security, timeout=ANSWER_SECONDS, set_as_default=False, name=self.ticket.key
@@ -84,7 +86,8 @@ class _Driver(Monitor):
             return wrap_up(result_of(stored), recorder)
         if directory.read(CANCEL) is not None:
             raise Cancelled
-        work, client = read_input(directory), self._connect()
+        work = read_input(directory)
+        client = self._connect()
         try:
             cluster = Cluster(client, dataclasses.replace(tenant_of(work), key=self.ticket.key))
             return compute_and_store(work, cluster, recorder, [self])

@@ -49,7 +49,8 @@ def _status_or_error(location: str) -> Status:
 
 def jobs_under(location: str) -> list[tuple[str | None, Status]]:
     """Each job directory at or below a location, with its status."""
-    level, found = [root := Folder(location)], []
+    level = [root := Folder(location)]
+    found = []
     if root.local and not root.fs.isdir(root.root):
         raise InputError(f"no such directory: {location}")
     with ThreadPoolExecutor(_THREADS) as threads:
@@ -74,7 +75,8 @@ def jobs_on(client: Any) -> list[tuple[str | None, Status]]:
 
 def _events_of(location: str) -> Iterator[dict[str, Any]]:
     """A job that was killed could not write its ending, and an earlier release kept no log. The status stands in."""
-    directory, now = JobDirectory(location), status(location)
+    directory = JobDirectory(location)
+    now = status(location)
     events = sorted(all_events(directory), key=lambda event: event["time"])
     yield from events
     if now.state not in ("running", "queued") and not any(each["event"].startswith(now.state) for each in events[-3:]):

@@ -23,7 +23,8 @@ from .ticket import KEY_PREFIX, NO_WORKER, TOPIC, Ticket
 
 log = logging.getLogger("lqs_dask")
 
-_DEATHS_TO_ISOLATE, _MOST_DEATHS = 3, 6
+_DEATHS_TO_ISOLATE = 3
+_MOST_DEATHS = 6
 _BAR_SECONDS = 30
 _TOO_LARGE_SECONDS = 30  # A larger worker may still be starting.
 _REMEMBERED = 1000
@@ -61,7 +62,8 @@ class JobQueue(SchedulerPlugin):
             self._end(earlier, "interrupted", "it was submitted again")
         self.state.hold(job.ticket.key, self.name)
         self.ended.pop(job.ticket.out, None)
-        self.jobs[job.ticket.key], job.report = job, {"share_done": job.ticket.share_done}
+        self.jobs[job.ticket.key] = job
+        job.report = {"share_done": job.ticket.share_done}
         for address, cause in barred.items():
             self._bar(job, address, cause)
         self._admit(self.roster.members())
@@ -96,7 +98,9 @@ class JobQueue(SchedulerPlugin):
             self.state.keep_waiting(key)
         if (job := self.jobs.get(key)) is None or start != "processing" or job.worker is None:
             return
-        task, worker, job.worker = self.state.task(key), job.worker, None
+        task = self.state.task(key)
+        worker = job.worker
+        job.worker = None
         if task and worker not in self.state.workers():
             job.deaths += task.deaths
             job.alone = job.deaths >= _DEATHS_TO_ISOLATE
@@ -111,7 +115,8 @@ class JobQueue(SchedulerPlugin):
         asyncio.get_running_loop().call_later(_BAR_SECONDS, job.barred.pop, address, None)
 
     def _end(self, job: HeldJob, state: str, cause: str | None, recorded: bool = False) -> None:
-        job.ending, job.worker = (state, cause and without_credentials(cause)), None
+        job.ending = (state, cause and without_credentials(cause))
+        job.worker = None
         if not recorded:
             job.events.add(f"{state}: {cause}" if cause else state)
         job.news.set()
@@ -128,7 +133,8 @@ class JobQueue(SchedulerPlugin):
         self.state.take_back(job.ticket.key)
 
     def _supervise(self, job: HeldJob, members: dict[str, Member]) -> None:
-        task, reason = self.state.task(job.ticket.key), too_large(job.ticket, list(members.values()))
+        task = self.state.task(job.ticket.key)
+        reason = too_large(job.ticket, list(members.values()))
         job.could_fit |= not reason and any(not member.unsuitable for member in members.values())
         job.too_large_for += TICK_SECONDS if reason and not job.could_fit else 0
         if job.deaths >= _MOST_DEATHS:
@@ -148,7 +154,8 @@ class JobQueue(SchedulerPlugin):
         for report in self.roster.reports.values():
             if (job := self.jobs.get(report.get("key"))) and job.worker and "share_done" in report:
                 if report["share_done"] > job.report["share_done"]:
-                    job.deaths, job.alone = 0, False
+                    job.deaths = 0
+                    job.alone = False
                 job.report = report
 
     def _admit(self, members: list[Member]) -> None:

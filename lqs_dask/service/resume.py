@@ -28,12 +28,14 @@ def _answers(address: str) -> bool:
 
 def stored_work(location: str, overrides: Mapping[str, Any]) -> Work:
     """A submitted job goes back to its scheduler if that answers. A time limit that has been used up is lifted."""
-    directory, checked = JobDirectory(location), make_options("fit", overrides)
+    directory = JobDirectory(location)
+    checked = make_options("fit", overrides)
     if IDENTITY not in (names := directory.names()):
         raise InputError(f"no job in {location}")
     if {"scheduler", "threads"} <= set(overrides):
         raise InputError("threads applies to a local run; leave it out to use the cluster")
-    work, changes = read_input(directory), {name: getattr(checked, name) for name in overrides}
+    work = read_input(directory)
+    changes = {name: getattr(checked, name) for name in overrides}
     if RESULT in names and work.options.time_limit and "time_limit" not in changes:
         log.info("going on past the time limit; --time-limit sets another")
         changes["time_limit"] = None

@@ -20,7 +20,8 @@ from ..storage.runs import newest_run
 
 UNFINISHED = ("running", "queued")
 DOUBT_SECONDS = 20.0  # How long a wait allows for a scheduler, or storage, to be heard from again.
-_POLL_SECONDS, _REMOTE_POLL_SECONDS = 0.2, 1.0
+_POLL_SECONDS = 0.2
+_REMOTE_POLL_SECONDS = 1.0
 _CANCEL_SECONDS = 15
 _MOST_PRESSING = (*UNFINISHED, "failed", "interrupted", "cancelled", "done")
 _SILENT_SCHEDULER = "its scheduler has stopped, or no longer holds it"
@@ -91,7 +92,8 @@ def _at_rest(directory: JobDirectory, state: dict[str, Any], names: list[str]) -
 def _single(directory: JobDirectory) -> Status:
     for _ in range(3):
         state = directory.state()
-        running, names = directory.is_running(state), directory.names()
+        running = directory.is_running(state)
+        names = directory.names()
         if not {IDENTITY, RESULT} & set(names):
             raise InputError(f"no job in {directory.location}")
         facts = state | {"error": None, "priority": (state.get("submission") or {}).get("priority")}
@@ -123,10 +125,14 @@ def wait(location: str, timeout: float | None = None, watch: Callable[[Status], 
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)
     local = JobDirectory(location).local
     pause = _POLL_SECONDS if local else _REMOTE_POLL_SECONDS
-    current, alive, answered, outage = None, time.monotonic(), time.monotonic(), -math.inf
+    current = None
+    alive = time.monotonic()
+    answered = time.monotonic()
+    outage = -math.inf
     while True:
         try:
-            current, answered = status(location), time.monotonic()
+            current = status(location)
+            answered = time.monotonic()
         except StorageError as error:
             alive = outage = time.monotonic()
             if not error.may_pass or outage > (deadline if timeout is not None else answered + JOB_SECONDS):

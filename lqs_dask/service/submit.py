@@ -74,7 +74,8 @@ def _enqueue(client: Any, ticket: Ticket, barred: dict[str, str]) -> dict[str, b
     from .queue import JobQueue
 
     install(client, JobQueue())
-    plain, driver = dataclasses.asdict(ticket), f"{__package__}.driver:drive"
+    plain = dataclasses.asdict(ticket)
+    driver = f"{__package__}.driver:drive"
     options = {"key": ticket.key, "workers": [NO_WORKER], "priority": _DRIVER_PRIORITY}
     future = client.submit(require_version, __version__, driver, plain, **options)
     try:
@@ -129,7 +130,8 @@ def submit_work(work: Work, client: Any) -> Handle:
     handle = Handle(out, mark := mark_of(identity))
     if finished_result(directory, identity):
         return handle
-    members, length = check_cluster(client, need_workers=False), length_class(core_seconds(work))
+    members = check_cluster(client, need_workers=False)
+    length = length_class(core_seconds(work))
     ticket = Ticket(out, mark, {}, work.options.priority, length, driver_bytes(work), task_bytes(work))
     if reason := too_large(ticket, members):
         raise InputError(f"{reason}; start a worker with a higher --memory-limit, or use fewer rows or columns")

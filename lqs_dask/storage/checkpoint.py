@@ -44,8 +44,10 @@ def _branch_and_bound(partial: Partial, frontier: Frontier) -> dict[str, Any]:
 
 
 def _with_boxes(partial: Partial, body: dict[str, Any]) -> Partial:
-    stored, shape = body["frontier"], (-1, body["box_width"])
-    boxes, ceiling = _unpacked(stored["boxes"]).reshape(shape), float.fromhex(stored["ceiling"])
+    stored = body["frontier"]
+    shape = (-1, body["box_width"])
+    boxes = _unpacked(stored["boxes"]).reshape(shape)
+    ceiling = float.fromhex(stored["ceiling"])
     return dataclasses.replace(
         partial,
         frontier=Frontier(**stored | {"boxes": boxes, "ceiling": ceiling, "fit": _unpacked(stored["fit"])}),
@@ -86,7 +88,8 @@ class Checkpoints:
     """Those of one job, by the name of their stage."""
 
     def __init__(self, job: Folder, mark: str | None = None) -> None:
-        self.folder, self.owner = job.child(CHECKPOINTS), read_owner(job, mark)
+        self.folder = job.child(CHECKPOINTS)
+        self.owner = read_owner(job, mark)
         self._next: dict[str, int] = {}
 
     def _read(self, name: str) -> Partial | None:

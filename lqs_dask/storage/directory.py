@@ -24,7 +24,11 @@ from .identity import IDENTITY, IDENTITY_FORMAT, check_same_job, mark_of
 from .runs import RUNS, Run, newest_run, run_file
 
 JOB_FORMAT = 1
-STATE, LOCK, CANCEL, INDEX, INPUT = "state.json", "lock", "cancel", "jobs.json", "job-input.parquet"
+STATE = "state.json"
+LOCK = "lock"
+CANCEL = "cancel"
+INDEX = "jobs.json"
+INPUT = "job-input.parquet"
 LEASE_SECONDS = 10.0
 _OURS = {IDENTITY, STATE, CANCEL, INDEX, INPUT, RESULT, *TABLES, REPORT, CHECKPOINTS, RUNS}
 
@@ -117,7 +121,8 @@ class JobDirectory(Folder):
 
     def _outwait_lease(self, lock_was_free: bool) -> int:
         """Make sure that the newest run is over, and return its number."""
-        number, state = newest_run(self)[0], self.state()
+        number = newest_run(self)[0]
+        state = self.state()
         if number > state.get("number", 0) and not lock_was_free:  # It may be about to write its first state.
             heartbeat.changes(self.child(RUNS), run_file(number), LEASE_SECONDS)
             state = self.state()

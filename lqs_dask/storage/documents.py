@@ -31,7 +31,10 @@ from .tables import (
     write_table,
 )
 
-RESULT, REPORT, COMPARISON, EXCERPT = "result.json", "report.html", "comparison.json", "excerpt.parquet"
+RESULT = "result.json"
+REPORT = "report.html"
+COMPARISON = "comparison.json"
+EXCERPT = "excerpt.parquet"
 TABLES = (*GROUP_TABLES, EXCERPT, SHORTLIST)
 _NAMES = b"names"
 
@@ -81,10 +84,12 @@ def write_result(result: Document, folder: Folder) -> None:
 
 
 def _parts(folder: Folder, document: dict[str, Any]) -> GroupTables | None:
-    count, pairing = document["parts"], _pairing(document)
+    count = document["parts"]
+    pairing = _pairing(document)
     if (shortlist := read_table(folder, SHORTLIST, pairing)) is None or not has_parts(folder, count):
         return None
-    group_by, rows = from_plain(GroupBy, document["group_by"]), document["counts"]["rows"]
+    group_by = from_plain(GroupBy, document["group_by"])
+    rows = document["counts"]["rows"]
     return StoredParts(absolute(folder.location), pairing, count, group_by, Observations.from_arrow(shortlist), rows)
 
 
@@ -114,11 +119,11 @@ def read_result(folder: Folder, mark: str | None = None) -> Document | None:
         return None
     for part in (document, *document.get("groups", {}).values()):
         check_stored(part.get("formula"), part.get("terms"))
-    if screen := document.get("screen"):
-        check_stored(screen["options"].get("formula"), screen["terms"])
+    if settings := document.get("screen"):
+        check_stored(settings["options"].get("formula"), settings["terms"])
     owner = read_owner(folder, mark)
     owner.check((document.get("run") or {}).get("job"), folder, RESULT)
-    result = _of_many_groups(folder, document) if screen else _in_one_table(folder, document, owner)
+    result = _of_many_groups(folder, document) if settings else _in_one_table(folder, document, owner)
     return result and dataclasses.replace(result, excerpt=_read_excerpt(folder, _pairing(document)))
 
 

@@ -59,9 +59,11 @@ class Folder:
     """A local directory or a URL, whose files are written whole or not at all."""
 
     def __init__(self, location: str, patience: Patience | None = None) -> None:
-        self.location, self.patience = location.rstrip("/") or "/", patience or Patience()
+        self.location = location.rstrip("/") or "/"
+        self.patience = patience or Patience()
         self.fs, self.root = filesystem(self.location)
-        self.local, self._by_ssh = "file" in self.fs.protocol, "sftp" in self.fs.protocol
+        self.local = "file" in self.fs.protocol
+        self._by_ssh = "sftp" in self.fs.protocol
 
     def path(self, name: str) -> str:
         return f"{self.root.rstrip('/')}/{name}"

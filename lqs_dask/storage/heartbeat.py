@@ -31,7 +31,8 @@ def _age(folder: Folder, name: str) -> float | None:
 
 def changes(folder: Folder, name: str, lease: float) -> bool:
     """Watch the file until it is rewritten, or until `lease` seconds have passed since it last was."""
-    before, left = folder.read(name), lease - max(_age(folder, name) or 0.0, 0.0)
+    before = folder.read(name)
+    left = lease - max(_age(folder, name) or 0.0, 0.0)
     while left > 0:
         time.sleep(_GLANCE_SECONDS)
         if folder.read(name) != before:

@@ -46,7 +46,8 @@ def read_owner(folder: Folder, expected: str | None = None) -> Owner:
 
 def check_same_job(stored: dict[str, Any], identity: dict[str, Any], location: str) -> None:
     """Raise, and name the first difference."""
-    theirs, ours = stored.get("options", {}), identity["options"]
+    theirs = stored.get("options", {})
+    ours = identity["options"]
     if changed := sorted(name for name in {*theirs, *ours} if theirs.get(name) != ours.get(name)):
         name = changed[0]
         difference = f"{name} was {theirs.get(name, 'the default')} and is now {ours.get(name, 'the default')}"

@@ -36,8 +36,13 @@ class StoredParts(GroupTables):
     def __init__(
         self, location: str, pairing: bytes, count: int, group_by: GroupBy, shortlist: Observations, rows: int
     ) -> None:
-        self.location, self.count, self._pairing, self._group_by = location, count, pairing, group_by
-        self._shortlist, self._last, self._switches = shortlist, (-1, shortlist), 0
+        self.location = location
+        self.count = count
+        self._pairing = pairing
+        self._group_by = group_by
+        self._shortlist = shortlist
+        self._last = (-1, shortlist)
+        self._switches = 0
         self.observations = LazyObservations(self._all_rows, shortlist.columns, rows)
 
     def _read(self, name: str, part: int) -> pa.Table:
@@ -65,9 +70,11 @@ class StoredParts(GroupTables):
         """Each part is copied straight to its place."""
         columns: dict[str, Array] = {}
         for part in range(self.count):
-            rows, mine = Observations.from_arrow(self._read(OBSERVATIONS, part)), self.numbers("part") == part
+            rows = Observations.from_arrow(self._read(OBSERVATIONS, part))
+            mine = self.numbers("part") == part
             if len(rows):
-                places, order = positions_in(self._edges, np.flatnonzero(mine)), self._order(rows["group"])
+                places = positions_in(self._edges, np.flatnonzero(mine))
+                order = self._order(rows["group"])
                 for name in rows.columns:
                     if name not in columns:
                         columns[name] = np.empty(len(self.observations), rows[name].dtype)

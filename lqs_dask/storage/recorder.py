@@ -49,7 +49,10 @@ class Recorder(Monitor):
         mark: str,
         ending: Callable[[BaseException], tuple[str, str]] = ending_of,
     ) -> None:
-        self.directory, self.run, self.mark, self._ending_of = directory, run, mark, ending
+        self.directory = directory
+        self.run = run
+        self.mark = mark
+        self._ending_of = ending
         self.checkpoints = Checkpoints(directory, mark)
         self._state: dict[str, Any] = {"state": "running", "run": run.id, "number": run.number, **this_process()}
         self._state["submission"] = run.submission
@@ -58,7 +61,8 @@ class Recorder(Monitor):
         self._progress: Progress | None = None
         self._unsaved: dict[str, Partial] = {}
         self._error: BaseException | None = None
-        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_record, name="lqs-dask-recorder", daemon=True)
 
     def resume(self, stage: str) -> Partial | None:
@@ -94,7 +98,8 @@ class Recorder(Monitor):
 
     def _write_checkpoints(self) -> None:
         with self._lock:
-            unsaved, progress = dict(self._unsaved), self._progress
+            unsaved = dict(self._unsaved)
+            progress = self._progress
         for stage, partial in unsaved.items():
             self.checkpoints.write(stage, partial)
             with self._lock:
@@ -126,7 +131,8 @@ class Recorder(Monitor):
         log.warning("%s", without_credentials(text))
 
     def __enter__(self) -> Self:
-        self.directory.patience.seconds, self.directory.patience.tell = JOB_SECONDS, self.warn
+        self.directory.patience.seconds = JOB_SECONDS
+        self.directory.patience.tell = self.warn
         earlier = self.directory.state()
         self._state |= {name: earlier[name] for name in ("share_done", "best_objective") if name in earlier}
         if earlier.get("state") == "running":

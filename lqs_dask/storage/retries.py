@@ -13,7 +13,8 @@ T = TypeVar("T")
 
 BRIEF_SECONDS = 5.0  # For someone who is waiting at a terminal.
 JOB_SECONDS = 900.0  # For a job that has begun.
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
+_FIRST_PAUSE = 0.2
+_LONGEST_PAUSE = 5.0
 _NETWORK_ERRORS = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN, errno.EHOSTUNREACH}
 _ANSWERS = (PermissionError, FileNotFoundError, FileExistsError, NotImplementedError, ValueError, TypeError)
 _REFUSALS = {errno.EINVAL, errno.ENOSYS, errno.ENOSPC, errno.EDQUOT, errno.EROFS}
@@ -36,7 +37,8 @@ class Patience:
     tell: Callable[[str], None] = lambda text: None
 
     def attempt(self, operation: Callable[[], T], local: bool) -> T:
-        started, pause = time.monotonic(), 0.0
+        started = time.monotonic()
+        pause = 0.0
         while True:
             try:
                 result = operation()

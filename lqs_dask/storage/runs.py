@@ -15,7 +15,8 @@ from ..core.locations import without_credentials
 from ..errors import RunError
 from .folder import Folder, json_bytes
 
-RUNS, RUN_FORMAT = "job-runs", 1
+RUNS = "job-runs"
+RUN_FORMAT = 1
 _MOST_EVENTS = 500
 
 
@@ -50,8 +51,13 @@ class Run:
     """`submission` is that of a job on a cluster: its token, its scheduler, and the number of the run that made it."""
 
     def __init__(self, job: Folder, number: int, submission: dict[str, Any] | None) -> None:
-        self.job, self.folder, self.number, self.submission = job, job.child(RUNS), number, submission
-        self.id, self.events, self._saved = uuid.uuid4().hex, Events(), 0
+        self.job = job
+        self.folder = job.child(RUNS)
+        self.number = number
+        self.submission = submission
+        self.id = uuid.uuid4().hex
+        self.events = Events()
+        self._saved = 0
 
     def _content(self) -> bytes:
         header = {"format": RUN_FORMAT, "run": self.id, "submission": self.submission}

@@ -14,7 +14,8 @@ from .choice import choose, is_category, is_numeric, way_out
 from .columns import Column, category, labels
 from .reading import Reader
 
-_MOST_LEVELS, _ROWS_FOR_A_LEVEL = 600, 2
+_MOST_LEVELS = 600
+_ROWS_FOR_A_LEVEL = 2
 _IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])(id|pid|uid|key|code|zip|zipcode|postcode|phone|serial|sku|ssn)|[\W_](no|nr|num|number)\.?)$"
     r"|(?i:^id[\W_])|[a-z](ID|Id|Key|Code|No)$"
@@ -55,10 +56,13 @@ def _unasked(reader: Reader, name: str, column: str) -> Column | str:
 
 def checked_columns(reader: Reader, reserved: dict[str, str]) -> tuple[list[Column], dict[str, str], tuple[str, ...]]:
     """The columns, the reason why each other one is carried along, and notes."""
-    source, options, choice = reader.source, reader.options, choose(reader, reserved, every_column=True)
+    source = reader.source
+    options = reader.options
+    choice = choose(reader, reserved, every_column=True)
     check_size(source.rows, 0)
     reader.fetch([*choice.predictors.values(), *reserved])
-    asked, found = {source.find(name) for name in options.categorical}, dict[str, Column | str]()
+    asked = {source.find(name) for name in options.categorical}
+    found: dict[str, Column | str] = {}
     for name, column in choice.predictors.items():
         try:
             if options.columns is None and column not in asked:

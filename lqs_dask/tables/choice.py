@@ -102,12 +102,14 @@ def _left_out_notes(reader: Reader, left_out: dict[str, str]) -> list[str]:
 
 def choose(reader: Reader, reserved: dict[str, str], every_column: bool) -> Choice:
     """`reserved` gives the role of each column that already has one."""
-    source, options = reader.source, reader.options
+    source = reader.source
+    options = reader.options
     categorical = set(_named(source, options.categorical, reserved).values())
     if options.named_columns is None:
         predictors, notes = _unnamed(source, options, reserved, categorical)
     else:
-        predictors, notes = _named(source, options.named_columns, reserved), []
+        predictors = _named(source, options.named_columns, reserved)
+        notes = []
         predictors |= {
             name: source.find(name) for name in options.categorical if source.find(name) not in predictors.values()
         }

@@ -78,7 +78,8 @@ def _time(name: str, array: Any) -> Column:
     kind = array.type
     if pa.types.is_date(kind):
         return Column(name, to_floats(pc.cast(pc.cast(array, pa.date32()), pa.int32())), reading=DATE)
-    ticks, per_second = pc.cast(array, pa.int32() if kind.bit_width == 32 else pa.int64()), _PER_SECOND[kind.unit]
+    ticks = pc.cast(array, pa.int32() if kind.bit_width == 32 else pa.int64())
+    per_second = _PER_SECOND[kind.unit]
     seconds = pc.divide(ticks, per_second)  # Split, or nanoseconds would be rounded twice.
     rest = to_floats(pc.subtract(ticks, pc.multiply(seconds, per_second)))
     values = to_floats(seconds) + rest / per_second

@@ -10,12 +10,16 @@ from ..errors import InputError
 from .columns import Column, category, labels
 from .reading import Reader
 
-_MOST_CELLS, _MOST_CONSULTED = 3_000_000, 50  # So that a large file is not read for their sake.
-_MOST_LEVELS, _MOST_COLUMNS = 50, 12
+# So that a large file is not read for their sake.
+_MOST_CELLS = 3_000_000
+_MOST_CONSULTED = 50
+_MOST_LEVELS = 50
+_MOST_COLUMNS = 12
 
 
 def _as_context(reader: Reader, column: str) -> Column | None:
-    name, kind = column.strip(), reader.source.types[column]
+    name = column.strip()
+    kind = reader.source.types[column]
     if (
         pa.types.is_date(kind)
         or pa.types.is_timestamp(kind)
@@ -37,7 +41,8 @@ def _candidates(reader: Reader, measured: set[str]) -> Iterator[str]:
 
 def context_of(reader: Reader) -> tuple[Column, ...]:
     """A column that cannot be read is passed over, since nobody asked for it."""
-    source, found = reader.source, []
+    source = reader.source
+    found = []
     if reader.options.errors == "auto" and reader.options.analysis != "check":
         columns = list(_candidates(reader, set(reader.used)))[: _MOST_CELLS // max(source.rows, 1)]
         with contextlib.suppress(InputError):

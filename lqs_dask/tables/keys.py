@@ -29,9 +29,11 @@ def find_keys(source: Source, group_by: GroupBy | None) -> dict[str, str]:
 def _crossed(first: Column, second: Column) -> Column:
     """The combinations that occur, in the order of the first's levels and then of the second's."""
     assert first.levels is not None and second.levels is not None
-    pairs, values = first.values * len(second.levels) + second.values, np.full(len(first.values), np.nan)
+    pairs = first.values * len(second.levels) + second.values
+    values = np.full(len(first.values), np.nan)
     distinct, values[~np.isnan(pairs)] = np.unique(pairs[~np.isnan(pairs)].astype(np.int64), return_inverse=True)
-    spelt, (left, right) = list(map(spelt_key, second.levels)), np.divmod(distinct, max(len(second.levels), 1))
+    spelt = list(map(spelt_key, second.levels))
+    left, right = np.divmod(distinct, max(len(second.levels), 1))
     levels = tuple(f"{first.levels[j]}, {spelt[k]}" for j, k in zip(left.tolist(), right.tolist(), strict=True))
     return Column(first.name, values, levels)
 

@@ -69,12 +69,10 @@ class Coding:
         self.weights: str | None = None
         products: Mapping[str, Product] | None = None
         if isinstance(result, FitDocument):
-            names, products, self.categories, self.weights = (
-                result.predictors,
-                result.terms,
-                result.categories,
-                result.weights,
-            )
+            names = result.predictors
+            products = result.terms
+            self.categories = result.categories
+            self.weights = result.weights
             self.response = parse_formula(result.formula).response if result.formula else _plain(result.response)
         else:
             assert isinstance(result, CovarianceDocument)
@@ -115,10 +113,8 @@ class NewRows:
         assert column.levels is not None
         codes = np.unique(column.values[~np.isnan(column.values)]).astype(int).tolist()
         if unseen := [code for code in codes if column.levels[code] not in known]:
-            levels, row = (
-                listing([column.levels[code] for code in unseen]),
-                self.rows[np.isin(column.values, unseen)][0],
-            )
+            levels = listing([column.levels[code] for code in unseen])
+            row = self.rows[np.isin(column.values, unseen)][0]
             raise InputError(
                 f"column {column.name!r} has levels that were not in the fit: {levels}, first in row {row}"
             )
@@ -133,7 +129,8 @@ class NewRows:
         design = np.ones((len(coding.products), len(self.rows)))
         for values, product in zip(design, coding.products, strict=True):
             for factor, level in product:
-                given, levels = columns[factor.text].values, columns[factor.text].levels or ()
+                given = columns[factor.text].values
+                levels = columns[factor.text].levels or ()
                 values *= given if level is None else given * 0.0 + (level in levels and given == levels.index(level))
         return design
 
@@ -187,11 +184,13 @@ def read_new(
     lenient: bool = False,
 ) -> NewRows:
     """Each column is read as it was in the fit. If `lenient`, a cell that holds no number is missing, with a reason."""
-    source, categories = reader.source, {name for coding in codings for name in coding.categories}
+    source = reader.source
+    categories = {name for coding in codings for name in coding.categories}
     found = present(source, optional) | {name: source.find(name) for name in inputs_of(codings)}
     reader.fetch(list(found.values()))
     reader.used = [column for name, column in found.items() if name not in categories]
-    columns, reasons = {}, np.full(source.rows, None)
+    columns = {}
+    reasons = np.full(source.rows, None)
     for name, column in found.items():
         if name in categories:
             columns[name] = category(name, reader.array(column), source.untyped)
@@ -201,7 +200,8 @@ def read_new(
             if lenient:
                 numbers, unreadable = reader.readable_numbers(name, column, usual)
             else:
-                numbers, unreadable = reader.numbers(name, column, usual), np.zeros(0, bool)
+                numbers = reader.numbers(name, column, usual)
+                unreadable = np.zeros(0, bool)
             for position in np.flatnonzero(unreadable).tolist():
                 reasons[position] = f"{name!r} is {shown(cells, position)}, which is not a {numbers.reading.type}"
             columns[name] = Column(name, _in_fitted_unit(numbers, read_as.get(name)), reading=usual)

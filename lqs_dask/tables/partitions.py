@@ -99,7 +99,8 @@ class Partitioned:
 
     @functools.cached_property
     def _digest(self) -> str:
-        (fs, path), marks = filesystem(self.location), []
+        fs, path = filesystem(self.location)
+        marks = []
         for file in self.files:
             if "file" in fs.protocol:
                 with fs.open(file, "rb") as stream:
@@ -116,17 +117,20 @@ class Partitioned:
 
 
 def _runs(sized: list[tuple[Any, int]]) -> Iterator[list[tuple[Any, int]]]:
-    run, rows = [], 0
+    run = []
+    rows = 0
     for each in sized:
         run.append(each)
         if (rows := rows + each[1]) >= PIECE_ROWS * 0.7:
             yield run
-            run, rows = [], 0
+            run = []
+            rows = 0
     yield from [run] if run else []
 
 
 def _pieces(dataset: Any) -> Iterator[Piece]:
-    sized, first = [], 1
+    sized = []
+    first = 1
     for file in dataset.get_fragments():
         groups = [(each.id, each.num_rows) for each in file.row_groups if each.num_rows]
         whole = sum(rows for _, rows in groups) <= WHOLE_FILE * PIECE_ROWS
@@ -140,7 +144,8 @@ def _pieces(dataset: Any) -> Iterator[Piece]:
 def _has_groups(source: Source, options: Options, count: int) -> bool:
     """Whether it has at least so many. The first rows nearly always tell."""
     assert source.batches is not None
-    names, keys = set[str](), find_keys(source, options.group_by)
+    names = set[str]()
+    keys = find_keys(source, options.group_by)
     for batch in source.batches(list(keys.values()), PIECE_ROWS):
         names.update(read_groups(Reader(table_source(pa.Table.from_batches([batch])), options), keys)[0].levels or ())
         if len(names) >= count:
@@ -181,7 +186,8 @@ def partitioned(data: Any, options: Options, fewest_rows: int, fewest_groups: in
         return None
     named = [*head.read_as, *head.keys, options.id, head.ranked_by.name if head.ranked_by else None]
     named += parse_formula(options.formula).columns if options.formula else ()
-    used, dataset = set(present(source, filter(None, named)).values()), source.fragments()
+    used = set(present(source, filter(None, named)).values())
+    dataset = source.fragments()
     categories = tuple(name for name, reading in head.read_as.items() if reading == CATEGORY and not options.formula)
     options = dataclasses.replace(
         options,

@@ -21,7 +21,8 @@ from .columns import Column, as_text, decimals, is_text, numbers
 from .layout.account import LONGEST_FOOTER
 from .source import Source
 
-_MOST_CONSULTED, _MOST_WORDS = 50, 4
+_MOST_CONSULTED = 50
+_MOST_WORDS = 4
 _MOST_UNREADABLE = 100  # Different cells that are found one at a time.
 
 
@@ -34,7 +35,8 @@ class Reader:
     """Each column is fetched once. Names here are those in the source."""
 
     def __init__(self, source: Source, options: Options) -> None:
-        self.source, self.options = source, options
+        self.source = source
+        self.options = options
         self.examples: list[str] = []  # How some cells were read, where that was not plain.
         self._doubts: list[str] = []
         self._midnights: dict[str, int] = {}  # The row at which each clock starts again.
@@ -120,12 +122,14 @@ class Reader:
             return own or "."
         if self._marks is None:
             self._marks = self._marks_shown()
-        marks, convention = self._marks, self.source.usual_mark if self.source.untyped else ""
+        marks = self._marks
+        convention = self.source.usual_mark if self.source.untyped else ""
         if len(marks) == 1 or (usual and not marks):
             return next(iter(marks), usual or ".")
         if not marks and convention == "." and not self._all_like_thousands():
             return "."
-        commas, hundreds = matching(found.digits, ",").any(), matching(found.digits, r"^[-+]?[1-9]\d\d$").any()
+        commas = matching(found.digits, ",").any()
+        hundreds = matching(found.digits, r"^[-+]?[1-9]\d\d$").any()
         if (convention == "." and not commas) or (convention == "" and not (commas or hundreds or marks)):
             return "."
         doubt = "could be a decimal or a number of thousands; set --decimal to . or ,"
@@ -172,18 +176,23 @@ class Reader:
         return cell_error(error.column, error.row, error.problem + ways)
 
     def _from_text(self, name: str, column: str, usual: Reading) -> Column:
-        kind, (cells, flagged) = self.kind(column), self._text(column)
+        kind = self.kind(column)
+        cells, flagged = self._text(column)
         if kind in ("date", "time"):
             order = self.options.date_order
             times = parse_dates(name, cells, order, usual.date_order) if kind == "date" else parse_times(name, cells)
-            result, example, spelling = numbers(name, times.array), times.example, {"date_order": times.order}
+            result = numbers(name, times.array)
+            example = times.example
+            spelling = {"date_order": times.order}
         else:
             found = self._numerals(column)
             mark = self._mark(name, found, usual.decimal)
             found.check(name, mark)
-            unit, plain = found.unit(name), found.plain(mark)
+            unit = found.unit(name)
+            plain = found.plain(mark)
             result = decimals(name, found.floats if plain is found.cells else plain, plain)
-            example, spelling = found.example(mark, unit), {"unit": unit, "decimal": "," if mark == "," else None}
+            example = found.example(mark, unit)
+            spelling = {"unit": unit, "decimal": "," if mark == "," else None}
             self._doubt_numbers(name, column, flagged)
         if example:
             self.examples.append(f"{example} in {name!r}")
@@ -213,14 +222,17 @@ class Reader:
 
         It is still an error if they are half the cells, or if the column as a whole is in doubt.
         """
-        unreadable, first = np.zeros(self.source.rows, bool), None
+        unreadable = np.zeros(self.source.rows, bool)
+        first = None
         for _ in range(_MOST_UNREADABLE):
             try:
                 return self.numbers(name, column, usual), unreadable
             except InputError as error:
                 if not _is_no_value(error):
                     raise
-                first, cells, position = first or error, as_text(self.array(column)), (error.row or 1) - 1
+                first = first or error
+                cells = as_text(self.array(column))
+                position = (error.row or 1) - 1
             unreadable |= as_mask(pc.equal(cells, cells[position]))
             if self.kind(column) == "number":
                 unreadable |= present(self._numerals(column).digits) & ~self._numerals(column).is_number

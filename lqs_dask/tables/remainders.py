@@ -13,7 +13,8 @@ from ..dataset import Array
 
 _EXACT_INTEGERS = 2.0**53
 _LARGEST = 9.2e18  # Of a signed 64-bit integer, with room for rounding.
-_LONG_DECIMALS, _FLOAT_DIGITS = 1e8, 17
+_LONG_DECIMALS = 1e8
+_FLOAT_DIGITS = 17
 _PARTS = r"^(?:\+|(?P<sign>-))?(?P<whole>\d+)(?:\.(?P<fraction>\d*))?$"
 
 

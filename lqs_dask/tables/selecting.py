@@ -34,7 +34,8 @@ def checked_weights(column: Column, rows: Array) -> Column:
 
 
 def _predictors(reader: Reader, reserved: dict[str, str], every_column: bool) -> tuple[list[Column], tuple[str, ...]]:
-    source, options = reader.source, reader.options
+    source = reader.source
+    options = reader.options
     choice = choose(reader, reserved, every_column)
     if options.analysis == "covariance":
         if texts := [name for name, column in choice.predictors.items() if column in choice.categorical]:
@@ -58,7 +59,8 @@ def _predictors(reader: Reader, reserved: dict[str, str], every_column: bool) ->
 
 def _ranked_by(reader: Reader) -> Column | None:
     """None if the discoveries go by their p-values or their errors. A column called "error" is taken for itself."""
-    name, options = reader.options.rank_by, reader.options
+    name = reader.options.rank_by
+    options = reader.options
     if name is None:
         return None
     if name == BY_ERROR and name not in reader.source.schema.names:
@@ -75,7 +77,8 @@ def _select(source: Source, options: Options, every_column: bool) -> Selection:
     if "weight" in found and found["weight"] == found.get("response"):
         raise InputError(f"the column {options.weights!r} is the response, so it cannot also be the weight")
     check_size(source.rows, 0)
-    reader, rows = Reader(source, options), np.arange(1, source.rows + 1) if source.numbers is None else source.numbers
+    reader = Reader(source, options)
+    rows = np.arange(1, source.rows + 1) if source.numbers is None else source.numbers
     keys = find_keys(source, options.group_by)
     reserved = {name: role for role, name in found.items()} | dict.fromkeys(keys.values(), "group")
     reserved |= {found["response"]: "response"} if "response" in found else {}
@@ -167,7 +170,8 @@ def _select_formula(source: Source, formula: Formula, options: Options) -> Selec
         formula.factors[k].basis_columns(factors[k].values) if formula.factors[k].basis else [formula.factors[k]]
         for k in used
     ]
-    texts, terms = tuple(each.text for part in parts for each in part), with_bases(terms, list(map(len, parts)))
+    texts = tuple(each.text for part in parts for each in part)
+    terms = with_bases(terms, list(map(len, parts)))
     model = Expansion(texts, tuple(terms), intercept, read_as)
     chosen = tuple(_column_of(each, inputs, read.rows) for part in parts for each in part)
     return dataclasses.replace(read, predictors=chosen, response=response, model=model, notes=(*notes, *read.notes))

@@ -145,9 +145,11 @@ class Selection:
         if options.analysis == "check":
             return self._every_row()
         left_out, notes = self._left_out(options)
-        complete, model = self.take(np.flatnonzero(~left_out)) if notes else self, self.model
+        complete = self.take(np.flatnonzero(~left_out)) if notes else self
+        model = self.model
         terms = model.terms if model else main_effects(self.predictors, options.no_intercept)
-        design, y = design_of(complete.predictors, terms, len(complete.rows), options.method_record), complete.response
+        design = design_of(complete.predictors, terms, len(complete.rows), options.method_record)
+        y = complete.response
         return Dataset(
             design.names,
             design.columns,

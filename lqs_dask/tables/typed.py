@@ -16,7 +16,8 @@ from .source import Source
 
 _CODE = r"^\s*(\+\d{7}|0\d)"  # Such as 007, or a telephone number.
 _TOO_LONG = r"^\s*-?\d{16,}\s*$"  # A float would change it.
-_DATE, _TIMESTAMP = r"^\d{4}-\d\d-\d\d$", r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d{1,6})?)?$"
+_DATE = r"^\d{4}-\d\d-\d\d$"
+_TIMESTAMP = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d{1,6})?)?$"
 
 
 class Typed(NamedTuple):
@@ -53,7 +54,8 @@ def _moments(cells: Any) -> Typed | None:
 
 def typed_columns(source: Source, table: pa.Table, options: Options) -> list[Typed]:
     """Of the source's whole table. Codes, amounts with units and the user's own words for missing stay as they are."""
-    reader, columns = Reader(source, Options(decimal=options.decimal)), []
+    reader = Reader(source, Options(decimal=options.decimal))
+    columns = []
     for name, cells in zip(table.column_names, table.columns, strict=True):
         readable = source.untyped and is_text(cells.type) and name in source.unique_names
         columns.append((readable and (_numbers(reader, name) or _moments(cells))) or Typed(cells, {}))

@@ -24,7 +24,8 @@ def no_key(keys: Iterable[str]) -> str:
 
 
 def _without(new: NewRows, obstacles: Iterable[Obstacle]) -> NewRows:
-    columns, reasons = dict(new.columns), new.reasons.copy()
+    columns = dict(new.columns)
+    reasons = new.reasons.copy()
     for names, positions, why in obstacles:
         reasons[positions] = np.where(reasons[positions].astype(bool), reasons[positions], np.array(why, object))
         for name in names if len(positions) else ():
@@ -57,7 +58,8 @@ def _undefined(new: NewRows, factors: Iterable[Factor]) -> Iterator[Obstacle]:
 def _unseen(new: NewRows, coding: Coding) -> Iterator[Obstacle]:
     for factor in coding.factors.values():
         if factor.name in coding.categories:
-            column, known = factor_column(factor, new.columns, new.rows), set(coding.categories[factor.name])
+            column = factor_column(factor, new.columns, new.rows)
+            known = set(coding.categories[factor.name])
             levels = column.levels or ()
             wrong = np.flatnonzero(np.isin(column.values, [k for k, level in enumerate(levels) if level not in known]))
             given = (levels[int(code)] for code in column.values[wrong].tolist())
@@ -87,14 +89,17 @@ class Unjudged:
 
     def __init__(self) -> None:
         self.lacking: str | None = None  # The response, if the table has none.
-        self._near, self._count, self._examples = "", 0, dict[str, int]()
+        self._near = ""
+        self._count = 0
+        self._examples: dict[str, int] = {}
 
     def lacks(self, response: str, others: list[str]) -> None:
         """The table has no response, but it has these columns that are not used."""
         bare = {name: re.sub(r"[\W_]", "", fold(name)) for name in (response, *others)}
         within = [name for name in others if bare[response] in bare[name] and len(bare[response]) > 2]
         near = f" (did you mean {min(within, key=len)!r}?)" if within else suggestion(response, others)
-        self.lacking, self._near = response, self._near or near
+        self.lacking = response
+        self._near = self._near or near
 
     def add(self, rows: Array, reasons: Array) -> None:
         """A missing value is usual, and is not counted."""

@@ -1,1 +1,1 @@
-"""Single-node numerical steps that regression and covariance share."""
+"""Regression and covariance share these numerical steps, which run on one node."""

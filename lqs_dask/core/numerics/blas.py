@@ -16,17 +16,21 @@ def _libraries() -> Any:
 
 
 def _free_control() -> None:
-    """threadpoolctl 3.8 silently ignores every thread but the first that set a limit, until this is called."""
+    """Release threadpoolctl 3.8, which otherwise silently ignores every thread but the first that set a limit."""
     for library in _libraries().lib_controllers:
         if clear := getattr(library, "clear_controlling_thread", None):
             clear(force=True)
 
 
 class _OneBlasThread:
-    """Each thread sets the limit, since some libraries keep one for each. The last to leave lifts it."""
+    """This guard keeps BLAS to one thread.
+
+    Some libraries have a limit for each thread, and the last to leave lifts it.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._users = 0
         self._first: Any = None  # It remembers the program's own limits.
 
     @contextlib.contextmanager
@@ -40,7 +44,8 @@ class _OneBlasThread:
     def __call__(self) -> Iterator[None]:
         with self._in_control():
             limit = _libraries().limit(limits=1)
-            self._first, self._users = self._first or limit, self._users + 1
+            self._first = self._first or limit
+            self._users = self._users + 1
         try:
             yield
         finally:

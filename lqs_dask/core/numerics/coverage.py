@@ -1,4 +1,4 @@
-"""The coverage h and the breakdown value that follows from it."""
+"""Work out the coverage h and the breakdown value that follows from it."""
 
 import math
 
@@ -6,7 +6,7 @@ from ...errors import InputError, counted
 
 
 def default_coverage(n: int, p: int) -> int:
-    """The h with the highest breakdown value (Rousseeuw and Leroy 1987, chapter 3)."""
+    """Return the h with the highest breakdown value (Rousseeuw and Leroy 1987, chapter 3)."""
     return (n + p + 1) // 2
 
 
@@ -21,7 +21,7 @@ def check_rows(n: int, p: int, noun: str, dropped: int, spare: int = 2) -> None:
 
 
 def coverage(n: int, p: int, h: int | float | None) -> int:
-    """A share of the rows is rounded up, and never gives less than the default."""
+    """Return the h that was asked for. A share of the rows is rounded up, and never gives less than the default."""
     if isinstance(h, float):
         return max(math.ceil(h * n - 1e-9), default_coverage(n, p))
     lowest = max(n // 2, p) + 1
@@ -31,12 +31,12 @@ def coverage(n: int, p: int, h: int | float | None) -> int:
 
 
 def breakdown(n: int, p: int, h: int) -> float:
-    """The least share of bad rows that can carry the estimate away, for data in general position."""
+    """Return the least share of bad rows that can carry the estimate away, for data in general position."""
     return (h - p + 1) / n if h < default_coverage(n, p) else (n - h + 1) / n
 
 
 def coverage_warnings(n: int, p: int, h: int, noun: str) -> list[str]:
-    """For a table or an h that leaves little robustness."""
+    """Warn of a table or an h that leaves little robustness."""
     warnings = []
     if n <= 2 * p:
         warnings.append(f"only {n} rows for {counted(p, noun)}: a robust estimate needs more than twice as many")

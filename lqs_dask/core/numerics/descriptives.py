@@ -1,4 +1,4 @@
-"""The median and MAD of each column, beside its mean and standard deviation."""
+"""Compute the median and MAD of each column, beside its mean and standard deviation."""
 
 from statistics import NormalDist
 
@@ -10,7 +10,7 @@ _MAD = 1 / NormalDist().inv_cdf(0.75)
 
 
 def _median(values: Array) -> float:
-    """It may reorder the values."""
+    """Return the median, and perhaps reorder the values."""
     middle = len(values) // 2
     values.partition(middle)
     return float(values[middle] if len(values) % 2 else values[:middle].max() / 2 + values[middle] / 2)
@@ -29,7 +29,7 @@ def _described(values: Array) -> Array:
 
 
 def descriptives(data: Dataset) -> dict[str, Array]:
-    """The median, MAD, mean and standard deviation of the finite values of every column but the categories."""
+    """Return the median, MAD, mean and standard deviation of the finite values of every column but the categories."""
     named = [*zip(data.names, data.columns, strict=True), (data.response, data.y), *data.other_responses.items()]
     coded = {*data.dummies, *data.categories}
     given = (

@@ -1,4 +1,4 @@
-"""Linear algebra on ``[column, row]`` data that a few enormous rows do not upset."""
+"""Do linear algebra on ``[column, row]`` data in ways that a few enormous rows do not upset."""
 
 import numpy as np
 import scipy.linalg
@@ -14,7 +14,7 @@ _BLOCK_VALUES = 2**14  # They stay in the cache.
 
 
 def combine(coefficients: Array, columns: Array) -> Array:
-    """``coefficients @ columns``, summed in one order on every processor."""
+    """Return ``coefficients @ columns``, summed in one order on every processor."""
     total = np.zeros(columns.shape[1])
     for coefficient, column in zip(coefficients, columns, strict=True):
         total += coefficient * column
@@ -22,7 +22,7 @@ def combine(coefficients: Array, columns: Array) -> Array:
 
 
 def rows_of(columns: Array, rows: Array) -> Array:
-    """A copy of the rows in a mask or a list, still laid out by column."""
+    """Return a copy of the rows in a mask or a list, still laid out by column."""
     return columns.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1)
 
 
@@ -36,13 +36,13 @@ def _is_comfortable(gram: Array, least: float) -> bool:
 
 
 def _comfortable_gram(columns: Array, least: float = _COMFORTABLE) -> Array | None:
-    """The Gram matrix, if the columns are so far from dependent that forming it costs no digits that matter."""
+    """Return the Gram matrix, if the columns are so far from dependent that forming it costs no digits that matter."""
     gram = columns @ columns.T
     return gram if _is_comfortable(gram, least) else None
 
 
 def first_dependence(columns: Array, zero: float = 0.0) -> Array | None:
-    """Weights that combine the columns to zero, ending in the first dependent column; or None.
+    """Return weights that combine the columns to zero, ending in the first dependent column; or None.
 
     Rows are first brought to one size, or a single huge row would make all columns look alike.
     """
@@ -66,16 +66,17 @@ def first_dependence(columns: Array, zero: float = 0.0) -> Array | None:
 
 
 def independent(columns: Array, zero: float = 0.0) -> Array:
-    """The columns that do not depend on earlier ones."""
+    """Return the columns that do not depend on earlier ones."""
     kept = np.arange(len(columns))
     while len(kept) and (weights := first_dependence(columns, zero)) is not None:
         dependent = np.flatnonzero(weights)[-1]
-        kept, columns = np.delete(kept, dependent), np.delete(columns, dependent, axis=0)
+        kept = np.delete(kept, dependent)
+        columns = np.delete(columns, dependent, axis=0)
     return kept
 
 
 def null_space(columns: Array) -> Array:
-    """Orthonormal rows that combine the columns to nearly zero."""
+    """Return orthonormal rows that combine the columns to nearly zero."""
     if _comfortable_gram(columns, _TOLERABLE) is not None:
         return np.zeros((0, len(columns)))
     level = columns / _row_sizes(columns)
@@ -84,7 +85,7 @@ def null_space(columns: Array) -> Array:
 
 
 def _order(columns: Array) -> Array | slice:
-    """Huge rows first. With column pivoting that keeps QR accurate for the rest (Cox and Higham 1998)."""
+    """Put huge rows first, which with column pivoting keeps QR accurate for the rest (Cox and Higham 1998)."""
     huge = max(columns.max(initial=0.0), -columns.min(initial=0.0)) > _HUGE
     return np.argsort(-_row_sizes(columns), kind="stable") if huge else slice(None)
 
@@ -100,14 +101,14 @@ def _from_factor(factor: Array, pivots: Array) -> tuple[Array, float]:
 
 
 def whitener_of_gram(gram: Array) -> tuple[Array, float] | None:
-    """The `whitener` of the columns with this Gram matrix, if they are far from dependent."""
+    """Return the `whitener` of the columns with this Gram matrix, if they are far from dependent."""
     if not _is_comfortable(gram, _COMFORTABLE):
         return None
     return _from_factor(np.linalg.cholesky(gram).T, np.arange(len(gram)))
 
 
 def whitener(columns: Array) -> tuple[Array, float]:
-    """W with ``W @ W.T = inv(columns @ columns.T)``, and the log determinant of that Gram matrix."""
+    """Return w with ``W @ W.T = inv(columns @ columns.T)``, and the log determinant of that Gram matrix."""
     if found := whitener_of_gram(columns @ columns.T):
         return found
     return _from_factor(
@@ -116,8 +117,9 @@ def whitener(columns: Array) -> tuple[Array, float]:
 
 
 def squared_norms(transform: Array, columns: Array) -> Array:
-    """Of each row after the transform, a block at a time."""
-    norms, length = np.empty(columns.shape[1]), max(_BLOCK_VALUES // max(len(columns), 1), 1024)
+    """Return the squared norm of each row after the transform, working a block at a time."""
+    norms = np.empty(columns.shape[1])
+    length = max(_BLOCK_VALUES // max(len(columns), 1), 1024)
     for first in range(0, len(norms), length):
         whitened = transform.T @ columns[:, first : first + length]
         np.einsum("ij,ij->j", whitened, whitened, out=norms[first : first + length])
@@ -125,7 +127,7 @@ def squared_norms(transform: Array, columns: Array) -> Array:
 
 
 def leverages(columns: Array) -> Array:
-    """The diagonal of the hat matrix."""
+    """Return the diagonal of the hat matrix."""
     return squared_norms(whitener(columns)[0], columns)
 
 
@@ -135,7 +137,7 @@ def _normal_equations(columns: Array, gram: Array, y: Array) -> tuple[Array, Arr
 
 
 def solve(columns: Array, y: Array) -> tuple[Array, Array]:
-    """Least squares on independent columns: the coefficients, and the `whitener`."""
+    """Fit independent columns by least squares, and return the coefficients and the `whitener`."""
     order = _order(columns)
     if len(y) >= _MANY_ROWS and isinstance(order, slice) and (gram := _comfortable_gram(columns)) is not None:
         first, transform = _normal_equations(columns, gram, y)  # One correction makes them as accurate as QR.
@@ -147,24 +149,26 @@ def solve(columns: Array, y: Array) -> tuple[Array, Array]:
 
 
 def solve_any(columns: Array, y: Array) -> Array:
-    """Least squares with a coefficient of 0 for each dependent column."""
-    kept, coefficients = independent(columns), np.zeros(len(columns))
+    """Fit by least squares, with a coefficient of 0 for each dependent column."""
+    kept = independent(columns)
+    coefficients = np.zeros(len(columns))
     if len(kept):
         coefficients[kept] = solve(columns[kept], y)[0]
     return coefficients
 
 
 def solve_quickly(columns: Array, y: Array) -> tuple[Array, Array]:
-    """As `solve`, but by the normal equations where they are safe. Dependent columns get zeros."""
+    """Fit as `solve` does, but by the normal equations where they are safe. Dependent columns get zeros."""
     if (gram := _comfortable_gram(columns, _TOLERABLE)) is not None:
         return _normal_equations(columns, gram, y)
     kept = independent(columns)
-    coefficients, transform = np.zeros(len(columns)), np.zeros((len(columns), len(kept)))
+    coefficients = np.zeros(len(columns))
+    transform = np.zeros((len(columns), len(kept)))
     if len(kept):
         coefficients[kept], transform[kept] = solve(columns[kept], y)
     return coefficients, transform
 
 
 def on_planes(weights: Array, columns: Array, zero: float) -> Array:
-    """Which rows the `weights` combine to zero, within rounding error."""
+    """Return a mask of the rows that the `weights` combine to zero, within rounding error."""
     return np.abs(weights @ columns) <= max(1e-9, 8 * zero) * (np.abs(weights) @ np.abs(columns))

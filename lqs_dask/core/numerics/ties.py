@@ -1,34 +1,35 @@
-"""Ties and rounding, which make the closest half of the rows look far more exact than the data are."""
+"""Measure ties and rounding, which make the closest half of the rows look far more exact than the data are."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...dataset import Array
+from .constants import HALF_NORMAL_MEDIAN
 from .standardise import low_median
 
-_HALF_NORMAL_MEDIAN = 0.6745
+# Judgements, which the tests of tied data pin.
 _ENOUGH_UNTIED = 5  # To estimate a spread from.
 _ORDINARY_DIGITS = 5  # With fewer, the spread is taken as so many units of the last decimal.
-_DETACHED = 20
+_DETACHED = 20  # Untied rows are a far cluster if they lie so many times their own spread from the tie.
 
 
 @dataclass(frozen=True)
 class Tie:
-    """The commonest value of a column."""
+    """A tie is the commonest value of a column."""
 
     rows: Array  # A mask.
     count: int
 
 
 def is_two_valued(values: Array) -> bool:
-    """Whether there are exactly two distinct values."""
+    """Say whether there are exactly two distinct values."""
     low, high = values.min(), values.max()
     return bool(low < high and ((values == low) | (values == high)).all())
 
 
 def commonest(values: Array, zero: float, ordered: Array | None = None) -> Tie | None:
-    """The tie, if it holds a quarter of the rows or more. Values that differ by `zero` or less are equal."""
+    """Return the commonest value if a quarter of the rows hold it. Values that differ by `zero` or less are equal."""
     ordered = np.sort(values) if ordered is None else ordered
     candidates = ordered[np.linspace(0, len(values) - 1, 9).astype(int)]
     counts = np.searchsorted(ordered, candidates + zero, "right") - np.searchsorted(ordered, candidates - zero)
@@ -40,13 +41,13 @@ def commonest(values: Array, zero: float, ordered: Array | None = None) -> Tie |
 
 
 def on_grid(offsets: Array, step: Array | float, zero: float, share: float = 0.9) -> Array:
-    """Whether nearly all along the last axis are whole numbers of the step."""
+    """Say whether nearly all along the last axis are whole numbers of the step."""
     whole = np.abs(offsets - step * np.rint(offsets / step)) <= zero * (1 + np.abs(offsets))
     return np.asarray(np.mean(whole, axis=-1) >= share)
 
 
 def grid_step(values: Array, zero: float, ordered: Array | None = None) -> float:
-    """The spacing that nearly all the values were rounded to, or 0. They may be given in order too."""
+    """Return the spacing that nearly all the values were rounded to, or 0. They may be given in order too."""
     ordered = np.sort(values) if ordered is None else ordered
     gaps = np.diff(ordered)
     gaps = gaps[gaps > 1e3 * zero]
@@ -60,7 +61,7 @@ def grid_step(values: Array, zero: float, ordered: Array | None = None) -> float
 
 
 def last_decimal(values: Array) -> float:
-    """The unit of the last decimal that the values are written with, from 1 down."""
+    """Return the unit of the last decimal that the values are written with, from 1 down."""
     for digits in range(10):
         scaled = values[np.abs(values) < 1e15] * 10.0**digits
         if (np.abs(scaled - np.rint(scaled)) <= 1e-12 * np.abs(scaled)).all():
@@ -69,11 +70,11 @@ def last_decimal(values: Array) -> float:
 
 
 def untied_spread(deviations: Array, n: int, decimal: float) -> float:
-    """The scale shown by the rows that are not tied, from their deviations from a fit through the tie."""
+    """Return the scale shown by the rows that are not tied, from their deviations from a fit through the tie."""
     sizes = np.abs(deviations)
     if len(sizes) >= _ENOUGH_UNTIED:
         typical = float(np.median(sizes))
         own_spread = float(np.median(np.abs(sizes - typical)))
         if not (4 * len(sizes) <= n and 0 < _DETACHED * own_spread < sizes.min()):  # A few, in a far cluster.
-            return typical / _HALF_NORMAL_MEDIAN
+            return typical / HALF_NORMAL_MEDIAN
     return _ORDINARY_DIGITS * decimal

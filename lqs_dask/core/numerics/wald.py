@@ -1,4 +1,4 @@
-"""Quadratic forms in a covariance whose columns may differ greatly in scale."""
+"""Compute quadratic forms in a covariance whose columns may differ greatly in scale."""
 
 import math
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from ...dataset import Array
 
-_FLAT, _OFF_PLANE = 1e-13, 1e-5
+_FLAT = 1e-13
+_OFF_PLANE = 1e-5
 
 
 def _axes(covariance: Array) -> tuple[Array, Array, Array]:
-    """Each column's spread, and the eigenvalues and eigenvectors of the correlations."""
+    """Return each column's spread, and the eigenvalues and eigenvectors of the correlations."""
     spreads = np.sqrt(np.diag(covariance))
     units = np.where(spreads > 0, spreads, 1.0)
     values, vectors = np.linalg.eigh(covariance / units / units[:, None])
@@ -18,7 +19,10 @@ def _axes(covariance: Array) -> tuple[Array, Array, Array]:
 
 
 def squared_distances(deviations: Array, covariance: Array) -> Array:
-    """Of ``[column, row]`` deviations. If the covariance is flat they are within its plane, and infinite off it."""
+    """Return the squared distances of ``[column, row]`` deviations.
+
+    Off the plane of a flat covariance they are infinite.
+    """
     units, values, vectors = _axes(covariance)
     wide = values > _FLAT * max(values[-1], 1.0)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -28,12 +32,12 @@ def squared_distances(deviations: Array, covariance: Array) -> Array:
 
 
 def is_flat(covariance: Array) -> bool:
-    """Whether a covariance is singular but for rounding."""
+    """Say whether a covariance is singular but for rounding."""
     return bool(_axes(covariance)[1][0] <= _FLAT)
 
 
 def wald_statistic(estimates: Array, covariance: Array) -> float:
-    """The F statistic of all the estimates' being zero. NaN if their covariance is singular or unknown."""
+    """Return the F statistic of all the estimates' being zero, or NaN if their covariance is singular or unknown."""
     if not (len(estimates) and np.isfinite(covariance).all() and np.isfinite(estimates).all()):
         return math.nan
     units, values, vectors = _axes(covariance)

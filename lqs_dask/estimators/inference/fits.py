@@ -1,4 +1,4 @@
-"""The fits that a regression's result holds, by name."""
+"""Look up the fits that a regression's result holds, by name."""
 
 from ...documents.fit import FitDocument, LeastSquares
 from ...errors import InputError, listing
@@ -7,7 +7,7 @@ FITS = ("reweighted", "cleaned", "robust", "least_squares", "mm", "cleaned_hc")
 
 
 def fit_named(result: FitDocument, name: str) -> LeastSquares:
-    """One that has standard errors."""
+    """Return the fit of that name, which must be one that has standard errors."""
     if name not in FITS:
         raise InputError(f"fit must be one of {listing(FITS)}, not {name!r}")
     fit: LeastSquares | None = result.s if name == "robust" else getattr(result, name)

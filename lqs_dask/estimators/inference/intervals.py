@@ -1,4 +1,4 @@
-"""Fitted values of new rows, with their limits. A design here is ``[predictor, row]``, in the user's units."""
+"""Predict new rows, with their limits. A design here is ``[predictor, row]``, in the user's units."""
 
 import numbers
 from typing import Any
@@ -24,7 +24,7 @@ def _coefficients(result: FitDocument, fit: str) -> list[float]:
 
 
 def fitted_values(result: FitDocument, design: Array, fit: str) -> Array:
-    """Of new rows, given as ``[predictor, row]``, by the fit of that name."""
+    """Return the fitted values of new rows, given as ``[predictor, row]``, by the fit of that name."""
     coefficients = _coefficients(result, fit)
     values = np.full(design.shape[1], coefficients[-1] if result.p > len(design) else 0.0)
     for coefficient, column in zip(coefficients, design, strict=False):
@@ -33,7 +33,11 @@ def fitted_values(result: FitDocument, design: Array, fit: str) -> Array:
 
 
 def fit_variances(result: FitDocument, design: Array, fit: LeastSquares) -> Array:
-    """From the predictors' centres where those were stored, or a column such as a timestamp would lose every digit."""
+    """Return the variances of the fitted values.
+
+    They are worked out from the predictors' centres where those were stored, or a column such as a timestamp would lose
+    every digit.
+    """
     covariance = np.array(fit.covariance, float)
     if result.p > len(design):
         if fit.centre_covariance and result.centres is not None:
@@ -44,7 +48,7 @@ def fit_variances(result: FitDocument, design: Array, fit: LeastSquares) -> Arra
 
 
 def error_variances(fit: LeastSquares, weights: Array | float) -> Array:
-    """Of rows with these weights."""
+    """Return the variances of the errors of rows with these weights."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(np.divide(np.nan if fit.scale is None else fit.scale**2, weights))
 

@@ -16,7 +16,7 @@ from .fits import fit_named
 
 
 def _spelling(term: str) -> tuple[str, ...]:
-    """Without what may differ between two ways to write one term."""
+    """Reduce a term to what does not differ between two ways to write it."""
     bare = re.sub(r"[\s`]", "", term).replace("^", "**").casefold()
     return tuple(sorted(re.sub(r"^(?:c|factor)\((.*?)(?:,ref=.*)?\)$", r"\1", factor) for factor in bare.split(":")))
 
@@ -27,7 +27,10 @@ def coefficients_in(
     categories: Mapping[str, tuple[str, ...]],
     products: Mapping[str, Product] | None,
 ) -> tuple[str, ...]:
-    """A term is a coefficient, a category with all its dummies, or a formula's term with all its columns."""
+    """Return the coefficients that some terms stand for.
+
+    A term is a coefficient, a category with all its dummies, or a formula's term with all its columns.
+    """
     parents = {dummy_name(name, level): name for name, levels in categories.items() for level in levels}
     parents |= {name: ":".join(as_written(text) for text, _ in product) for name, product in (products or {}).items()}
     chosen = set()
@@ -49,7 +52,9 @@ def _lacking(result: FitDocument, smaller: FitDocument) -> list[str]:
 
 
 def _sandwich_freedom(tested: int, residual_freedom: int) -> int:
-    """A sandwich covariance is far noisier than a residual variance, and the more so the more of it is inverted.
+    """Return the denominator degrees of freedom of a test that uses a sandwich covariance.
+
+    A sandwich covariance is far noisier than a residual variance, and the more so the more of it is inverted.
 
     The rule was fitted to simulations (benchmarks/inference.py). One coefficient keeps the p-value of its own row.
     """
@@ -57,8 +62,12 @@ def _sandwich_freedom(tested: int, residual_freedom: int) -> int:
 
 
 def nested_test(result: FitDocument, terms: Iterable[str] | FitDocument, fit: str | None = None) -> NestedTest:
-    """Wald's test. For least squares it is the usual F test, with both models on the larger one's rows."""
-    chosen, names = fit_named(result, fit or result.main_fit), [*result.predictors, INTERCEPT][: result.p]
+    """Test some terms by Wald's test.
+
+    For least squares it is the usual F test, with both models on the larger one's rows.
+    """
+    chosen = fit_named(result, fit or result.main_fit)
+    names = [*result.predictors, INTERCEPT][: result.p]
     wanted = _lacking(result, terms) if isinstance(terms, FitDocument) else terms
     if not (tested := coefficients_in(wanted, names, result.categories, result.terms)):
         raise InputError("there is no term to test")

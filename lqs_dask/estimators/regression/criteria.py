@@ -34,7 +34,9 @@ class _Windows:
     """Every run of h sorted values. Each holds the median, from which distances are summed outward."""
 
     def __init__(self, values: Array, h: int) -> None:
-        self.ordered, self.h, self.middle = np.sort(values), h, (len(values) - 1) // 2
+        self.ordered = np.sort(values)
+        self.h = h
+        self.middle = (len(values) - 1) // 2
         self.first = np.arange(len(values) - h + 1)
         self.distances = np.abs(self.ordered - self.ordered[self.middle])
         self.block = math.isqrt(len(values)) + 1
@@ -114,7 +116,8 @@ class _LeastTrimmedSquares(Criterion):
         return math.sqrt(np.mean(smallest**2))
 
     def _costs_and_centres(self, w: _Windows) -> tuple[Array, Array]:
-        sums, squares = _outward(w.distances, w.middle), _outward(w.distances**2, w.middle)
+        sums = _outward(w.distances, w.middle)
+        squares = _outward(w.distances**2, w.middle)
         excess = w.at(sums, w.h) - w.at(sums, 0)
         return w.at(squares, 0) + w.at(squares, w.h) - excess**2 / w.h, w.ordered[w.middle] + excess / w.h
 
@@ -134,12 +137,14 @@ class _LeastTrimmedAbsolute(Criterion):
         return float(np.mean(smallest))
 
     def _costs_and_centres(self, w: _Windows) -> tuple[Array, Array]:
-        sums, half = _outward(w.distances, w.middle), w.h // 2
+        sums = _outward(w.distances, w.middle)
+        half = w.h // 2
         costs = w.at(sums, 0) + w.at(sums, w.h) - w.at(sums, half) - w.at(sums, w.h - half)
         return costs, (w.at(w.ordered, half) + w.at(w.ordered, w.h - 1 - half)) / 2
 
     def _lower_bound(self, w: _Windows) -> float:
-        sums, half = _outward_in_blocks(w.distances, w.middle, w.block), w.h // 2
+        sums = _outward_in_blocks(w.distances, w.middle, w.block)
+        half = w.h // 2
         costs = (w.at(sums, 0) + w.at(sums, w.h)) * (1 - w.error) - w.at(sums, half) - w.at(sums, w.h - half)
         return max(float(costs.min()), 0.0) / w.h
 

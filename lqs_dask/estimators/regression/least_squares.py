@@ -18,7 +18,8 @@ _WALD = NormalDist().inv_cdf(0.975)
 
 
 def _estimate(problem: Problem, design: Array, y: Array, kept: Array) -> tuple[Array, Array]:
-    coefficients, spread = np.zeros(problem.p), np.zeros((problem.p, len(kept)))
+    coefficients = np.zeros(problem.p)
+    spread = np.zeros((problem.p, len(kept)))
     if len(kept):
         coefficients[kept], spread[kept] = solve(design if len(kept) == problem.p else design[kept], y)
     return coefficients, spread
@@ -44,7 +45,8 @@ def inference(
         for each in determined
     )
     with np.errstate(all="ignore"):
-        estimates, at_centre = problem.to_user(coefficients) * valued, spread[0] * (scale * problem.response_unit)
+        estimates = problem.to_user(coefficients) * valued
+        at_centre = spread[0] * (scale * problem.response_unit)
         spread = problem.to_user_directions(spread) * (scale * problem.y_scale) * known[:, None]
         errors = np.hypot.reduce(spread, axis=1, initial=0.0) * known
         t_values = np.where(errors > 0, estimates / errors, np.nan)
@@ -85,12 +87,14 @@ def least_squares(
     spread they are heteroscedasticity-consistent.
     """
     chosen = slice(None) if rows is None else rows
-    design, y = problem.design if rows is None else rows_of(problem.design, rows), problem.y[chosen]
+    design = problem.design if rows is None else rows_of(problem.design, rows)
+    y = problem.y[chosen]
     kept = np.arange(problem.p) if rows is None else independent(design, problem.units.zero)
     coefficients, spread = _estimate(problem, design, y, kept)
     residuals = problem.residuals(coefficients)
 
-    freedom, model_freedom = len(y) - len(kept), len(kept) - problem.intercept
+    freedom = len(y) - len(kept)
+    model_freedom = len(kept) - problem.intercept
     squares = float(np.sum(residuals[chosen] ** 2))
     if squares <= len(y) * problem.units.zero**2:
         squares = 0.0

@@ -27,8 +27,8 @@ class Leverage:
     def record(self) -> Distances | None:
         if (result := self.result) is None:
             return None
-        shape = (result.centre, None) if result.centre else (result.robust.location, result.robust.scatter)
-        return Distances(result.method, result.columns, result.cutoff, result.search, *shape)
+        moments = (result.centre, None) if result.centre else (result.robust.location, result.robust.scatter)
+        return Distances(result.method, result.columns, result.cutoff, result.search, *moments)
 
 
 def _most_equal(values: Array) -> int:
@@ -38,7 +38,8 @@ def _most_equal(values: Array) -> int:
 
 def continuous_predictors(problem: Problem) -> list[int]:
     """Dummies, and columns with h equal values, would flatten an ellipsoid."""
-    data, left_out = problem.data, {*problem.data.dummies, *problem.data.derived}
+    data = problem.data
+    left_out = {*problem.data.dummies, *problem.data.derived}
     kept = [k for k, name in enumerate(data.names) if name not in left_out]
     ties = {k: _most_equal(problem.units.columns[k]) for k in kept}
     while True:

@@ -95,14 +95,16 @@ def _r_squared(reached: float, without_predictors: float) -> float:
 
 def _by_m_scale(problem: Problem, coefficients: Array, residuals: Array, scale: float, cutoff: float) -> Weighted:
     alone = float(m_scale(_without_predictors(problem, LTS), int(problem.intercept)))
-    shown, r_squared = scale * problem.y_scale, _r_squared(scale, alone) if problem.data.names else 0.0
+    shown = scale * problem.y_scale
+    r_squared = _r_squared(scale, alone) if problem.data.names else 0.0
     fit = RobustFit(problem.named(problem.to_user(coefficients)), shown, shown, shown, r_squared, exact_fit=False)
     return Weighted(fit, coefficients, residuals, scale, cutoff)
 
 
 def weigh(problem: Problem, estimate: RegressionEstimate, cutoff: float = CUTOFF) -> Weighted:
     """The cutoff decides the weights alone. The scale always comes from the rows within 2.5 preliminary scales."""
-    criterion, coefficients = estimate.criterion, _without_noise(problem, estimate.coefficients)
+    criterion = estimate.criterion
+    coefficients = _without_noise(problem, estimate.coefficients)
     residuals = problem.residuals(coefficients) if estimate.residuals is None else estimate.residuals
     reached = criterion.objective(residuals, problem.h)
     if problem.is_exact(reached):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.special
 
+from ...core.numerics.constants import TOLERANCE_SHARE
 from ...core.numerics.linear import first_dependence, independent, rows_of, squared_norms, whitener
 from ...core.numerics.standardise import Standardised
 from ...dataset import Array
@@ -37,7 +38,7 @@ class Ellipsoid:
             self.location, self.scatter * factor, self.squared_distances / factor, self.log_determinant + growth
         )
 
-    def within(self, probability: float = 0.975) -> Array:
+    def within(self, probability: float = TOLERANCE_SHARE) -> Array:
         return self.squared_distances <= chi_squared(len(self.location), probability)
 
 
@@ -78,7 +79,8 @@ class Cloud:
     def of_columns(self, used: list[int]) -> "Cloud":
         if len(used) == self.q:
             return self
-        columns, units = self.columns[[0, *(k + 1 for k in used)]], self.units
+        columns = self.columns[[0, *(k + 1 for k in used)]]
+        units = self.units
         units = Standardised(columns[1:], units.centres[used], units.scales[used], units.zero)
         return Cloud(units, columns, self.rows, self.h, [self.given[k] for k in used if self.given])
 
@@ -102,15 +104,18 @@ class Cloud:
         would wipe out the digits of all the others.
         """
         if found := self.sums.whitened(rows):
-            count, location = found.gram[0, 0], found.gram[0, 1:] / found.gram[0, 0]
+            count = found.gram[0, 0]
+            location = found.gram[0, 1:] / found.gram[0, 0]
             scatter = (found.gram[1:, 1:] - count * np.outer(location, location)) / (count - 1)
             return self._with_distances(location, scatter, found.norms, found.log_gram, int(count))
-        chosen, columns = rows_of(self.columns, rows), self.columns
+        chosen = rows_of(self.columns, rows)
+        columns = self.columns
         if flat := first_dependence(chosen, self.units.zero) is not None:
             if not allow_flat:
                 raise Flat(rows)
             kept = independent(chosen, self.units.zero)
-            chosen, columns = chosen[kept], columns[kept]
+            chosen = chosen[kept]
+            columns = columns[kept]
         transform, log_gram = whitener(chosen)
         norms = squared_norms(transform, columns)
         return self._with_distances(*self.moments(rows), norms, -math.inf if flat else log_gram, chosen.shape[1])

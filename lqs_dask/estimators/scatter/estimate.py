@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ...core.methods import METHODS, Method, load
+from ...core.numerics.constants import TOLERANCE_SHARE
 from ...core.numerics.coverage import check_rows, coverage, coverage_warnings
 from ...core.numerics.standardise import standardise, with_ones
 from ...core.plans import SearchPlan
@@ -71,10 +72,11 @@ def estimate_in_span(
     data: Dataset, whole: Cloud, span: Span, method: Method, plan: SearchPlan, runner: Runner
 ) -> CovarianceDocument:
     """Estimate in the columns of the span, and report on all of them."""
-    cloud, n = dataclasses.replace(whole.of_columns(span.used), h=plan.sizes.h), whole.n
+    cloud = dataclasses.replace(whole.of_columns(span.used), h=plan.sizes.h)
+    n = whole.n
     estimate, plane = _estimate(cloud, method, plan, runner)
     classical = _classical(cloud)
-    mahalanobis = np.sqrt(estimate.robust.squared_distances), math.sqrt(chi_squared(cloud.q, 0.975))
+    mahalanobis = np.sqrt(estimate.robust.squared_distances), math.sqrt(chi_squared(cloud.q, TOLERANCE_SHARE))
     distances, cutoff = estimate.euclidean or mahalanobis
     kept = plane.rows if plane else distances <= cutoff
     columns: dict[str, Array | None] = {
@@ -90,9 +92,11 @@ def estimate_in_span(
         raw, robust = (span.widened(whole, *moments, kept) for moments in (raw, robust))
         ordinary = whole.moments(np.ones(n, bool))
         plane = span.widened_plane(whole, plane) if plane else plane_through(whole, np.ones(n, bool))
-    h, spanned = cloud.h if method.takes_h else half(n), 0 if method.euclidean else cloud.q
+    h = cloud.h if method.takes_h else half(n)
+    spanned = 0 if method.euclidean else cloud.q
     log_objective = _log_objective(cloud, estimate)
-    objective, proof = math.exp(log_objective) if log_objective < 709 else None, estimate.proof
+    objective = math.exp(log_objective) if log_objective < 709 else None
+    proof = estimate.proof
     if objective is not None and proof.gap is not None:
         proof = dataclasses.replace(proof, lower_bound=objective * (1 - proof.gap))
     record = search_record(estimate.trials, Refinement(), proof)

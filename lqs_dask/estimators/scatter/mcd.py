@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.numerics.constants import TOLERANCE_SHARE
 from ...core.plans import Role, SearchPlan, Stage
 from ...dataset import Array
 from ...documents.search import Proof, Trials
@@ -23,11 +24,10 @@ from .corrections import consistency, small_sample
 from .ellipsoid import Cloud, Ellipsoid, ScatterEstimate
 
 _ACCURATE = 1e-11
-_KEPT_SHARE = 0.975  # Of the good rows. The share of all rows that is kept says nothing of their variance.
 
 
 class _Least(NamedTuple):
-    shape: Ellipsoid
+    ellipsoid: Ellipsoid
     trials: Trials
     proof: Proof = Proof()
     notes: tuple[str, ...] = ()
@@ -35,7 +35,8 @@ class _Least(NamedTuple):
 
 def _searched(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Array, Trials]:
     """The h rows of least determinant, by concentration steps and perhaps by exchanges (Hawkins 1994)."""
-    q, h = cloud.q, cloud.h
+    q = cloud.q
+    h = cloud.h
     target = target_of(cloud, plan, lambda log_volume: 2 * log_volume + q * math.log(h / (q * (h - 1))))
     found = concentrate(target, plan, runner, fixed_starts)
     fits = found.fits
@@ -50,7 +51,8 @@ def _searched(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Array, Tr
 def _proved(cloud: Cloud, rows: Array, stages: tuple[Stage, ...], runner: Runner) -> _Least | None:
     """From a good subset. None if floats cannot decide enough, and exact arithmetic would take too long."""
     table = exact_table(cloud.given, cloud.columns, cloud.units.scales)
-    basis, known = basis_of(table, cloud.columns, rows), determinant(table, rows)
+    basis = basis_of(table, cloud.columns, rows)
+    known = determinant(table, rows)
     if basis is None or not 1e-280 < known < 1e280:
         return None
     search = DeterminantSearch(basis, cloud.h, known)
@@ -62,29 +64,35 @@ def _proved(cloud: Cloud, rows: Array, stages: tuple[Stage, ...], runner: Runner
             break
     if (rank := done.candidates[0].rank) < search.size:
         rows = np.isin(np.arange(cloud.n), search.subset(rank))
-    shape, least = cloud.ellipsoid(rows), determinant(table, rows)
+    ellipsoid = cloud.ellipsoid(rows)
+    least = determinant(table, rows)
     logarithm = math.log(max(least, 1e-300)) - cloud.q * math.log(cloud.h - 1)
-    if abs(logarithm - shape.log_determinant) > _ACCURATE:
-        shape = dataclasses.replace(shape, log_determinant=logarithm)
+    if abs(logarithm - ellipsoid.log_determinant) > _ACCURATE:
+        ellipsoid = dataclasses.replace(ellipsoid, log_determinant=logarithm)
     trials = Trials("exact", search.size, best_subset=tuple(cloud.rows[rows].tolist()))
     if done.seen < search.size:
-        return _Least(shape, trials, Proof(subsets=search.size, share_covered=done.seen / search.size))
+        return _Least(ellipsoid, trials, Proof(subsets=search.size, share_covered=done.seen / search.size))
     if stage.flaw:
-        return _Least(shape, trials, Proof(subsets=search.size), (unproved_note(stage.flaw),))
-    return _Least(shape, trials, Proof(gap=1 - lower_bound(done) / least if least else 0.0, subsets=search.size))
+        return _Least(ellipsoid, trials, Proof(subsets=search.size), (unproved_note(stage.flaw),))
+    return _Least(ellipsoid, trials, Proof(gap=1 - lower_bound(done) / least if least else 0.0, subsets=search.size))
 
 
 def mcd(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
     """The h rows whose covariance has the least determinant, and the reweighted estimate from them."""
-    n, q, h, proofs = cloud.n, cloud.q, cloud.h, plan.of_role(Role.PROOF)
+    n = cloud.n
+    q = cloud.q
+    h = cloud.h
+    proofs = plan.of_role(Role.PROOF)
     if proofs:
         enumerable(n, h)
     rows, trials = _searched(cloud, plan, runner)
     least = _Least(cloud.ellipsoid(rows), trials)
     if proofs and not runner.cut_short:
         least = _proved(cloud, rows, proofs, runner) or least._replace(notes=(unproved_note(IN_DOUBT),))
-    raw = least.shape.scaled(consistency(q, h / n) * small_sample("raw", n, q, h))
-    kept = raw.within(_KEPT_SHARE)
-    factor = 1.0 if kept.all() else consistency(q, _KEPT_SHARE) * small_sample("reweighted", n, q, h)
+    raw = least.ellipsoid.scaled(consistency(q, h / n) * small_sample("raw", n, q, h))
+    kept = raw.within(TOLERANCE_SHARE)
+    factor = 1.0 if kept.all() else consistency(q, TOLERANCE_SHARE) * small_sample("reweighted", n, q, h)
     robust = cloud.ellipsoid(kept).scaled(factor)
-    return ScatterEstimate(raw, robust, least.trials, least.shape.log_determinant, 2, least.notes, proof=least.proof)
+    return ScatterEstimate(
+        raw, robust, least.trials, least.ellipsoid.log_determinant, 2, least.notes, proof=least.proof
+    )

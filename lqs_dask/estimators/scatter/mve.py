@@ -16,7 +16,7 @@ from .ellipsoid import Cloud, Ellipsoid, Flat, ScatterEstimate, chi_squared
 from .flat import facet_plane
 
 
-def _smallest_shape(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Ellipsoid, Trials]:
+def _smallest_ellipsoid(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Ellipsoid, Trials]:
     target = target_of(cloud, plan, float)
     if plan.search.ranks == Ranks.CONCENTRATION:
         best = concentrate(target, plan, runner, fixed_starts)
@@ -37,10 +37,12 @@ def mve(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
     """The smallest ellipsoid that holds h rows, and the mean and covariance of the rows near it."""
     if plan.goal == Goal.EXACT:
         raise InputError("there is no exact search for mve; use --search all, or --method mcd")
-    n, q, h = cloud.n, cloud.q, cloud.h
-    shape, trials = _smallest_shape(cloud, plan, runner)
-    radius = float(np.partition(shape.squared_distances, h - 1)[h - 1])
-    raw = shape.scaled(radius / chi_squared(q, 0.5) * small_sample_factor(n, q))
+    n = cloud.n
+    q = cloud.q
+    h = cloud.h
+    ellipsoid, trials = _smallest_ellipsoid(cloud, plan, runner)
+    radius = float(np.partition(ellipsoid.squared_distances, h - 1)[h - 1])
+    raw = ellipsoid.scaled(radius / chi_squared(q, 0.5) * small_sample_factor(n, q))
     notes = (sampling_note(n, q + 1),) if plan.sampled_unasked else ()
-    log_volume = (q * math.log(radius) + shape.log_determinant) / 2
+    log_volume = (q * math.log(radius) + ellipsoid.log_determinant) / 2
     return ScatterEstimate(raw, cloud.ellipsoid(raw.within()), trials, log_volume, notes=notes)

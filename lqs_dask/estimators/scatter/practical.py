@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.numerics.constants import TOLERANCE_SHARE
 from ...dataset import Array
 from ...documents.search import Trials
 from ...errors import InputError
@@ -20,7 +21,8 @@ from .concentration import classical_start, median_ball_start
 from .ellipsoid import Cloud, Ellipsoid, Flat, ScatterEstimate, chi_squared
 
 _STEPS = 10
-_COVMB2_STEPS, _COVMB2_DEVIATIONS = 9, 5
+_COVMB2_STEPS = 9
+_COVMB2_DEVIATIONS = 5
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ def _mba(cloud: Cloud, dgk: Attractor | None = None) -> Attractor:
 
 def _fch(cloud: Cloud) -> Attractor:
     """As MBA, but DGK is trusted only if its centre is within the median ball."""
-    dgk, median = _dgk(cloud), np.median(cloud.points, axis=1)
+    dgk = _dgk(cloud)
+    median = np.median(cloud.points, axis=1)
     away = _euclidean(cloud, dgk.ellipsoid.location[:, None], median)[0]
     return (
         _mb(cloud) if away > np.median(_euclidean(cloud, cloud.points, median)) and not dgk.notes else _mba(cloud, dgk)
@@ -82,7 +85,7 @@ def _calibrated(ellipsoid: Ellipsoid, quantile: float = 0.5) -> Ellipsoid:
 def _reweighted(cloud: Cloud, ellipsoid: Ellipsoid, allow_for_outliers: bool) -> tuple[Ellipsoid, Array]:
     for _ in range(2):
         kept = ellipsoid.within()
-        quantile = min(0.5 * 0.975 / float(kept.mean()), 0.995) if allow_for_outliers else 0.5
+        quantile = min(0.5 * TOLERANCE_SHARE / float(kept.mean()), 0.995) if allow_for_outliers else 0.5
         ellipsoid = _calibrated(cloud.ellipsoid(kept), quantile)
     return ellipsoid, kept
 
@@ -108,7 +111,8 @@ def covmb2(cloud: Cloud, *unused: object) -> ScatterEstimate:
     for _ in range(_COVMB2_STEPS):
         distances = _euclidean(cloud, cloud.points, centre)
         centre = np.median(cloud.points[:, distances <= np.median(distances)], axis=1)
-    distances, unit = _euclidean(cloud, cloud.points, centre), float(cloud.units.scales.max())
+    distances = _euclidean(cloud, cloud.points, centre)
+    unit = float(cloud.units.scales.max())
     middle = np.median(distances)
     cutoff = float(middle + _COVMB2_DEVIATIONS * np.median(np.abs(distances - middle)))
     ellipsoid = Ellipsoid(*cloud.moments(distances <= cutoff), distances**2, math.nan)

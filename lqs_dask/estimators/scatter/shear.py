@@ -18,7 +18,9 @@ from ...documents.plain import Values, matrix, vector
 from .ellipsoid import Cloud
 from .median_ball import median_ball_distances
 
-_THIN, _ROUNDING = 1e-6, 4e-15  # Of a column's spread.
+# Of a column's spread.
+_THIN = 1e-6
+_ROUNDING = 4e-15
 _STEPS = 10
 
 
@@ -56,7 +58,9 @@ class Shear:
 
 def _trimmed_fit(design: Array, values: Array, h: int) -> tuple[Array, Array]:
     """Coefficients and residuals, by concentration steps from least squares."""
-    coefficients, residuals, close = np.zeros(len(design)), values, np.arange(len(values))
+    coefficients = np.zeros(len(design))
+    residuals = values
+    close = np.arange(len(values))
     for _ in range(_STEPS):
         coefficients += solve_any(rows_of(design, close), residuals[close])
         residuals = values - coefficients @ design
@@ -78,13 +82,17 @@ def _candidates(cloud: Cloud, data: Dataset) -> dict[int, float]:
 
 def shear_of(cloud: Cloud, data: Dataset) -> Shear | None:
     """Each column is fitted to the others that are not sheared themselves, from the last column back."""
-    scales, centres = cloud.units.scales, cloud.units.centres
-    forward, offsets, jitters = np.eye(cloud.q), np.zeros(cloud.q), dict[int, Array]()
+    scales = cloud.units.scales
+    centres = cloud.units.centres
+    forward = np.eye(cloud.q)
+    offsets = np.zeros(cloud.q)
+    jitters: dict[int, Array] = {}
     for k, unit in _candidates(cloud, data).items():
         others = [j for j in range(cloud.q) if j != k and j not in jitters]
         coefficients, residuals = _trimmed_fit(cloud.of_columns(others).columns, cloud.points[k], cloud.h)
         if max(unit, _ROUNDING) < low_median(np.abs(residuals)) < _THIN:
-            jitters[k], slopes = residuals * scales[k], coefficients[1:] * scales[k] / scales[others]
+            jitters[k] = residuals * scales[k]
+            slopes = coefficients[1:] * scales[k] / scales[others]
             forward[k, others] = -slopes
             offsets[k] = centres[k] + coefficients[0] * scales[k] - slopes @ centres[others]
     if not jitters:

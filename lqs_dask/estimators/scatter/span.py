@@ -36,7 +36,8 @@ class Span:
     def widened(self, whole: Cloud, location: Array, scatter: Array, rows: Array) -> tuple[Array, Array]:
         """Extend an estimate to the columns set aside, by their regression on the others over these rows."""
         points = rows_of(whole.points, rows)
-        design, left = with_ones(points[self.used]), np.zeros_like(points)
+        design = with_ones(points[self.used])
+        left = np.zeros_like(points)
         maps = np.zeros((whole.q, len(design)))
         maps[self.used, 1:] = np.eye(len(self.used))
         for k in sorted(set(range(whole.q)) - set(self.used)):

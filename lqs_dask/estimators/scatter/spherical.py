@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
+from ...core.numerics.constants import TOLERANCE_SHARE
 from ...core.plans import SearchPlan
 from ...dataset import Array
 from ...documents.search import Trials
 from ...search.engine.runner import Runner
 from .ellipsoid import Cloud, Ellipsoid, ScatterEstimate, chi_squared
 
-_WORK, _STARTS, _FINALISTS = 3e7, (10, 1000), (2, 40)
+_WORK = 3e7
+_STARTS = (10, 1000)
+_FINALISTS = (2, 40)
 _MOST_STEPS = 100
 _NOTE = "Robust distances are Euclidean, in the units of the data. The ball is the smallest of many local minima."
 
@@ -24,8 +27,11 @@ def enclosing_centre(points: Array, start: Array) -> Array:
     """Of the smallest ball around all the points. Only those near its surface enter the quadratic programme."""
     from scipy.optimize import minimize
 
-    q, unit = len(points), math.sqrt(_squares(points, start).max()) or 1.0
-    points, centre, active = (points - start[:, None]) / unit, np.zeros(q), np.zeros(points.shape[1], bool)
+    q = len(points)
+    unit = math.sqrt(_squares(points, start).max()) or 1.0
+    points = (points - start[:, None]) / unit
+    centre = np.zeros(q)
+    active = np.zeros(points.shape[1], bool)
     while not active.all():
         squares = _squares(points, centre)
         farthest = np.argsort(-squares, kind="stable")[: 4 * q + 4]
@@ -52,13 +58,15 @@ def _radius(points: Array, centre: Array, h: int) -> float:
 
 def _concentrated(points: Array, centre: Array, h: int) -> tuple[float, Array]:
     """Each step encloses the h nearest rows. When that gains nothing, the next row is tried for each on the surface."""
-    radius, exchanges = _radius(points, centre, h), min(len(points) + 1, h) if h < points.shape[1] <= 2000 else 0
+    radius = _radius(points, centre, h)
+    exchanges = min(len(points) + 1, h) if h < points.shape[1] <= 2000 else 0
     for _ in range(_MOST_STEPS):
         order = np.argsort(_squares(points, centre), kind="stable")
         for rows in (order[:h], *(np.delete(order[: h + 1], h - 1 - k) for k in range(exchanges))):
             trial = enclosing_centre(points[:, rows], centre)
             if (smaller := _radius(points, trial, h)) < radius * (1 - 1e-9):
-                centre, radius = trial, smaller
+                centre = trial
+                radius = smaller
                 break
         else:
             break
@@ -67,9 +75,12 @@ def _concentrated(points: Array, centre: Array, h: int) -> tuple[float, Array]:
 
 def spherical(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
     """The starts are the median and evenly spaced rows, each moved once to the mean of its nearest rows."""
-    n, h, unit = cloud.n, cloud.h, float(cloud.units.scales.max())
+    n = cloud.n
+    h = cloud.h
+    unit = float(cloud.units.scales.max())
     shares = cloud.units.scales / unit
-    points, count = cloud.points * shares[:, None], int(np.clip(_WORK / n / cloud.q, *_STARTS))
+    points = cloud.points * shares[:, None]
+    count = int(np.clip(_WORK / n / cloud.q, *_STARTS))
     starts = [np.median(points, axis=1), *points[:, :: -(-n // count)].T]
     starts += [points[:, np.argpartition(_squares(points, start), h - 1)[:h]].mean(axis=1) for start in starts]
     radii = np.array([_radius(points, start, h) for start in starts])
@@ -78,8 +89,9 @@ def spherical(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate
     for k in runner.in_time(finalists.tolist()):
         found.append(_concentrated(points, starts[k], h))
     radius, centre = min(found, key=lambda ball: ball[0])
-    variance, squares = radius**2 / chi_squared(cloud.q, min(h, n - 0.5) / n), _squares(points, centre)
+    variance = radius**2 / chi_squared(cloud.q, min(h, n - 0.5) / n)
+    squares = _squares(points, centre)
     ball = Ellipsoid(centre / shares, np.diag(variance / shares**2), squares, math.nan)
-    distances = np.sqrt(squares) * unit, math.sqrt(variance * chi_squared(cloud.q, 0.975)) * unit
+    distances = np.sqrt(squares) * unit, math.sqrt(variance * chi_squared(cloud.q, TOLERANCE_SHARE)) * unit
     log_radius = math.log(radius * unit) if radius else -math.inf
     return ScatterEstimate(ball, ball, Trials(), log_radius, 0, (_NOTE,), distances, ball.location)

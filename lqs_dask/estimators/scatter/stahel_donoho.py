@@ -15,7 +15,9 @@ from ...search.kernels.subsets.space import new_space
 from ...search.spaces import costs
 from .ellipsoid import Cloud, Ellipsoid, Flat, ScatterEstimate, chi_squared
 
-_WORK, _DIRECTIONS = 3e7, (200, 100_000)  # The work is in directions times rows.
+# The work is in directions times rows.
+_WORK = 3e7
+_DIRECTIONS = (200, 100_000)
 _BATCH_VALUES = 2**18
 _MAD = 0.6744897501960817
 
@@ -29,7 +31,8 @@ def _normals(cloud: Cloud, subsets: Array) -> Array:
 
 
 def _outlyingness(cloud: Cloud, subsets: Array, runner: Runner) -> Array:
-    worst, length = np.zeros(cloud.n), max(1, _BATCH_VALUES // max(cloud.n, cloud.q**2))
+    worst = np.zeros(cloud.n)
+    length = max(1, _BATCH_VALUES // max(cloud.n, cloud.q**2))
     for first in runner.in_time(range(0, len(subsets), length)):
         heights = _normals(cloud, subsets[first : first + length]) @ cloud.points
         sizes = np.abs(heights - np.median(heights, axis=1, keepdims=True))
@@ -56,7 +59,8 @@ def _subsets(cloud: Cloud, plan: SearchPlan) -> tuple[Array, Trials]:
 def stahel_donoho(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
     """With the weights of Maronna and Yohai (1995), and the scatter scaled by the median distance."""
     subsets, trials = _subsets(cloud, plan)
-    outlyingness, reach = _outlyingness(cloud, subsets, runner), math.sqrt(chi_squared(cloud.q, 0.95))
+    outlyingness = _outlyingness(cloud, subsets, runner)
+    reach = math.sqrt(chi_squared(cloud.q, 0.95))
     weights = (reach / np.maximum(outlyingness, reach)) ** 2
     location = cloud.points @ weights / weights.sum()
     deviations = cloud.points - location[:, None]

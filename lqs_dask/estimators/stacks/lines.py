@@ -1,4 +1,4 @@
-"""The fits of a stack of groups with one predictor: all that `regression/analysis.py` says of a row, but the verdict.
+"""Fit a stack of groups with one predictor, and give all that `pipeline/analyses/fit.py` does but the verdict.
 
 A group that needs any of that analysis's special cases, such as an exact fit or a tie that only exact arithmetic can
 settle, is marked as `irregular`, and is analysed by itself. A test keeps the numbers of the two equal.
@@ -28,11 +28,15 @@ from .standardised import StandardisedStack, have_ties
 
 MOST_ROWS = 150  # In a larger group, the screens of the full search gain more than its overhead costs.
 _SLOPES_AT_ONCE = 1 << 17
-_NEARLY_EXACT, _FARTHEST, _NEARLY_TIED, _LOST_DIGITS = 1e-7, 1e8, 1 + 1e-8, 1e-11
+# These allow for rounding error in standardised data. A group past one of them is irregular.
+_NEARLY_EXACT = 1e-7  # A fit with a smaller scale may be exact.
+_LARGEST_VALUE = 1e8
+_NEARLY_TIED = 1 + 1e-8  # Objectives within this ratio need exact arithmetic to tell apart.
+_LOST_DIGITS = 1e-11  # Centring lays bare rounding error of more than this.
 
 
 def suits(plan: SearchPlan, options: Options) -> bool:
-    """Whether the sweep finds what this plan would for one predictor: the true minimum, and the least interval."""
+    """Say whether the sweep finds what this plan would for one predictor: the true minimum, and the least interval."""
     searched = bool(plan.stages) and plan.search.ranks == Ranks.ALL and bool(plan.of_role(Role.PROOF))
     lowest = searched and plan.goal == Goal.LOWEST and criterion_of(plan.criterion).code in (LQS, LTS)
     further = options.weights or options.one_step or options.test or options.second_minimum
@@ -42,12 +46,12 @@ def suits(plan: SearchPlan, options: Options) -> bool:
 
 
 def seconds_of(n: int) -> float:
-    """Expected for a group, with its verdict, in the seconds of `searches/costs.py`."""
+    """Return the time that a group of n rows and its verdict take, in the seconds of `search/spaces/costs.py`."""
     return 5e-6 * n + 2e-9 * n**3
 
 
 def _slopes(x: Array, y: Array, intercept: bool) -> Array:
-    """Those at which the order of the residuals changes, or without an intercept that of their sizes."""
+    """Return the slopes at which the order of the residuals changes, or without an intercept that of their sizes."""
     i, j = np.triu_indices(x.shape[1], 1)
     slopes = (y[:, j] - y[:, i]) / (x[:, j] - x[:, i])
     slopes = slopes if intercept else np.hstack([slopes, (y[:, j] + y[:, i]) / (x[:, j] + x[:, i]), y / x])
@@ -62,8 +66,10 @@ def _maxima_through_origin(x: Array, y: Array, scoring: Scoring) -> Array:
 
 
 def _search(x: Array, y: Array, scoring: Scoring) -> tuple[Array, Array]:
-    """The kernel's outcomes, as ``[kind, group, 1]``, and the raw resistant diagnostic."""
-    outcomes, maxima, work = np.empty((len(x), 4)), np.zeros(x.shape), kernel.new_sweep(x.shape[1])
+    """Run the sweep, and return its outcomes as ``[kind, group, 1]``, with the raw resistant diagnostic."""
+    outcomes = np.empty((len(x), 4))
+    maxima = np.zeros(x.shape)
+    work = kernel.new_sweep(x.shape[1])
     for start in range(0, len(x), count := 1 + _SLOPES_AT_ONCE // x.shape[1] ** 2):
         some = slice(start, start + count)
         slopes = _slopes(x[some], y[some], scoring.adjust)
@@ -74,15 +80,17 @@ def _search(x: Array, y: Array, scoring: Scoring) -> tuple[Array, Array]:
 
 
 def _to_the_corner(x: Array, residuals: Array, objective: Array, h: int) -> tuple[Array, Array, Array]:
-    """What the minimax step of an LQS line's proof adds to its intercept and slope, and where that is sure.
+    """Return what the minimax step of an LQS line's proof adds to its intercept and slope, and where that is sure.
 
     If two rows with one x hold the band, the line can turn about them at no cost. It turns until a third is held too.
     """
     sizes = np.abs(residuals) / objective
-    covered, on_edge = sizes < _NEARLY_TIED, np.abs(sizes - 1) < _NEARLY_TIED - 1
+    covered = sizes < _NEARLY_TIED
+    on_edge = np.abs(sizes - 1) < _NEARLY_TIED - 1
     pivot = np.take_along_axis(x, on_edge.argmax(axis=1, keepdims=True), axis=1)
     others = np.where(covered & (x != pivot), sizes, -1.0)
-    third, flat = others.argmax(axis=1, keepdims=True), total(on_edge & (x != pivot)) == 0
+    third = others.argmax(axis=1, keepdims=True)
+    flat = total(on_edge & (x != pivot)) == 0
     residual, away, size = (np.take_along_axis(each, third, axis=1) for each in (residuals, x - pivot, others))
     turn = (residual - np.copysign(objective, residual)) / away
     turn = np.where(flat & (total(np.abs(residuals - turn * (x - pivot)) < objective * _NEARLY_TIED) >= h), turn, 0.0)
@@ -96,8 +104,10 @@ def _moments(x: Array, rows: Array) -> tuple[Array, Array]:
 
 
 def _central(x: Array) -> tuple[Array, Array]:
-    """The mean and the spread of the rows near the shortest interval, as in `scatter/mve.py`."""
-    n, centres, radii = x.shape[1], np.zeros(len(x)), np.zeros(len(x))
+    """Return the mean and the spread of the rows near the shortest interval, as in `scatter/mve.py`."""
+    n = x.shape[1]
+    centres = np.zeros(len(x))
+    radii = np.zeros(len(x))
     intervals(x, np.sort(x), default_coverage(n, 1), centres, radii)
     variances = radii[:, None] ** 2 / chi_squared(1, 0.5) * small_sample_factor(n, 1)
     return _moments(x, (x - centres[:, None]) ** 2 <= variances * chi_squared(1, TOLERANCE_SHARE))
@@ -106,13 +116,14 @@ def _central(x: Array) -> tuple[Array, Array]:
 def _ill_scaled(standardised: StandardisedStack, given: Array) -> Array:
     whole = (given == np.rint(given)).all(axis=-1, keepdims=True)
     rounded = ~whole & (np.spacing(np.abs(standardised.centres[-2:])) > _LOST_DIGITS * standardised.scales[-2:])
-    return np.asarray((rounded | (np.abs(standardised.columns[-2:]) > _FARTHEST)).any(axis=(0, 2)))
+    return np.asarray((rounded | (np.abs(standardised.columns[-2:]) > _LARGEST_VALUE)).any(axis=(0, 2)))
 
 
 def estimates_of(name: str, lines: BatchedFits) -> dict[str, Array]:
-    """Two columns of the table of coefficients, as ``[group, term]``, with any intercept last."""
+    """Return two columns of the table of coefficients, as ``[group, term]``, with any intercept last."""
     if len(lines.coefficients) == 1:
-        values, variances = lines.coefficients[0], lines.root[0, 0] ** 2
+        values = lines.coefficients[0]
+        variances = lines.root[0, 0] ** 2
     else:
         at_zero = lines.at(np.array([1.0, 0.0])[:, None, None])
         values = np.hstack([lines.coefficients[1], at_zero[0]])
@@ -121,13 +132,13 @@ def estimates_of(name: str, lines: BatchedFits) -> dict[str, Array]:
 
 
 def terms_of(name: str, intercept: bool) -> list[str]:
-    """The names of those terms."""
+    """Return the names of the terms of a line, with any intercept last."""
     return [name, *([INTERCEPT] if intercept else [])]
 
 
 @dataclass(frozen=True)
 class LineFits:
-    """Each array has a line for each group."""
+    """These are the fits of a stack. Each array has a line for each group."""
 
     columns: dict[str, Array]  # Of the observations.
     estimates: dict[str, Array]
@@ -145,36 +156,41 @@ class LineFits:
 def fit_lines(
     x_given: Array, y_given: Array, standardised: StandardisedStack, plan: SearchPlan, options: Options
 ) -> LineFits:
-    """`standardised` has the same rows on the plain shape."""
-    (n, p, h), criterion = (plan.sizes.n, plan.sizes.p, plan.sizes.h), criterion_of(plan.criterion)
+    """Fit every group of a stack, which is given in the user's units and also standardised under the plain shape."""
+    n, p, h = (plan.sizes.n, plan.sizes.p, plan.sizes.h)
+    criterion = criterion_of(plan.criterion)
     irregular = _ill_scaled(standardised, np.array([x_given, y_given])) | have_ties(x_given, min((n + 1) // 2, h))
-    design, x, y, (x_unit, unit) = (
-        standardised.columns[:-1],
-        standardised.columns[-2],
-        standardised.y,
-        standardised.scales[-2:],
-    )
+    design = standardised.columns[:-1]
+    x = standardised.columns[-2]
+    y = standardised.y
+    x_unit, unit = standardised.scales[-2:]
     (intercept, slope, objective, rival), maxima = _search(
         x, y, Scoring(criterion.code, h, standardised.intercept, ROUNDING_ERROR)
     )
     sure = rival > objective * _NEARLY_TIED
     if criterion.code == LQS and standardised.intercept:
         shift, turn, settled = _to_the_corner(x, y - intercept - slope * x, objective, h)
-        intercept, slope, sure = intercept + shift, slope + turn, sure & settled
-    residuals, preliminary = y - intercept - slope * x, objective * criterion.scale_factor(n, p, h)
+        intercept = intercept + shift
+        slope = slope + turn
+        sure = sure & settled
+    residuals = y - intercept - slope * x
+    preliminary = objective * criterion.scale_factor(n, p, h)
     close = np.abs(residuals) <= CUTOFF * preliminary
     scale = np.sqrt(total(residuals**2 * close) / (total(close) - p))
-    kept, everyone = np.abs(residuals) <= options.cutoff * scale, np.ones(x.shape, bool)
+    kept = np.abs(residuals) <= options.cutoff * scale
+    everyone = np.ones(x.shape, bool)
     ordinary, reweighted = fit_stack(design, y, everyone), fit_stack(design, y, kept)
     usual = np.isfinite(scale) & (np.minimum(objective, scale) > _NEARLY_EXACT) & sure
     usual &= reweighted.scales(kept) > _NEARLY_EXACT
 
     location, spread = _central(x) if options.distance_method else np.full((2, len(x), 1), np.nan)
-    distances, (mean, deviation) = np.abs(x - location) / spread, _moments(x, everyone)
+    distances = np.abs(x - location) / spread
+    mean, deviation = _moments(x, everyone)
     diagnostic = (
         np.full_like(x, np.nan) if options.no_diagnostics else maxima / np.median(maxima, axis=1, keepdims=True)
     )
-    hat, ordinary_scale = ordinary.leverages, ordinary.scales(everyone)
+    hat = ordinary.leverages
+    ordinary_scale = ordinary.scales(everyone)
     columns = {
         "response": y_given,
         "fitted": y_given - residuals * unit,
@@ -191,7 +207,8 @@ def fit_lines(
             hat < 1 - 1e-12, (ordinary.residuals / ordinary_scale / (1 - hat)) ** 2 * hat / p, np.nan
         ),
     }
-    slope, intercept = slope * unit / x_unit, intercept * unit + standardised.centres[-1]
+    slope = slope * unit / x_unit
+    intercept = intercept * unit + standardised.centres[-1]
     robust = np.hstack([slope, intercept - slope * standardised.centres[-2]])
     estimates = {"robust": robust[:, :p]} | estimates_of(
         "reweighted", standardised.in_own_units(reweighted, reweighted.scales(kept))

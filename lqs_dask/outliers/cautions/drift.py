@@ -1,4 +1,4 @@
-"""Whether new rows as a whole have moved away from the fitted ones. A verdict then says little about its row."""
+"""Notice when new rows as a whole have moved away from the fitted ones. A verdict then says little about its row."""
 
 import math
 from collections import defaultdict
@@ -6,18 +6,22 @@ from collections import defaultdict
 import numpy as np
 import scipy.special
 
+from ...core.numerics.constants import SMALLEST_P_VALUE
 from ...dataset import Array
 from ...documents.covariance import CovarianceDocument
 
-_MOST_ROWS = 100_000  # That are kept, from all along the table.
-_FEWEST_ROWS = 8
-_LEAST_SHIFT, _STANDARD_ERRORS = 0.3, 3.5  # A median must move by so many spreads, and by so many of its own errors.
-_MEDIAN_ERROR = math.sqrt(math.pi / 2)
+_MOST_ROWS = 100_000  # So many are kept, from all along the table, which bounds the memory.
 _MOST_NAMED = 3
+_MEDIAN_ERROR = math.sqrt(math.pi / 2)  # From theory: a normal median's standard error, over that of the mean.
+
+# Judgements, so that only a plain shift is named.
+_FEWEST_ROWS = 8
+_LEAST_SHIFT = 0.3  # A median must move by so many spreads,
+_STANDARD_ERRORS = 3.5  # and by so many of its own standard errors.
 
 
 class Drift:
-    """It is given the rows piece by piece."""
+    """This watcher is given the new rows piece by piece, and keeps a sample of them."""
 
     def __init__(self, fitted_rows: int) -> None:
         self._fitted_rows = fitted_rows
@@ -28,12 +32,12 @@ class Drift:
         self._samples[name].append(kept[:, np.isfinite(kept).all(axis=0)])
 
     def add_responses(self, name: str, observed: Array, expected: Array, p_values: Array, count: int) -> None:
-        """Of a table of `count` rows. A p-value stands for the normal deviation that has it."""
-        deviations = -scipy.special.ndtri(np.maximum(p_values, 1e-300) / 2) * np.sign(observed - expected)
+        """Take in some responses of a table of `count` rows. A p-value stands for the normal deviation that has it."""
+        deviations = -scipy.special.ndtri(np.maximum(p_values, SMALLEST_P_VALUE) / 2) * np.sign(observed - expected)
         self._add(name, np.array([deviations, observed, expected]), count)
 
     def add_columns(self, result: CovarianceDocument, points: Array, count: int) -> None:
-        """Each against its median in the fitted rows."""
+        """Take in some rows of a covariance, with each column measured against its median in the fitted rows."""
         for name, values in zip(result.columns, points, strict=True):
             if (usual := (result.descriptives or {}).get(name)) and usual.mad and usual.median is not None:
                 centre = np.full(len(values), usual.median)
@@ -56,7 +60,7 @@ class Drift:
         return abs(size), f"{name!r} is typically {amount} {'higher' if size > 0 else 'lower'} than expected"
 
     def warning(self) -> str | None:
-        """None if nothing has moved."""
+        """Return a warning that names what has moved, or None if nothing has."""
         moved = [said for _, said in sorted(filter(None, map(self._shift, self._samples)), reverse=True)]
         if not moved:
             return None

@@ -1,4 +1,4 @@
-"""What to say when a verdict cannot be taken at its word."""
+"""Word the cautions that are given when a verdict cannot be taken at its word."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,8 +19,11 @@ FLAT_BY_TIES = (
     "The verdict allows for the ties; use the cleaned estimate"
 )
 
-_FEWEST_HIDDEN = 3
-_MANY, _MANY_SHARE, _CLEAR = 5, 0.03, 1.5
+# Judgements, whose rates of warnings benchmarks/calibration.py measures.
+_FEWEST_HIDDEN = 3  # An estimate is called captured only if it hides so many outliers.
+_MANY_OUTLIERS = 5  # The lack of a gap is named only with so many outliers,
+_MANY_OUTLIERS_SHARE = 0.03  # which are this share of the rows.
+_CLEAR_GAP = 1.5  # There is a gap if most outliers are so many times as far out as nearly all other rows.
 
 
 def _tie(name: str, value: float, count: int, n: int) -> str:
@@ -28,12 +31,12 @@ def _tie(name: str, value: float, count: int, n: int) -> str:
 
 
 def tied_column(name: str, value: float, count: int, n: int) -> str:
-    """Many rows of a covariance share one value."""
+    """Warn that many rows of a covariance share one value."""
     return f"{_tie(name, value, count, n)}. In that column the other rows are judged by their own spread"
 
 
 def tied_response(name: str, value: float, count: int, n: int, captured: bool) -> str:
-    """Many responses share one value, which may have `captured` the robust fit."""
+    """Warn that many responses share one value, which may have `captured` the robust fit."""
     tie = _tie(name, value, count, n)
     if count == n:
         return f"{name} is {value:.12g} in every row, so there is nothing to explain"
@@ -46,7 +49,7 @@ def tied_response(name: str, value: float, count: int, n: int, captured: bool) -
 
 
 def rounded_response(name: str, step: float) -> str:
-    """An exact fit comes only from rounding."""
+    """Warn that an exact fit comes only from rounding."""
     return (
         f"{name} is rounded to steps of {step:.12g}, and such ties explain the exact fit; "
         "rows a step or so from it are not outliers"
@@ -54,8 +57,9 @@ def rounded_response(name: str, step: float) -> str:
 
 
 def many_suspects(suspects: Array, parameters: int) -> list[str]:
-    """If the classical rule rejects far more rows than it does in normal data of this size."""
-    n, count = len(suspects), int(np.count_nonzero(suspects))
+    """Warn if the classical rule rejects far more rows than it does in normal data of this size."""
+    n = len(suspects)
+    count = int(np.count_nonzero(suspects))
     if count / n <= 0.1 + 4 * parameters / n + 1.5 / math.sqrt(n):
         return []
     return [
@@ -65,7 +69,7 @@ def many_suspects(suspects: Array, parameters: int) -> list[str]:
 
 
 def captured(method: str, unflagged: Array, hidden: Array) -> list[str]:
-    """If the robust estimate takes for good rows a group that the verdict finds."""
+    """Warn if the robust estimate takes for good rows a group that the verdict finds."""
     if (count := int(np.count_nonzero(unflagged & hidden))) < _FEWEST_HIDDEN:
         return []
     return [
@@ -75,7 +79,7 @@ def captured(method: str, unflagged: Array, hidden: Array) -> list[str]:
 
 
 def idle_rows(method: str, count: int) -> str:
-    """A tight cluster has captured the robust fit."""
+    """Warn that a tight cluster of idle rows has captured the robust fit."""
     return (
         f"the {method.upper()} fit follows only a tight cluster of {count:,} idle rows, which say nothing of the "
         "slope; use the cleaned fit, not the robust or reweighted one, and pay no heed to the suspects"
@@ -83,7 +87,7 @@ def idle_rows(method: str, count: int) -> str:
 
 
 def fenced(fences: Sequence[Fence], columns: Mapping[str, Array], numbers: Array) -> list[str]:
-    """Why rows are outliers that may seem to follow the fit."""
+    """Say why the rows beyond a fence are outliers, since they may seem to follow the fit."""
 
     def rows(some: Sequence[Fence]) -> str:
         found = numbers[fenced_off(some, columns, len(numbers))].tolist()
@@ -105,7 +109,7 @@ def fenced(fences: Sequence[Fence], columns: Mapping[str, Array], numbers: Array
 
 
 def mostly_shared(name: str, shared: Sequence[float], columns: Mapping[str, Array]) -> list[str]:
-    """For each shared value that over half the rows have."""
+    """Warn of each shared value that over half the rows have."""
     values = columns[name]
     return [
         f"{_tie(name, value, count, len(values))}. The verdict allows for that, but a straight fit cannot follow it, "
@@ -116,10 +120,12 @@ def mostly_shared(name: str, shared: Sequence[float], columns: Mapping[str, Arra
 
 
 def without_gap(sizes: Array, outliers: Array) -> list[str]:
-    """If a shape leaves out many rows, and the nearest are hardly further than those that it keeps."""
-    if (count := int(np.count_nonzero(outliers))) < max(_MANY, _MANY_SHARE * len(sizes)) or outliers.all():
+    """Warn if a shape leaves out many rows, and the nearest are hardly further than those that it keeps."""
+    if (count := int(np.count_nonzero(outliers))) < max(
+        _MANY_OUTLIERS, _MANY_OUTLIERS_SHARE * len(sizes)
+    ) or outliers.all():
         return []
-    if np.quantile(sizes[outliers], 0.25) > _CLEAR * np.nanquantile(sizes[~outliers], 0.99):
+    if np.quantile(sizes[outliers], 0.25) > _CLEAR_GAP * np.nanquantile(sizes[~outliers], 0.99):
         return []
     return [
         f"no gap parts the {count:,} outliers from the other rows, so they may be a shape that could not be learned"

@@ -70,7 +70,8 @@ class Rows:
         return cls(shape, values, locations, np.ones(n), decimals, np.zeros(n))
 
     def take(self, rows: Array | slice) -> "Rows":
-        values, locations = self.values[:, rows], self.locations[:, rows]
+        values = self.values[:, rows]
+        locations = self.locations[:, rows]
         return Rows(self.shape, values, locations, self.widening[rows], self.decimals, self.shares[rows])
 
     @property
@@ -104,7 +105,8 @@ class Rows:
         """Put the values of two columns of each row in each other's place."""
         values = self.values.copy()
         each = np.arange(len(first))
-        values[first, each], values[second, each] = self.values[second, each], self.values[first, each]
+        values[first, each] = self.values[second, each]
+        values[second, each] = self.values[first, each]
         return replace(self, values=values)
 
     def conditionals(self, trusted: Array) -> tuple[tuple[Array, Array, Array], Array]:

@@ -1,4 +1,4 @@
-"""How many decimals the values of a column are written with. Moving a decimal point changes that number."""
+"""Count the decimals that the values of a column are written with. Moving a decimal point changes that number."""
 
 import numpy as np
 
@@ -6,11 +6,14 @@ from ...dataset import Array
 
 _MOST_DIGITS = 9  # A value with more was computed, and not written.
 _REACH = 40  # Places, to either side of the point.
-_UNSEEN = 0.5  # Rows, for a number of decimals that no other value has.
+_UNSEEN = 0.5  # Jeffreys's prior: every number of decimals is given so many rows more than it has.
 
 
 def _digits(values: Array) -> tuple[Array, Array]:
-    """Each value's significant digits, and its decimals. A whole number that ends in zeros has fewer than none."""
+    """Return each value's significant digits, and its decimals.
+
+    A whole number that ends in zeros has fewer than none.
+    """
     sizes = np.where((np.abs(values) > 1e-30) & (np.abs(values) < 1e30), np.abs(values), 1.0)
     first = np.floor(np.log10(sizes) + 1e-12)
     whole = np.rint(sizes / 10.0**first * 10 ** (_MOST_DIGITS + 2))
@@ -24,7 +27,9 @@ def _entropy(numbers: Array) -> float:
 
 
 def decimal_counts(values: Array) -> Array | None:
-    """The number of values with each number of decimals. None if they rather keep a number of significant digits."""
+    """Return the number of values with each number of decimals, or None if they rather keep a number of significant
+    digits.
+    """
     digits, decimals = _digits(values[np.isfinite(values) & (values != 0)])
     if not len(digits) or np.median(digits) > _MOST_DIGITS or _entropy(decimals) > _entropy(digits) + 0.1:
         return None
@@ -32,7 +37,7 @@ def decimal_counts(values: Array) -> Array | None:
 
 
 def commoner(counts: Array | None, values: Array, places: tuple[int, ...]) -> list[Array]:
-    """How many times as common each value's number of decimals would be, with so many more."""
+    """Return how many times as common each value's number of decimals would be, with so many more."""
     if counts is None:
         return [np.ones(len(values))] * len(places)
     own = _digits(values)[1] + _REACH

@@ -1,4 +1,4 @@
-"""Which cells of a row are wrong. The likeliest is set aside, again and again, until the rest of the row is usual.
+"""Find the wrong cells of a row. The likeliest is set aside, again and again, until the rest of the row is usual.
 
 Every cell is then judged given the cells that are left, so one wrong cell neither hides nor incriminates another.
 """
@@ -39,7 +39,7 @@ _ALONE_FREEDOM = 5.0  # A column by itself is taken for Student's t with so many
 
 @dataclass(frozen=True)
 class Cells:
-    """The judgement of some rows. Every array is ``[column, row]``."""
+    """This is the judgement of the cells of some rows. Every array is ``[column, row]``."""
 
     judged: Array  # A cell that is missing or shared is not, and has odds of zero.
     trusted: Array  # Those that the others were judged by.
@@ -61,7 +61,7 @@ class Cells:
 
     @property
     def blamed(self) -> Array:
-        """Each row's column."""
+        """Return the column of each row's likeliest wrong cell."""
         return np.asarray(self.log_odds.argmax(axis=0))
 
 
@@ -71,24 +71,30 @@ def _alone(rows: Rows, k: int) -> Conditional:
 
 
 def _weigh(rows: Rows, judged: Array, trusted: Array) -> tuple[Cells, Array]:
-    """Every judged cell given the other trusted ones, and the p-value of the trusted ones, singly or together."""
+    """Return every judged cell given the other trusted ones, and the p-value of the trusted ones, singly or together."""
     parts, squares = rows.conditionals(trusted)
     conditionals = list(map(Conditional.of, rows.columns, *parts))
     errors = np.where(judged, [each.errors(values) for each, values in zip(conditionals, rows.values, strict=True)], 0)
-    log_odds, causes, sizes = np.full(errors.shape, -np.inf), np.zeros(errors.shape, np.int8), np.abs(errors)
-    p_values, suggested = np.ones(errors.shape), np.full(errors.shape, np.nan)
+    log_odds = np.full(errors.shape, -np.inf)
+    causes = np.zeros(errors.shape, np.int8)
+    sizes = np.abs(errors)
+    p_values = np.ones(errors.shape)
+    suggested = np.full(errors.shape, np.nan)
     unusual = judged & ((sizes > ORDINARY_ERROR) | ~trusted)
     tested = unusual | (judged & (sizes == sizes.max(axis=0)))
     for k, (column, values) in enumerate(zip(conditionals, rows.values, strict=True)):
         unusual[k] |= judged[k] & (commoner(rows.decimals[k], values, (-1,))[0] > _RARE_DECIMALS)
-        alone, usual, some = _alone(rows, k), np.flatnonzero(judged[k] & ~unusual[k]), np.flatnonzero(unusual[k])
+        alone = _alone(rows, k)
+        usual = np.flatnonzero(judged[k] & ~unusual[k])
+        some = np.flatnonzero(unusual[k])
         log_odds[k, usual] = unnamed_odds(column.take(usual), alone.take(usual), values[usual])
         if len(some):
             found = explain(column.take(some), alone.take(some), values[some], rows.decimals[k])
             log_odds[k, some], causes[k, some], suggested[k, some] = found
         p_values[k, tested[k]] = column.take(tested[k]).p_values(values[tested[k]])
     count = np.maximum(trusted.sum(axis=0), 1)
-    together, far = np.ones(len(count)), squares > count + ORDINARY_ERROR * np.sqrt(count)
+    together = np.ones(len(count))
+    far = squares > count + ORDINARY_ERROR * np.sqrt(count)
     together[far] = scipy.special.fdtrc(count[far], rows.freedom, squares[far] / count[far])
     singly = count * np.where(trusted, p_values, 1.0).min(axis=0)
     cells = Cells(judged.copy(), trusted.copy(), *parts, errors, p_values, log_odds, causes, suggested)
@@ -110,7 +116,7 @@ def _set_aside(rows: Rows, judged: Array, trusted: Array, limit: float) -> Cells
 
 
 def _log_likelihood(rows: Rows, cells: Cells) -> Array:
-    """Of each row, if the cells that are not trusted are wrong, or if none is and the row is only an odd one."""
+    """Return each row's log-likelihood: with its untrusted cells wrong, or with none wrong, whichever is higher."""
     conditionals = map(Conditional.of, rows.columns, cells.centres, cells.spreads, cells.freedom)
     as_right = [each.log_density(values) for each, values in zip(conditionals, rows.values, strict=True)]
     as_wrong = np.where(cells.judged & ~cells.trusted, cells.log_odds + as_right + math.log(WRONG_SHARE), 0.0)
@@ -118,7 +124,7 @@ def _log_likelihood(rows: Rows, cells: Cells) -> Array:
 
 
 def _try_without_far_cells(rows: Rows, cells: Cells, trusted: Array, far: Array) -> None:
-    """Several far cells can agree with each other, as three zeros do, and then outvote the right ones."""
+    """Judge rows again without all their far cells, which can agree, as three zeros do, and outvote the right ones."""
     positions = np.flatnonzero((far & cells.trusted).any(axis=0) & (trusted & ~cells.trusted).any(axis=0))
     if len(positions):
         some = rows.take(positions)
@@ -127,9 +133,11 @@ def _try_without_far_cells(rows: Rows, cells: Cells, trusted: Array, far: Array)
 
 
 def _exchanges(rows: Rows, cells: Cells) -> tuple[Array, Array]:
-    """For each row's blamed cell, the likeliest partner, and the log odds of that against what was found so far."""
-    worst, judged = cells.blamed, cells.judged
-    together, moved = np.full(judged.shape, -np.inf), rows.values[worst, np.arange(len(worst))]
+    """Return for each row's blamed cell, the likeliest partner, and the log odds of that against what was found so far."""
+    worst = cells.blamed
+    judged = cells.judged
+    together = np.full(judged.shape, -np.inf)
+    moved = rows.values[worst, np.arange(len(worst))]
     for k in range(len(judged)):
         some = np.flatnonzero(judged[k] & (worst != k) & (np.abs(_alone(rows, k).errors(moved)) < PLAUSIBLE_SPREADS))
         together[k, some] = rows.take(some).exchanged(worst[some], k).log_density(judged[:, some])
@@ -138,21 +146,29 @@ def _exchanges(rows: Rows, cells: Cells) -> tuple[Array, Array]:
 
 
 def _try_exchanges(rows: Rows, cells: Cells) -> None:
-    """Two cells that were exchanged are wrong alike, and each is expected from the row with that undone."""
+    """Look for two cells that were exchanged.
+
+    They are wrong alike, and each is expected from the row with that undone.
+    """
     if not len(
         positions := np.flatnonzero(cells.p_values.min(axis=0) * cells.judged.sum(axis=0) < _STILL_DOUBTFUL_P_VALUE)
     ):
         return
     partners, gains = _exchanges(rows.take(positions), cells.take(positions))
     found = gains > math.log(NAMING_SHARE / (1 - NAMING_SHARE))
-    positions, partners, gains, each = positions[found], partners[found], gains[found], np.arange(found.sum())
+    positions = positions[found]
+    partners = partners[found]
+    gains = gains[found]
+    each = np.arange(found.sum())
     old = cells.take(positions)
     undone = rows.take(positions).exchanged(old.blamed, partners)
     new, p_values = _weigh(undone, old.judged, old.judged)
     for columns in (partners, old.blamed):
-        new.p_values[columns, each], new.errors[columns, each] = old.p_values.min(axis=0), old.errors[old.blamed, each]
+        new.p_values[columns, each] = old.p_values.min(axis=0)
+        new.errors[columns, each] = old.errors[old.blamed, each]
         new.log_odds[columns, each] = old.log_odds.max(axis=0) + gains
-        new.causes[columns, each], new.suggested[columns, each] = Cause.CELLS_EXCHANGED, undone.values[columns, each]
+        new.causes[columns, each] = Cause.CELLS_EXCHANGED
+        new.suggested[columns, each] = undone.values[columns, each]
     cells.put(positions, new, p_values > _STILL_DOUBTFUL_P_VALUE)
 
 
@@ -170,20 +186,25 @@ def _at_first(rows: Rows) -> tuple[Array, Array]:
 
 
 def _plainly_worst(rows: Rows, trusted: Array) -> Array:
-    """The column of a row's one unusual cell, if its odds pass all others' before any slip adds to them; else -1."""
+    """Return the column of a row's one unusual cell, if its odds pass all others' before any slip adds to them; else
+    -1.
+    """
     if any(column.scale.power != 1 for column in rows.columns):
         return np.full(trusted.shape[1], -1)
-    odds, unusual = np.empty(trusted.shape), np.empty(trusted.shape, bool)
+    odds = np.empty(trusted.shape)
+    unusual = np.empty(trusted.shape, bool)
     for k, column in enumerate(map(Conditional.of, rows.columns, *rows.conditionals(trusted)[0])):
-        alone, unusual[k] = _alone(rows, k), np.abs(column.errors(rows.values[k])) > ORDINARY_ERROR
-        odds[k], some = most_unnamed_odds(column, alone, ORDINARY_ERROR), np.flatnonzero(unusual[k])
+        alone = _alone(rows, k)
+        unusual[k] = np.abs(column.errors(rows.values[k])) > ORDINARY_ERROR
+        odds[k] = most_unnamed_odds(column, alone, ORDINARY_ERROR)
+        some = np.flatnonzero(unusual[k])
         odds[k, some] = unnamed_odds(column.take(some), alone.take(some), rows.values[k, some])
     worst = odds.argmax(axis=0)
     return np.where(trusted.all(axis=0) & (unusual.sum(axis=0) == 1) & (unusual.argmax(axis=0) == worst), worst, -1)
 
 
 def likeliest_wrong(rows: Rows) -> Array:
-    """The position of one column for each row. Their decimals must not be known."""
+    """Return the position of each row's likeliest wrong column. The rows must have no counts of decimals."""
     judged, sizes = _at_first(rows)
     trusted = judged & (sizes < _GROSS_SPREADS)
     with np.errstate(invalid="ignore"):
@@ -195,7 +216,7 @@ def likeliest_wrong(rows: Rows) -> Array:
 
 
 def judge_cells(rows: Rows) -> Cells:
-    """An infinite value, or one beyond a fence, is wrong for certain."""
+    """Judge every cell by the rest of its row. Exchanged cells, and far ones that agree, get a second look."""
     judged, sizes = _at_first(rows)
     trusted = judged & (sizes < _GROSS_SPREADS)
     cells = _set_aside(rows, judged, trusted, DOUBTFUL_P_VALUE)

@@ -1,7 +1,7 @@
-"""Learn how the cells of a row go together: a scale for each column, the effects of the categories, and a scatter.
+"""Learn how the cells of a row go together: a power for each column, the effects of the categories, and a scatter.
 
-The shape is chosen as a covariance's is, with whole rows as strays. It is then fitted again with only the wrong cells
-left out, as in the cellwise MCD (Raymaekers and Rousseeuw 2024), so that their rows' other cells still count.
+The shape is chosen as a covariance's is, with whole rows as contamination. It is then fitted again with only the wrong
+cells left out, as in the cellwise MCD (Raymaekers and Rousseeuw 2024), so that their rows' other cells still count.
 """
 
 from dataclasses import dataclass, replace
@@ -21,16 +21,17 @@ from ..model.distances import as_one_column, shared_cells, transform_column
 from .conditionals import Rows
 from .judging import judge_cells
 
+# Tuned on benchmarks/cells.py.
 _REFITS = 2
 _TRANSFORMATION_PENALTY = 1.0  # In log-likelihood. It is low, since a check has no straight model to defend.
-_ANY_WRONG = 0.05  # The chance that some right cell is left out of the next fit.
-_MOST_WRONG = 1 / 3  # Of a row's cells. With more, the whole row is left out.
-_USUAL = 3.0  # The size of a row that starts with full weight.
+_FALSE_CELL_CHANCE = 0.05  # The chance that some right cell is left out of the next fit.
+_MOST_WRONG_SHARE = 1 / 3  # A row with more of its cells wrong is left out whole.
+_USUAL_SIZE = 3.0  # No row this near is taken for one of a group of outliers, and up to twice this has full weight.
 
 
 @dataclass(frozen=True)
 class Table:
-    """The columns to judge, and the categories that explain them."""
+    """A table holds the columns to judge, and the categories that explain them."""
 
     values: Array  # [column, row]
     usable: Array  # The same with NaN for an infinity or a code.
@@ -47,14 +48,14 @@ class Table:
 
 
 def choosing_rows(n: int, q: int) -> tuple[Array, Array]:
-    """The rows that the shape is fitted to, and the positions among those of the rows that it is chosen from."""
+    """Return the rows that the shape is fitted to, and the positions among those of the rows that it is chosen from."""
     sample = thinned(np.ones(n, bool), max(FITTING_ROWS, 20 * q))
     return sample, thinned(np.ones(len(sample), bool), max(CHOOSING_ROWS, 20 * q))
 
 
 @dataclass(frozen=True)
 class _Fitted:
-    """A fit to some rows of a table."""
+    """This is a shape that was fitted to some rows of a table."""
 
     fit: CloudMixture
     positions: Array
@@ -62,13 +63,16 @@ class _Fitted:
     levels: Levels | None  # Of those rows, with their cells filled in.
 
     def rows_of(self, table: Table) -> Rows:
-        shape, n = replace(shape_of(self.fit, table.columns), fences=table.fences), table.values.shape[1]
+        shape = replace(shape_of(self.fit, table.columns), fences=table.fences)
+        n = table.values.shape[1]
         rows = Rows.unfitted(shape, table.values)
         rows.shares[self.positions] = np.minimum(self.whole * self.fit.weights / self.fit.weights.sum(), 0.5)
         if self.levels is None:
             return rows
-        weights, filled = np.zeros(n), np.zeros(table.values.shape)
-        weights[self.positions], filled[:, self.positions] = self.levels.weights, self.levels.filled
+        weights = np.zeros(n)
+        filled = np.zeros(table.values.shape)
+        weights[self.positions] = self.levels.weights
+        filled[:, self.positions] = self.levels.filled
         levels = Levels.of(table.categories, weights)
         return replace(
             rows, locations=levels.effects(filled) + rows.locations * levels.widening, widening=levels.widening
@@ -76,12 +80,14 @@ class _Fitted:
 
 
 def _chosen(table: Table, positions: Array, start: Array) -> tuple[_Fitted, Array]:
-    """From these rows, and a mask of those that are good enough to start with. Also the rows in groups of outliers."""
-    some, kinds = table.take(positions), list(table.columns.values())
-    cells, options = (
-        sample_of(some.usable, kinds, some.levels(1.0 * start)),
-        list(map(transformations_for, table.usable, kinds)),
-    )
+    """Choose a shape from these rows and a mask of the good ones.
+
+    Also return the rows that are in groups of outliers.
+    """
+    some = table.take(positions)
+    kinds = list(table.columns.values())
+    cells = sample_of(some.usable, kinds, some.levels(1.0 * start))
+    options = list(map(transformations_for, table.usable, kinds))
     if cells.levels:
         logs = tuple(next((scale for scale in each if scale.power == 0), each[0]) for each in options)
         good = fit_cloud(cells, logs, NEUTRAL_INVERSE_FREEDOM, 1.0 * start, HEAVY_CONTAMINATION).good
@@ -101,17 +107,22 @@ def _chosen(table: Table, positions: Array, start: Array) -> tuple[_Fitted, Arra
 
 def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _Fitted:
     rows = fitted.rows_of(table)
-    cells, present = judge_cells(rows), ~np.isnan(table.usable) & ~shared_cells(rows.shape, table.usable)
-    wrong, counts = present & (cells.p_values < level), present.sum(axis=0)
+    cells = judge_cells(rows)
+    present = ~np.isnan(table.usable) & ~shared_cells(rows.shape, table.usable)
+    wrong = present & (cells.p_values < level)
+    counts = present.sum(axis=0)
     trusted = present & ~wrong
     (expected, _, _), squares = rows.conditionals(trusted)
     sizes = as_one_column(np.sqrt(squares / np.maximum(trusted.sum(axis=0), 1)), trusted.sum(axis=0))
     apart = grouped[~wrong[:, grouped].any(axis=0)]
-    kept = (wrong.sum(axis=0) <= _MOST_WRONG * counts) & (sizes < max(sizes[apart].min(initial=np.inf), _USUAL))
+    kept = (wrong.sum(axis=0) <= _MOST_WRONG_SHARE * counts) & (
+        sizes < max(sizes[apart].min(initial=np.inf), _USUAL_SIZE)
+    )
     if len(positions := np.flatnonzero(kept & trusted.any(axis=0))) < len(present) + 3:
         return fitted
-    some, weights = table.take(positions), 1.0 * (sizes[positions] < max(2 * _USUAL, np.median(sizes)))
-    usual = np.abs(cells.errors).max(axis=0, where=trusted, initial=0.0)[positions] < 2 * _USUAL
+    some = table.take(positions)
+    weights = 1.0 * (sizes[positions] < max(2 * _USUAL_SIZE, np.median(sizes)))
+    usual = np.abs(cells.errors).max(axis=0, where=trusted, initial=0.0)[positions] < 2 * _USUAL_SIZE
     sample = sample_of(
         np.where(wrong[:, positions], np.nan, some.usable), list(table.columns.values()), some.levels(1.0 * usual)
     )
@@ -125,11 +136,11 @@ def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _F
 
 
 def learn_cells(table: Table, start: Array) -> Rows:
-    """Every row of the table under its shape. `start` is a mask of the good ones among the `choosing_rows`."""
+    """Learn a table's shape, and return every row under it. `start` marks the good ones among the `choosing_rows`."""
     q, n = table.values.shape
     positions, choosing = choosing_rows(n, q)
     sample = table.take(positions)
     fitted, grouped = _chosen(sample, choosing, start)
     for _ in range(_REFITS):
-        fitted = _refitted(sample, fitted, grouped, _ANY_WRONG / len(positions) / q)
+        fitted = _refitted(sample, fitted, grouped, _FALSE_CELL_CHANCE / len(positions) / q)
     return replace(fitted, positions=positions[fitted.positions]).rows_of(table)

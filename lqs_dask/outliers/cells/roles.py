@@ -1,10 +1,11 @@
-"""Which columns a check judges, which explain them, and which it only carries along."""
+"""Decide which columns a check judges, which explain them, and which it only carries along."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.special
 
+from ...core.numerics.constants import LARGEST_TO_SQUARE
 from ...core.numerics.ordering import thinned
 from ...dataset import Array, Dataset
 from ...documents.shape import ColumnShape, Fence
@@ -15,15 +16,19 @@ from ..learning.learned import FITTING_ROWS
 from ..model.terms import fenced_off
 from .learning import Table
 
-FEWEST_VALUES = 8  # Of a column, beside those that many rows share.
-_MOST_CATEGORIES, _MOST_LEVELS, _ROWS_FOR_A_LEVEL = 12, 600, 3
-_LARGEST = 1e100  # A value beyond is judged, but nothing is learned from it.
-_RELATED = 0.01  # The chance that a category which explains nothing is used.
+# Judgements, which benchmarks/cells.py tests.
+FEWEST_VALUES = 8  # A measured column has so many, beside those that many rows share.
+_ROWS_FOR_A_LEVEL = 3
+_RELATED_P_VALUE = 0.01  # A category that explains nothing is used with this chance.
+
+# Chosen for speed.
+_MOST_CATEGORIES = 12
+_MOST_LEVELS = 600
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Of all the columns that were read."""
+    """Every column that was read has one of these roles."""
 
     table: Table
     categories: dict[str, tuple[str, ...]]  # Each with its levels.
@@ -31,18 +36,21 @@ class Roles:
 
 
 def _codes(values: Array) -> Array:
-    """A missing value is a level of its own."""
+    """Number the levels of a category. A missing value is a level of its own."""
     return np.asarray(np.unique(values, return_inverse=True)[1])
 
 
 def _levels(data: Dataset, name: str) -> tuple[str, ...]:
-    values, names = np.unique(data.named[name]), data.categories.get(name)
+    values = np.unique(data.named[name])
+    names = data.categories.get(name)
     return tuple(names[int(value)] if names else f"{value:.12g}" for value in values[~np.isnan(values)].tolist())
 
 
 def _measured(name: str, values: Array, sample: Array) -> tuple[Array, ColumnShape, list[Fence]] | None:
-    """Its usable values, how they are taken, and its codes. None if it has too few different ones to be judged."""
-    usable = np.where(np.abs(values) < _LARGEST, np.where(np.abs(values) < 1 / _LARGEST, 0.0, values), np.nan)
+    """Return a column's usable values, how they are taken, and its codes, or None if it has too few different values."""
+    usable = np.where(
+        np.abs(values) < LARGEST_TO_SQUARE, np.where(np.abs(values) < 1 / LARGEST_TO_SQUARE, 0.0, values), np.nan
+    )
     if len(own := usable[~np.isnan(usable)]) < FEWEST_VALUES:
         return None
     fences = code_fences({name: own})
@@ -56,11 +64,12 @@ def _measured(name: str, values: Array, sample: Array) -> tuple[Array, ColumnSha
 
 
 def _log_p_value(codes: Array, ranks: Array) -> float:
-    """Of Kruskal and Wallis's test of a category against the column that it explains best, by the normal limit."""
+    """Return the log p-value of Kruskal and Wallis's test of a category against the column that it explains best."""
     least = 0.0
     for column in ranks:
         present = ~np.isnan(column)
-        counts, sums = np.bincount(codes[present]), np.bincount(codes[present], column[present])
+        counts = np.bincount(codes[present])
+        sums = np.bincount(codes[present], column[present])
         if freedom := np.count_nonzero(counts) - 1:
             ratio = np.sum(sums**2 / np.maximum(counts, 1)) / freedom
             deviate = (np.cbrt(ratio) - 1 + 2 / (9 * freedom)) / np.sqrt(2 / (9 * freedom))  # Wilson and Hilferty.
@@ -69,7 +78,8 @@ def _log_p_value(codes: Array, ranks: Array) -> float:
 
 
 def _standard_ranks(values: Array) -> Array:
-    present, ranks = ~np.isnan(values), np.full(len(values), np.nan)
+    present = ~np.isnan(values)
+    ranks = np.full(len(values), np.nan)
     _, kinds, counts = np.unique(values[present], return_inverse=True, return_counts=True)
     middles = (np.cumsum(counts) - counts / 2)[kinds]
     ranks[present] = (middles - middles.mean()) / middles.std()
@@ -77,7 +87,7 @@ def _standard_ranks(values: Array) -> Array:
 
 
 def _to_explain(points: Array) -> Array:
-    """Each column's ranks, and what the other columns leave of them. A category may show only in the latter."""
+    """Return each column's ranks, and what the other columns leave of them. A category may show only in the latter."""
     ranks = np.array(list(map(_standard_ranks, points)))
     filled = np.nan_to_num(ranks)
     left = np.linalg.solve(filled @ filled.T + np.eye(len(ranks)), filled)
@@ -85,16 +95,18 @@ def _to_explain(points: Array) -> Array:
 
 
 def _explaining(candidates: dict[str, Array], usable: Array, sample: Array) -> tuple[list[str], dict[str, str]]:
-    """The categories that explain most, as far as the rows can bear their levels, and why the others are left."""
+    """Return the categories that explain most, as far as the rows can bear their levels, and why the others are left."""
     ranks = _to_explain(usable[:, sample]) if candidates else usable
     tests = {name: _log_p_value(codes[sample], ranks) for name, codes in candidates.items()}
-    chosen, left, room = list[str](), {}, min(len(sample) // _ROWS_FOR_A_LEVEL, _MOST_LEVELS)
+    chosen: list[str] = []
+    left = {}
+    room = min(len(sample) // _ROWS_FOR_A_LEVEL, _MOST_LEVELS)
     for name in sorted(tests, key=tests.__getitem__):
         if not (levels := int(candidates[name].max())):
             left[name] = "constant"
         elif levels > room:
             left[name] = "too many levels"
-        elif tests[name] > np.log(_RELATED):
+        elif tests[name] > np.log(_RELATED_P_VALUE):
             left[name] = "explains nothing"
         elif len(chosen) == _MOST_CATEGORIES:
             left[name] = "explains less than the categories used"
@@ -105,8 +117,12 @@ def _explaining(candidates: dict[str, Array], usable: Array, sample: Array) -> t
 
 
 def roles_of(data: Dataset) -> Roles:
-    """A numeric column with only two values, or with hardly any but its commonest, is taken for a category."""
-    named, sample = data.named, thinned(np.ones(data.n, bool), FITTING_ROWS)
+    """Give each column its role.
+
+    A numeric one with two values, or hardly any but its commonest, counts as a category.
+    """
+    named = data.named
+    sample = thinned(np.ones(data.n, bool), FITTING_ROWS)
     found = {name: _measured(name, values, sample) for name, values in named.items() if name not in data.categories}
     if not (measured := {name: each for name, each in found.items() if each}):
         few = f"; {listing(list(found))} would need {FEWEST_VALUES} values, of three kinds or more" if found else ""

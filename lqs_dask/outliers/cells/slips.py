@@ -1,4 +1,4 @@
-"""The ways in which a value may have gone wrong, and how well each explains it.
+"""Weigh the ways in which a value may have gone wrong, by how well each explains it.
 
 A slip explains a value if undoing it gives one that the rest of the row makes likely. The shares below say how common
 each kind is taken to be. They are judgements, and half is kept for errors that have no name.
@@ -18,7 +18,7 @@ from .digits import commoner
 
 
 class Cause(IntEnum):
-    """Why a cell is wrong."""
+    """A cause says why a cell is wrong."""
 
     UNKNOWN = 0
     DECIMAL_POINT = 1
@@ -60,7 +60,7 @@ _MOST_DIGITS = 8  # Exchanges are looked for only in values of up to so many.
 
 
 class Explanation(NamedTuple):
-    """Of some cells."""
+    """This is the best explanation of each of some cells."""
 
     log_odds: Array  # How much likelier each value is if it is wrong than if it is right.
     cause: Array
@@ -68,7 +68,7 @@ class Explanation(NamedTuple):
 
 
 def _exchanged_digits(values: Array, step: float) -> Iterator[tuple[Array, Array]]:
-    """With each pair of neighbouring digits exchanged, or NaN, and the number of such pairs."""
+    """Yield the values with each pair of neighbouring digits exchanged, or NaN, and the number of such pairs."""
     if step <= 0:
         return
     unit = 10.0 ** math.floor(math.log10(step) + 1e-9)
@@ -81,7 +81,7 @@ def _exchanged_digits(values: Array, step: float) -> Iterator[tuple[Array, Array
 
 
 def _undone(values: Array, step: float, decimals: Array | None) -> Iterator[tuple[Cause, Array, Array | float]]:
-    """Each slip, the values with it undone, and its share times the slope of undoing it."""
+    """Yield each slip, the values with it undone, and its share times the slope of undoing it."""
     for (places, share), ratio in zip(_DECIMALS.items(), commoner(decimals, values, tuple(_DECIMALS)), strict=True):
         yield (
             Cause.DECIMAL_POINT,
@@ -102,13 +102,15 @@ def _of_any_size(errors: Array, log_units: Array) -> Array:
 
 
 def _at_median(cells: Conditional) -> tuple[Array, Array]:
-    """Each cell's median, and what turns the log density of an error there into that of its value."""
+    """Return each cell's median, and what turns the log density of an error there into that of its value."""
     median = np.clip(cells.expected, -1e150, 1e150)
     return median, np.minimum(cells.log_units(median), 300.0)
 
 
 def _unnamed(cells: Conditional, alone: Conditional, values: Array) -> Array:
-    """The log density of a value from another row, or of one that is off by any amount, on its scale or as it is."""
+    """Return the log density of a value from another row, or of one that is off by any amount, on its scale or as it
+    is.
+    """
     any_size = _of_any_size(cells.errors(values), cells.log_units(values))
     if cells.transformation.power != 1:
         median, log_units = _at_median(cells)
@@ -121,19 +123,22 @@ def _unnamed(cells: Conditional, alone: Conditional, values: Array) -> Array:
 
 
 def unnamed_odds(cells: Conditional, alone: Conditional, values: Array) -> Array:
-    """The log odds of an error that has no name. `alone` is the column's distribution whatever the rest of the row."""
+    """Return the log odds of an error that has no name.
+
+    `alone` is the column's distribution whatever the rest of the row.
+    """
     return np.asarray(_unnamed(cells, alone, values) - cells.log_density(values))
 
 
 def most_unnamed_odds(cells: Conditional, alone: Conditional, size: float) -> Array:
-    """A bound on `unnamed_odds`, where the error is at most that size and the column keeps its own scale."""
+    """Return a bound on `unnamed_odds`, where the error is at most that size and the column keeps its own scale."""
     peaks = _ANY_SIZE / (math.pi * _WIDTH_OF_ANY_SIZE) + _FROM_ANOTHER_ROW * _HIGHEST_PEAK * cells.spread / alone.spread
     freedoms = np.array([cells.freedom.min(), cells.freedom.max()])  # The density is least at one of them.
     return np.asarray(np.log(peaks) - log_student(np.array(size), freedoms).min())
 
 
 def _as_code(cells: Conditional, alone: Conditional, values: Array) -> Array:
-    """The log density of a code. It is a point, and a right value would have had to round to it."""
+    """Return the log density of a code. It is a point, and a right value would have had to round to it."""
     distinct, kinds = np.unique(values, return_inverse=True)
     whole = np.flatnonzero((distinct == np.rint(distinct)) | (np.rint(np.abs(distinct) % 1 * 10) >= 9))
     codes = np.zeros(len(distinct), bool)
@@ -143,8 +148,10 @@ def _as_code(cells: Conditional, alone: Conditional, values: Array) -> Array:
 
 
 def explain(cells: Conditional, alone: Conditional, values: Array, decimals: Array | None) -> Explanation:
-    """A cause is named only if one slip has most of the odds of all the errors."""
-    best, cause, suggested = _as_code(cells, alone, values), np.full(len(values), Cause.MISSING_CODE), values * np.nan
+    """Weigh every slip for these values. A cause is named only if one slip has most of the odds of all the errors."""
+    best = _as_code(cells, alone, values)
+    cause = np.full(len(values), Cause.MISSING_CODE)
+    suggested = values * np.nan
     total = np.logaddexp(best, _unnamed(cells, alone, values))
     for slip, others, weight in _undone(values, cells.step, decimals):
         possible = np.flatnonzero((np.abs(cells.errors(others)) < PLAUSIBLE_SPREADS) & (others != values))
@@ -154,14 +161,15 @@ def explain(cells: Conditional, alone: Conditional, values: Array, decimals: Arr
         total[possible] = np.logaddexp(total[possible], density)
         better = possible[density > best[possible]]
         best[possible] = np.maximum(best[possible], density)
-        cause[better], suggested[better] = slip, others[better]
+        cause[better] = slip
+        suggested[better] = others[better]
     sure = best - total > math.log(NAMING_SHARE)
     log_odds = total - cells.log_density(values)
     return Explanation(log_odds, np.where(sure, cause, Cause.UNKNOWN), np.where(sure, suggested, np.nan))
 
 
 def tempered(log_odds: Array, errors: Array, freedom: Array) -> Array:
-    """No model fits a real table far out, so a right value is allowed a small chance of lying there."""
+    """Lower the odds of an error where a value is far out, since no model fits a real table there."""
     usual = log_student(errors, freedom)
     odd = math.log(_ODD_SHARE / _ODD_WIDTH) + log_student(errors / _ODD_WIDTH, _ODD_FREEDOM)
     return np.asarray(log_odds + usual - np.logaddexp(usual, odd))

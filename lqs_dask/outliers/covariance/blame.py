@@ -1,4 +1,4 @@
-"""The column that is most to blame for each row that a covariance flags."""
+"""Find the column that is most to blame for each row that a covariance flags."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from ...documents.shape import ColumnShape, CovarianceShape, Transformation
 from ..cells.conditionals import Rows
 from ..cells.judging import likeliest_wrong
 
-_MOST_COLUMNS = 100  # With more, each is taken by itself.
-_HEAVINESS = 1 / 8  # Under normal tails the one cell that is a little further out would take all the blame.
+_MOST_COLUMNS = 100  # Chosen for speed: with more, each is taken by itself.
+_INVERSE_FREEDOM = 1 / 8  # A judgement. Under normal tails, a cell that is a little further out takes all the blame.
 _RIDGE = 1e-9
 _BLOCK_CELLS = 500_000
 
 
 def _plain_shape(result: CovarianceDocument, spreads: Array) -> CovarianceShape | None:
-    """Of the cleaned estimate, with each column in its own spreads."""
+    """Return the cleaned estimate as a shape, with each column in its own spreads, or None if it cannot be one."""
     block = result.cleaned or result.robust
     with np.errstate(all="ignore"):
         scatter = np.array(block.scatter, float) / spreads / spreads[:, None] + _RIDGE * np.eye(result.p)
@@ -26,12 +26,13 @@ def _plain_shape(result: CovarianceDocument, spreads: Array) -> CovarianceShape 
         for centre, unit in zip(block.location, spreads.tolist(), strict=True)
     )
     columns = dict(zip(result.columns, map(ColumnShape, scales), strict=True))
-    return CovarianceShape(columns, (0.0,) * result.p, tuple(map(tuple, scatter.tolist())), _HEAVINESS, result.n)
+    return CovarianceShape(columns, (0.0,) * result.p, tuple(map(tuple, scatter.tolist())), _INVERSE_FREEDOM, result.n)
 
 
 @np.errstate(over="ignore")
 def _blame(result: CovarianceDocument, points: Array) -> Array:
-    block, names = result.cleaned or result.robust, np.array(result.columns, object)
+    block = result.cleaned or result.robust
+    names = np.array(result.columns, object)
     spreads = np.sqrt(np.array([row[k] for k, row in enumerate(block.scatter)], float))
     centres = np.array(block.location, float)
     spreads = np.where(spreads > 0, spreads, 1e-9 * np.maximum(np.abs(centres), 1.0))
@@ -43,8 +44,9 @@ def _blame(result: CovarianceDocument, points: Array) -> Array:
 
 
 def blamed_columns(result: CovarianceDocument, points: Array, verdicts: Array) -> Array:
-    """None for a row that is neither an outlier nor a suspect."""
-    flagged, names = np.flatnonzero((verdicts == "outlier") | (verdicts == "suspect")), np.full(len(verdicts), None)
+    """Return the column to blame for each row, or None for a row that is neither an outlier nor a suspect."""
+    flagged = np.flatnonzero((verdicts == "outlier") | (verdicts == "suspect"))
+    names = np.full(len(verdicts), None)
     length = max(_BLOCK_CELLS // len(points), 1)
     for start in range(0, len(flagged), length):
         names[flagged[start : start + length]] = _blame(result, points[:, flagged[start : start + length]])

@@ -1,4 +1,4 @@
-"""Whether a covariance's rows call for a shape, and which rows to learn it from."""
+"""Decide whether a covariance's rows call for a shape, and which rows to learn it from."""
 
 from dataclasses import replace
 
@@ -13,14 +13,19 @@ from ..learning.fences import code_fences
 from ..learning.learned import Learned
 from ..model.terms import fenced_off
 
-_ROWS_FOR_A_COLUMN = 4
+_ROWS_FOR_A_COLUMN = 4  # Tuned on benchmarks/shapes.py: no shape is learned from fewer.
 
 
 def covariance_shape(
     cloud: Cloud, names: list[str], points: Array, kept: Array, false_alarm: float
 ) -> Learned[CovarianceShape] | None:
-    """None if the plain model stands, which keeps the rows in the mask. `points` are the cloud in the user's units."""
-    n, q, named = cloud.n, cloud.q, dict(zip(names, points, strict=True))
+    """Learn a covariance's shape, or return None if the plain model stands.
+
+    That model keeps the rows in the mask, and `points` are the cloud in the user's units.
+    """
+    n = cloud.n
+    q = cloud.q
+    named = dict(zip(names, points, strict=True))
     if n < max(FEWEST_ROWS, q + SPARE_ROWS, _ROWS_FOR_A_COLUMN * q) or any(map(is_two_valued, points)):
         return None
     fences = code_fences(named)

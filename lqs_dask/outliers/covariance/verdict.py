@@ -1,4 +1,4 @@
-"""The verdict on a covariance's rows, and the mean and covariance of those that are not outliers."""
+"""Judge a covariance's rows, and find the mean and covariance of those that are not outliers."""
 
 import dataclasses
 import math
@@ -21,7 +21,7 @@ from ...estimators.scatter.ellipsoid import Cloud
 from ...estimators.scatter.span import Span
 from ..cautions import sentences as cautions
 from ..cautions.levels import level_cautions
-from ..cautions.normality import CHECKED_ROWS, FEWEST_ROWS, has_heavy_tails, is_skewed
+from ..cautions.normality import CHECKED_ROWS, FEWEST_CHECKED_ROWS, has_heavy_tails, is_skewed
 from ..forward.scatter import Scatter
 from ..forward.search import search_one_table
 from ..learning.learned import Learned
@@ -33,8 +33,9 @@ from .shape import covariance_shape
 
 
 def _least_spreads(cloud: Cloud, columns: Array, names: list[str]) -> tuple[Array, list[str]]:
-    """The spread that rounding or a tie may hide in each column, and what to say of the ties."""
-    spreads, said = np.zeros(cloud.q), []
+    """Return the spread that rounding or a tie may hide in each column, and what to say of the ties."""
+    spreads = np.zeros(cloud.q)
+    said = []
     for k, values in enumerate(cloud.points):
         ordered = np.sort(values)
         spreads[k] = ties.grid_step(values, cloud.units.zero, ordered) / 2
@@ -50,7 +51,7 @@ def _least_spreads(cloud: Cloud, columns: Array, names: list[str]) -> tuple[Arra
 
 def _normality(cloud: Cloud, names: list[str], kept: Array) -> list[str]:
     sample = rows_of(cloud.points, thinned(kept, CHECKED_ROWS))
-    if sample.shape[1] < FEWEST_ROWS:
+    if sample.shape[1] < FEWEST_CHECKED_ROWS:
         return []
     sample -= sample.mean(axis=1, keepdims=True)
     heavy, skewed = (-float(scipy.special.ndtri(level / cloud.q)) for level in (0.002 if kept.all() else 0.02, 0.0005))
@@ -106,14 +107,18 @@ def _shaped(result: CovarianceDocument, learned: Learned[CovarianceShape], point
 def judge_covariance(
     result: CovarianceDocument, data: Dataset, whole: Cloud, span: Span, options: Options, sheared: bool = False
 ) -> CovarianceDocument:
-    """It needs only what a result stores, so one from a checkpoint can be given a verdict too.
+    """Give a covariance its verdict. That needs only what a result stores, so one from a checkpoint can have it too.
 
     Sheared columns, and those with more digits than floats hold, keep the plain model.
     """
-    n, used, untested = whole.n, span.used, np.full(whole.n, math.nan)
+    n = whole.n
+    used = span.used
+    untested = np.full(whole.n, math.nan)
     verdict = _Verdict(np.ones(n, bool), untested, result.observations["robust_distance"], Limits(0.0), [])
     if used:
-        cloud, names, points = whole.of_columns(used), [data.names[k] for k in used], data.columns[used]
+        cloud = whole.of_columns(used)
+        names = [data.names[k] for k in used]
+        points = data.columns[used]
         verdict = _plain(result, cloud, names, points, options.false_alarm)
         learns = options.errors == "auto" and not (sheared or data.remainders)
         if learns and (learned := covariance_shape(cloud, names, points, verdict.kept, options.false_alarm)):

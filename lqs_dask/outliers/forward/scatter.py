@@ -15,7 +15,7 @@ from .search import RowTests
 
 @dataclass(frozen=True)
 class Scatter:
-    """For the forward search."""
+    """This is one cloud of points, which the forward search sees as a batch of one."""
 
     columns: Array  # [1, X] by row.
     least_spreads: Array  # For each column, given the others.
@@ -27,7 +27,7 @@ class Scatter:
         return len(self.columns) - 1
 
     def _blurred(self, chosen: Array) -> Array:
-        """With a made-up row for each column that varies too little, to bring it up to its least spread."""
+        """Add a made-up row for each column that varies too little, to bring it up to its least spread."""
         if not self.least_spreads.any():
             return chosen
         wanted = np.append(0.0, self.least_spreads**2) * (chosen.shape[1] - 1)
@@ -38,10 +38,12 @@ class Scatter:
         return np.hstack([chosen, np.eye(len(wanted))[:, short] * np.sqrt(wanted[short])])
 
     def _norms(self, inside: Array) -> tuple[Array, int, Array | bool]:
-        """Every row's leverage, the dimension of the rows inside, and which rows lie on their plane."""
+        """Return every row's leverage, the dimension of the rows inside, and which rows lie on their plane."""
         if not self.least_spreads.any() and (found := self.sums.whitened(inside)):
             return found.norms, self.parameters, True
-        columns, chosen, on = self.columns, self._blurred(rows_of(self.columns, inside)), np.ones(len(inside), bool)
+        columns = self.columns
+        chosen = self._blurred(rows_of(self.columns, inside))
+        on = np.ones(len(inside), bool)
         while (weights := first_dependence(chosen, self.zero)) is not None:
             on &= inside | on_planes(weights, columns, self.zero)
             chosen, columns = (np.delete(part, np.flatnonzero(weights)[-1], axis=0) for part in (chosen, columns))

@@ -160,7 +160,8 @@ def _settle(batch: Tables, inside: Array, false_alarm: float) -> Array:
         scores = np.where(inside, -tests.statistics, tests.statistics)
         settled[live] = inside = inside ^ least(scores, close | far, _block_sizes(inside, batch.parameters))
         batch = batch.take(going)
-        live, inside = live[going], inside[going]
+        live = live[going]
+        inside = inside[going]
     return settled
 
 

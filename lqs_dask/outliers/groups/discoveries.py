@@ -1,4 +1,4 @@
-"""One list for the rows of all groups, by Benjamini and Hochberg's (1995) rule for the false discovery rate.
+"""Rank the rows of all groups as one list, by Benjamini and Hochberg's (1995) rule for the false discovery rate.
 
 The parts are apart so that a list too long for one machine can be made a stretch at a time, with the same bits.
 """
@@ -11,19 +11,19 @@ from ...core.numerics.student import student_p, student_size
 from ...dataset import Array
 from ...documents.observations import Observations
 
-SURE_P_VALUE = 1e-5  # An outlier with a higher calibrated p-value may be a good row.
+SURE_P_VALUE = 1e-5  # A judgement: an outlier with a higher calibrated p-value may be a good row.
 
 
 def sizes_of(table: Observations) -> Array:
-    """How far out each row is. It orders those whose p-values are too small to tell apart."""
+    """Return how far out each row is. It orders those whose p-values are too small to tell apart."""
     if "standardized_residual" in table or "expected" not in table:
         return np.abs(np.nan_to_num(table["standardized_residual" if "class" in table else "robust_distance"]))
     with np.errstate(all="ignore"):
         return np.nan_to_num(errors_of(table) / (table["expected_high"] - table["expected_low"]))
 
 
-class Evidence(NamedTuple):
-    """What decides the order of some rows, from the first key to the last."""
+class SortKeys(NamedTuple):
+    """These keys decide the order of some rows, from the first to the last."""
 
     calibrated: Array
     own: Array  # The p-values within their groups.
@@ -31,14 +31,15 @@ class Evidence(NamedTuple):
     rows: Array
 
     @classmethod
-    def of(cls, table: Observations) -> "Evidence":
-        calibrated, own = table["calibrated_p_value"], table["p_value"]
+    def of(cls, table: Observations) -> "SortKeys":
+        calibrated = table["calibrated_p_value"]
+        own = table["p_value"]
         sizes = np.zeros(len(own))
         sizes[own == 0] = -sizes_of(table.take(np.flatnonzero(own == 0)))
         return cls(calibrated, own, sizes, table["row"])
 
     def order(self) -> Array:
-        """The positions of the rows, worst first. Those that could not be tested come last."""
+        """Return the positions of the rows, worst first. Those that could not be tested come last."""
         order = np.argsort(self.calibrated)
         ordered = self.calibrated[order]
         same = np.append(~(ordered[1:] > ordered[:-1]), False)
@@ -48,30 +49,32 @@ class Evidence(NamedTuple):
 
 
 def rates_of(ordered: Array, before: int, tested: int) -> Array:
-    """For a stretch of the ordered p-values: the share of false ones to expect, were the list to end at each."""
+    """Return the share of false discoveries to expect, were the list to end at each of a stretch of ordered p-values."""
     return np.where(ordered == 1, 1.0, ordered * tested / np.arange(before + 1, before + len(ordered) + 1))
 
 
 def q_values_of(rates: Array, later: float = 1.0) -> Array:
-    """The least rate at which each row is a discovery. `later` is the least rate after this stretch."""
+    """Return the least rate at which each row is a discovery. `later` is the least rate after this stretch."""
     return np.where(np.isnan(rates), np.nan, np.fmin(np.fmin.accumulate(rates[::-1])[::-1], min(later, 1.0)))
 
 
 def ranks_by(values: Array) -> Array:
-    """New ranks for the discoveries, which are given worst first: the largest value first, and a missing one last."""
+    """Rank the discoveries again, which are given worst first: the largest value first, and a missing one last."""
     return np.argsort(np.argsort(-values, kind="stable")) + 1
 
 
 def errors_of(table: Observations) -> Array:
-    """How far each value is from the expected one, in the user's units."""
+    """Return how far each value is from the expected one, in the user's units."""
     name = next(name for name in ("observed", "response", "value") if name in table)
     return np.asarray(np.abs(table[name] - table["expected"]))
 
 
-def list_columns(evidence: Evidence, ranked_by: Array | None, rate: float) -> dict[str, Array]:
-    """`q_value`, `discovery` and `rank`. Any values that are given order the discoveries."""
+def list_columns(evidence: SortKeys, ranked_by: Array | None, rate: float) -> dict[str, Array]:
+    """Return the columns `q_value`, `discovery` and `rank`. Any values that are given order the discoveries."""
     order = evidence.order()
-    ordered, q_values, ranks = evidence.calibrated[order], np.empty(len(order)), np.empty(len(order), np.int64)
+    ordered = evidence.calibrated[order]
+    q_values = np.empty(len(order))
+    ranks = np.empty(len(order), np.int64)
     q_values[order] = q_values_of(rates_of(ordered, 0, int(np.count_nonzero(~np.isnan(ordered)))))
     ranks[order] = np.arange(1, len(order) + 1)
     if ranked_by is not None:
@@ -81,12 +84,12 @@ def list_columns(evidence: Evidence, ranked_by: Array | None, rate: float) -> di
 
 
 def listed(table: Observations, rate: float) -> Observations:
-    """With those columns."""
-    return table.with_columns(list_columns(Evidence.of(table), table.get("ranked_by"), rate))
+    """Add the columns of the one list to a table."""
+    return table.with_columns(list_columns(SortKeys.of(table), table.get("ranked_by"), rate))
 
 
 class VarianceInflation(NamedTuple):
-    """Of each group: what its spread would be, were the outliers that may be good rows put back."""
+    """Each group's spread would be this much wider, were the outliers that may be good rows put back."""
 
     freedom: Array  # Without them.
     doubtful: Array  # Their number.
@@ -94,13 +97,17 @@ class VarianceInflation(NamedTuple):
 
     @classmethod
     def of(cls, freedom: Array, groups: Array, sizes: Array) -> "VarianceInflation":
-        """Those outliers are in these groups, and so many spreads out."""
+        """Work out the inflation from doubtful outliers that are in these groups, and so many spreads out."""
         count, squares = (np.bincount(groups, weights, len(freedom)) for weights in (None, sizes**2))
         return cls(freedom, count, np.sqrt((freedom + squares) / (freedom + count)))
 
     def calibrated(self, p_values: Array, groups: Array) -> Array:
-        """For new rows in these groups. A fit that was cleaned of good rows is too tight for them."""
-        found, doubted = p_values.copy(), np.flatnonzero(self.doubtful[groups] > 0)
+        """Calibrate the p-values of new rows in these groups.
+
+        A fit that was cleaned of good rows is too tight for them.
+        """
+        found = p_values.copy()
+        doubted = np.flatnonzero(self.doubtful[groups] > 0)
         freedom, doubtful, widening = (each[groups[doubted]] for each in self)
         widened = student_p(freedom + doubtful, student_size(freedom, p_values[doubted]) / widening)
         found[doubted] = np.maximum(widened, p_values[doubted])

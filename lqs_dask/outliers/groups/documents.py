@@ -24,8 +24,9 @@ def with_shared_verdict(
     columns: Mapping[str, Array],
     records: Mapping[str, Array],
 ) -> FitDocument:
-    """`result` was judged by the plain model, so its cautions go with that verdict."""
-    kept, own = columns["verdict"] != "outlier", as_fit_shape(shape, records["judged"])
+    """Replace the plain model's verdict on a group, and the cautions that went with it, by that of the shared shape."""
+    kept = columns["verdict"] != "outlier"
+    own = as_fit_shape(shape, records["judged"])
     _, floor, ceiling = vector(records["limits"])
     result = replace(
         result,

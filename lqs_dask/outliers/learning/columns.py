@@ -1,4 +1,4 @@
-"""What one column shows by itself: its rounding, the values that many rows share, its bounds, and scales to try."""
+"""Find what one column shows by itself: its rounding, its shared values, its bounds, and transformations to try."""
 
 import math
 from dataclasses import replace
@@ -10,19 +10,27 @@ from ...core.numerics.standardise import low_median
 from ...dataset import Array
 from ...documents.shape import ColumnShape, Transformation
 
-POWERS = (0.0, 0.5, -1.0, 2.0)
+POWERS = (0.0, 0.5, -1.0, 2.0)  # From Tukey's ladder, with the commonest first.
 
-_FEWEST_SHARING, _LEAST_SHARE, _ZEROS_SHARE, _END_SHARE = 5, 0.03, 0.1, 0.25
-_MOST_SHARED, _MOST_WITHIN = 8, 2
-_OTHER_SIGN = 0.02  # The share of values that a power may be unable to take. They are then outliers.
+# Tuned.
+_FEWEST_SHARING = 5  # A shared value is held by so many rows,
+_LEAST_SHARE = 0.03  # and by this share of them.
+_END_SHARE = 0.25  # An end of the range is shared if it holds this share, whatever its neighbours hold.
+_ZEROS_SHARE = 0.1  # Zeros far from all other values are shared if they are this share, and are otherwise outliers.
+_MOST_SHARED = 8
+_MOST_WITHIN = 2  # More spikes than this within the range are only round numbers.
+_OTHER_SIGN_SHARE = 0.02  # A power may be unable to take this share of the values, which are then outliers.
 _LEAST_RATIO = 1.3  # Over a narrower range all powers are alike.
-_GOLDEN = (math.sqrt(5) - 1) / 2
+
+# From the rating scales in common use.
 _RATING_VALUES = 7  # On so short a scale every value is shared.
 _RATING_TOPS = (3, 4, 5, 6, 7, 9, 10)
 
+_GOLDEN = (math.sqrt(5) - 1) / 2  # From theory: its multiples fill an interval most evenly.
+
 
 def typical_deviation(values: Array) -> float:
-    """The median of the deviations from the median that are not zero."""
+    """Return the median of the deviations from the median that are not zero."""
     sizes = np.abs(values - low_median(values))
     return low_median(sizes[sizes > 0]) if sizes.any() else 1.0
 
@@ -34,17 +42,19 @@ def _rounding_step(values: Array) -> float:
 
 
 def _spikes(values: Array) -> tuple[float, ...]:
-    """Those that far more rows hold than hold their neighbours, and ends of a scale at which a quarter pile up.
+    """Return the values that far more rows hold than hold their neighbours, and ends at which a quarter pile up.
 
     Rows that share a value far from all the others are a group of outliers instead, unless they are many zeros.
     """
     distinct, counts = np.unique(values, return_counts=True)
-    n, found = len(values), []
+    n = len(values)
+    found = []
     for k in np.argsort(-counts, kind="stable")[:_MOST_SHARED].tolist():
         if counts[k] < max(_FEWEST_SHARING, _LEAST_SHARE * n) or len(distinct) < 3:
             break
         near = [j for j in range(k - 2, k + 3) if j != k and 0 <= j < len(distinct)]
-        end, usual = k in (0, len(distinct) - 1), int(counts[near].max())
+        end = k in (0, len(distinct) - 1)
+        usual = int(counts[near].max())
         spike = counts[k] > (1.5 if end else 4) * usual + 2 * math.sqrt(usual)
         detached = np.abs(distinct[near] - distinct[k]).min() > 3 * typical_deviation(values[values != distinct[k]])
         ordinary = not detached or 2 * counts[k] > n or (distinct[k] == 0 and counts[k] >= _ZEROS_SHARE * n)
@@ -54,7 +64,7 @@ def _spikes(values: Array) -> tuple[float, ...]:
 
 
 def column_of(values: Array) -> ColumnShape:
-    """With its step and its shared values. Several spikes within the range are only round numbers."""
+    """Find a column's step and its shared values. Several spikes within the range are only round numbers."""
     shared = _spikes(values)
     if len(inner := [value for value in shared if values.min() < value < values.max()]) <= _MOST_WITHIN:
         others = values[~np.isin(values, shared)]
@@ -65,54 +75,57 @@ def column_of(values: Array) -> ColumnShape:
 
 
 def cell_column(values: Array) -> ColumnShape:
-    """As one of several that are judged together. Any row may then hold a shared value."""
+    """Describe a column as one of several that are judged together. Any row may then hold a shared value."""
     column = column_of(values)
     shared = column.shared_values if len(np.unique(values)) > _RATING_VALUES else ()
     return replace(column, shared_values=shared, ordinary_values=shared)
 
 
 def dithered(values: Array, step: float, order: Array) -> Array:
-    """Spread evenly over their rounding intervals, in this order of the rows, so that a density can describe them."""
+    """Spread values evenly over their rounding intervals, in this order of the rows, so that a density can describe
+    them.
+    """
     offsets = np.empty(len(values))
     offsets[order] = (0.5 + _GOLDEN * np.arange(len(values))) % 1 - 0.5
     return values + step * offsets
 
 
 def plain_transformation(values: Array, centred: bool = True) -> Transformation:
-    """The scale with no power, in units of the values' own spread."""
+    """Return the scale with no power, in units of the values' own spread."""
     centre = low_median(values) if centred else 0.0
     return Transformation(1.0, -centre, max(typical_deviation(values), abs(low_median(values) - centre)))
 
 
 def _reach_below_zero(sizes: Array, usual: float, step: float) -> float:
-    """Rounded values continue the rest for as long as they leave no step empty."""
+    """Return how far below zero rounded values continue the rest, which they do while they leave no step empty."""
     below = np.unique(np.append(-sizes[sizes < 0], 0.0))
     unbroken = np.logical_and.accumulate(np.diff(below) <= 1.5 * step)
     return max(usual, float(below[np.count_nonzero(unbroken)])) if (sizes == 0).any() else usual
 
 
 def power_transformations(values: Array, step: float, powers: tuple[float, ...] = POWERS) -> list[Transformation]:
-    """None if the values have both signs. Where they reach zero, a little is added to them all.
+    """Return the powers to try, or none if the values have both signs. If they reach zero, a little is added to all.
 
     A few values of the other sign are left for outliers, unless they only continue the rest.
     """
     sign = -1.0 if np.mean(values < 0) > np.mean(values > 0) else 1.0
     sizes = sign * values
     positive = sizes[sizes > 0]
-    if np.mean(sizes < 0) > _OTHER_SIGN or not len(positive) or positive.max() < _LEAST_RATIO * sizes.min():
+    if np.mean(sizes < 0) > _OTHER_SIGN_SHARE or not len(positive) or positive.max() < _LEAST_RATIO * sizes.min():
         return []
-    count = min(max(_FEWEST_SHARING, int(_OTHER_SIGN * len(values))), len(positive))
+    count = min(max(_FEWEST_SHARING, int(_OTHER_SIGN_SHARE * len(values))), len(positive))
     lowest = np.sort(np.partition(positive, count - 1)[:count])
     shifts = [0.0]
     if len(near := sizes[(sizes <= 0) & (sizes >= -_reach_below_zero(sizes, float(np.ptp(lowest)), step))]):
         shift = float(f"{max(float(lowest[0]), step, -2 * float(near.min())):.2g}")
-        shifts = [shift] if lowest[0] < np.ptp(lowest) or len(near) > _OTHER_SIGN * len(values) else [0.0, shift]
-    middle, powers = low_median(positive), tuple(power for power in powers if power >= 0 or sign > 0)
+        shifts = [shift] if lowest[0] < np.ptp(lowest) or len(near) > _OTHER_SIGN_SHARE * len(values) else [0.0, shift]
+    middle = low_median(positive)
+    powers = tuple(power for power in powers if power >= 0 or sign > 0)
     return [Transformation(power, sign * shift, sign * (middle + shift)) for power in powers for shift in shifts]
 
 
 def bounds(values: Array) -> tuple[float | None, float | None]:
-    """The floor and the ceiling that these values plainly have, if any."""
+    """Return the floor and the ceiling that these values plainly have, if any."""
     low, high = float(values.min()), float(values.max())
     floor, ceiling = (0.0 if low >= 0 else None), (0.0 if high <= 0 else None)
     if low >= 0:

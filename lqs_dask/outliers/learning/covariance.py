@@ -1,6 +1,6 @@
 """Learn a covariance's shape: a power for each column that makes its middle normal, and Student's tails.
 
-The powers follow Raymaekers and Rousseeuw (2021), but are chosen by BIC beside strays, as a regression's are.
+The powers follow Raymaekers and Rousseeuw (2021), but are chosen by BIC beside contamination, as a regression's are.
 """
 
 import math
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.numerics.constants import ORDINARY_ERROR
 from ...core.numerics.ordering import thinned
 from ...dataset import Array
 from ...documents.shape import ColumnShape, CovarianceShape, Transformation
@@ -29,15 +30,21 @@ from .penalties import (
     tails_penalty,
 )
 
-_MOST_REVISED = 8  # Columns, for which each power is tried again given the others.
+_MOST_REVISED = 8  # Chosen for speed: with up to so many columns, each power is tried again given the others.
+
+# Tuned.
 _FEWEST_FOR_A_POWER = 12
-_ORDINARY = 2.0
-_OWN_TAILS = 1.25  # Columns that stray one at a time reach further than the likeliest common tail.
+_HEAVIER_TAILS = 1.25  # Columns that go wrong one at a time reach further than the likeliest common tail.
 
 
 def sample_of(points: Array, columns: Sequence[ColumnShape], levels: Levels | None = None) -> CloudSample:
-    """Each column is dithered in an order of its own, so that the dithers are not correlated."""
-    values, absent, log_contamination = points.copy(), np.zeros(points.shape, bool), np.zeros(points.shape)
+    """Make a sample to learn from.
+
+    Each column is dithered in an order of its own, so the dithers are not correlated.
+    """
+    values = points.copy()
+    absent = np.zeros(points.shape, bool)
+    log_contamination = np.zeros(points.shape)
     order = np.lexsort(points[:8])
     for k, column in enumerate(columns):
         values[k] = dithered(points[k], column.step, order[np.random.default_rng(k).permutation(len(order))])
@@ -47,67 +54,74 @@ def sample_of(points: Array, columns: Sequence[ColumnShape], levels: Levels | No
 
 
 def transformations_for(values: Array, column: ColumnShape) -> list[Transformation]:
-    """Those worth trying, with the plain one first."""
+    """Return the transformations of a column that are worth trying, with the plain one first."""
     own = values[~np.isin(values, column.shared_values) & ~np.isnan(values)]
     return [plain_transformation(own), *power_transformations(own, column.step)]
 
 
-class _Climb:
+class _PowerSearch:
+    """This search chooses the power of each column among its `options`, and then the tails."""
+
     def __init__(
         self,
         cells: CloudSample,
         options: Sequence[Sequence[Transformation]],
         transformation_penalty: float | None = None,
     ) -> None:
-        self.cells, self.options, self.price = cells, options, choice_penalty(cells.n, len(options))
+        self.cells = cells
+        self.options = options
+        self.choice_penalty = choice_penalty(cells.n, len(options))
         self.transformation_penalty = transformation_penalty
 
-    def cost(self, transformations: Sequence[Transformation], inverse_freedom: float) -> float:
-        return (self.transformation_penalty or self.price + math.log(len(transformations))) * sum(
+    def penalty(self, transformations: Sequence[Transformation], inverse_freedom: float) -> float:
+        return (self.transformation_penalty or self.choice_penalty + math.log(len(transformations))) * sum(
             map(choices_in, transformations)
         ) + tails_penalty(inverse_freedom)
 
     def score(self, fit: CloudMixture) -> float:
-        return float(fit.log_likelihoods.sum()) - self.cost(fit.transformations, fit.inverse_freedom)
+        return float(fit.log_likelihoods.sum()) - self.penalty(fit.transformations, fit.inverse_freedom)
 
     def best_of(self, fit: CloudMixture, choices: Sequence[tuple[Transformation, ...]]) -> CloudMixture:
-        best, most = fit, 0.0
+        best = fit
+        most = 0.0
         for transformations in choices:
-            cost = self.cost(transformations, fit.inverse_freedom)
+            penalty = self.penalty(transformations, fit.inverse_freedom)
             tried = fit_cloud(
                 self.cells,
                 transformations,
                 fit.inverse_freedom,
                 fit.weights,
                 HEAVY_CONTAMINATION,
-                self.score(best) + cost,
+                self.score(best) + penalty,
             )
             gain = (
                 capped_gain(fit.log_likelihoods, tried.log_likelihoods)
-                - cost
-                + self.cost(fit.transformations, fit.inverse_freedom)
+                - penalty
+                + self.penalty(fit.transformations, fit.inverse_freedom)
             )
             if gain > most:
-                best, most = tried, gain
+                best = tried
+                most = gain
         return best
 
     def revised(self, fit: CloudMixture, k: int) -> CloudMixture:
-        """With the best scale for one column."""
+        """Give one column its best transformation."""
         others = [scale for scale in self.options[k] if scale != fit.transformations[k]]
         return self.best_of(fit, [(*fit.transformations[:k], scale, *fit.transformations[k + 1 :]) for scale in others])
 
     def _alone(self, k: int, weights: Array) -> Transformation:
-        present, options = ~self.cells.absent[k], self.options[k]
+        present = ~self.cells.absent[k]
+        options = self.options[k]
         if len(options) == 1 or present.sum() < _FEWEST_FOR_A_POWER:
             return options[0]
-        climb = _Climb(self.cells.take(present, slice(k, k + 1)), [options], self.transformation_penalty)
+        search = _PowerSearch(self.cells.take(present, slice(k, k + 1)), [options], self.transformation_penalty)
         start = fit_cloud(
-            climb.cells, (options[0],), NEUTRAL_INVERSE_FREEDOM, weights[present] + 1e-6, HEAVY_CONTAMINATION
+            search.cells, (options[0],), NEUTRAL_INVERSE_FREEDOM, weights[present] + 1e-6, HEAVY_CONTAMINATION
         )
-        return climb.revised(start, 0).transformations[0]
+        return search.revised(start, 0).transformations[0]
 
     def powers(self, fit: CloudMixture) -> CloudMixture:
-        """From each column's own best power, or from logs all round."""
+        """Choose the powers, starting from each column's own best or from logarithms all round."""
         alone = tuple(self._alone(k, fit.weights) for k in range(len(self.options)))
         if alone == fit.transformations:
             return fit
@@ -118,7 +132,7 @@ class _Climb:
         return fit
 
     def tails(self, fit: CloudMixture) -> CloudMixture:
-        """Ever heavier, until the likelihood falls."""
+        """Try ever heavier tails until the likelihood falls, and return the best."""
         tried = [fit_cloud(self.cells, fit.transformations, 0.0, fit.weights, LIGHT_CONTAMINATION)]
         for inverse_freedom in INVERSE_FREEDOMS if self.cells.n - len(fit.transformations) >= ROWS_FOR_TAILS else ():
             tried.append(
@@ -137,7 +151,9 @@ class _Climb:
     def grouped(self, fit: CloudMixture) -> tuple[float, Array]:
         if (found := with_group(fit, self.cells)) is None:
             return -math.inf, np.zeros(self.cells.n, bool)
-        return found[0] - self.cost(fit.transformations, 0.0) - self.price - len(fit.transformations) / 2, found[1]
+        return found[0] - self.penalty(fit.transformations, 0.0) - self.choice_penalty - len(
+            fit.transformations
+        ) / 2, found[1]
 
 
 def choose_cloud(
@@ -146,48 +162,51 @@ def choose_cloud(
     start: Array,
     transformation_penalty: float | None = None,
 ) -> tuple[CloudMixture, Array]:
-    """The best shape, and a mask of the rows that it was fitted to. The others are in groups of outliers."""
-    climb, transformations = _Climb(cells, options, transformation_penalty), tuple(each[0] for each in options)
+    """Return the best shape, and a mask of the rows that it was fitted to. The others are in groups of outliers."""
+    search = _PowerSearch(cells, options, transformation_penalty)
+    transformations = tuple(each[0] for each in options)
     plain = fit_cloud(cells, transformations, 0.0, start.astype(float), HEAVY_CONTAMINATION)
-    fit = climb.powers(fit_cloud(cells, transformations, NEUTRAL_INVERSE_FREEDOM, plain.weights, HEAVY_CONTAMINATION))
+    fit = search.powers(fit_cloud(cells, transformations, NEUTRAL_INVERSE_FREEDOM, plain.weights, HEAVY_CONTAMINATION))
     normals = (
         [plain]
         if fit.transformations == transformations
         else [plain, fit_cloud(cells, fit.transformations, 0.0, fit.weights, HEAVY_CONTAMINATION)]
     )
-    (score, members), normal = max(((climb.grouped(each), each) for each in normals), key=lambda pair: pair[0][0])
+    (score, members), normal = max(((search.grouped(each), each) for each in normals), key=lambda pair: pair[0][0])
     rows = ~beyond_gap(normals[-1].sizes)
-    if score > -math.inf and score >= climb.score(climb.tails(fit)):
+    if score > -math.inf and score >= search.score(search.tails(fit)):
         rows = ~members & ~beyond_gap(normal.sizes)
         return fit_cloud(cells.take(rows), normal.transformations, 0.0, normal.weights[rows], LIGHT_CONTAMINATION), rows
-    climb = _Climb(cells.take(rows), options)
-    return climb.tails(replace(fit, weights=fit.weights[rows])), rows
+    search = _PowerSearch(cells.take(rows), options)
+    return search.tails(replace(fit, weights=fit.weights[rows])), rows
 
 
 def with_best_tails(fit: CloudMixture, cells: CloudSample) -> CloudMixture:
-    """On the transformations of a fit and from its weights. A fit with normal tails keeps them."""
+    """Choose the tails of a fit, starting from its weights. A fit with normal tails keeps them."""
     if fit.inverse_freedom:
-        return _Climb(cells, [[scale] for scale in fit.transformations]).tails(fit)
+        return _PowerSearch(cells, [[scale] for scale in fit.transformations]).tails(fit)
     return fit_cloud(cells, fit.transformations, 0.0, fit.weights, LIGHT_CONTAMINATION)
 
 
 def shape_of(fit: CloudMixture, columns: dict[str, ColumnShape]) -> CovarianceShape:
-    """As a result stores it."""
+    """Return a fit as a result stores it."""
     scaled = {
         name: replace(column, scale=scale)
         for (name, column), scale in zip(columns.items(), fit.transformations, strict=True)
     }
-    location, scatter = tuple(fit.location.tolist()), tuple(map(tuple, fit.scatter.tolist()))
+    location = tuple(fit.location.tolist())
+    scatter = tuple(map(tuple, fit.scatter.tolist()))
     return CovarianceShape(
-        scaled, location, scatter, min(_OWN_TAILS * fit.inverse_freedom, INVERSE_FREEDOMS[-1]), fit.freedom
+        scaled, location, scatter, min(_HEAVIER_TAILS * fit.inverse_freedom, INVERSE_FREEDOMS[-1]), fit.freedom
     )
 
 
 def _sizes(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
-    """Each row's p-value, or 1 if it is plainly ordinary, and its size as if it were one column."""
+    """Return each row's p-value, or 1 if it is plainly ordinary, and its size as if it were one column."""
     distances, cells = distances_of(shape, points)
-    p_values, sizes = np.ones(len(cells)), as_one_column(distances, len(points))
-    far = as_one_column(distances, cells) > _ORDINARY
+    p_values = np.ones(len(cells))
+    sizes = as_one_column(distances, len(points))
+    far = as_one_column(distances, cells) > ORDINARY_ERROR
     p_values[far] = p_values_of(shape, distances[far], cells[far])
     return p_values, sizes
 
@@ -195,10 +214,12 @@ def _sizes(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
 def learn_covariance(
     points: Array, columns: dict[str, ColumnShape], start: Array, level: float
 ) -> Learned[CovarianceShape]:
-    """From ``[column, row]`` values, of which those in a mask are good enough to start with."""
-    everyone, kinds = np.ones(points.shape[1], bool), list(columns.values())
+    """Learn a shape from ``[column, row]`` values, of which those in a mask are good enough to start with."""
+    everyone = np.ones(points.shape[1], bool)
+    kinds = list(columns.values())
     some = thinned(everyone, max(CHOOSING_ROWS, 20 * len(points)))
-    cells, options = sample_of(points[:, some], kinds), list(map(transformations_for, points, kinds))
+    cells = sample_of(points[:, some], kinds)
+    options = list(map(transformations_for, points, kinds))
     fit, used = choose_cloud(cells, options, start[some])
     shape = shape_of(fit, columns)
     p_values, sizes = _sizes(shape, points)

@@ -1,4 +1,4 @@
-"""Rows so far from all others in one column that no shape should be asked to reach them."""
+"""Fence off the rows that are so far from all others in one column that no shape should be asked to reach them."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -20,20 +20,22 @@ _LEAST_LOG_GAP = 0.3
 
 
 def _far_ends(values: Array, gap: float) -> Iterator[tuple[Array, float, bool]]:
-    """On each side: the values beyond a gap of so many ranges of the rest, its middle, and whether they are above."""
-    ordered, n = np.sort(values), len(values)
+    """Yield each side's values beyond a gap of so many ranges of the rest, its middle, and whether they are above."""
+    ordered = np.sort(values)
+    n = len(values)
     for above in (False, True):
         sizes = ordered if above else -ordered[::-1]
         first = max(n // 2 + 1, _FEWEST_OTHERS)
         ranges = sizes[first - 1 : -1] - sizes[n // 20]
         wide = np.flatnonzero((np.diff(sizes[first - 1 :]) > gap * ranges) & (ranges > 0))
         if len(wide):
-            k, sign = first + int(wide[0]), 1 if above else -1
+            k = first + int(wide[0])
+            sign = 1 if above else -1
             yield sign * sizes[k:], sign * (float(sizes[k - 1]) / 2 + float(sizes[k]) / 2), above
 
 
 def code_fences(columns: Mapping[str, Array]) -> list[Fence]:
-    """For codes that stand for a missing value, such as -9999: a far end that one value holds alone.
+    """Fence off codes that stand for a missing value, such as -9999: a far end that one value holds alone.
 
     It must look like a code, or else fill several rows of several columns.
     """
@@ -48,7 +50,7 @@ def code_fences(columns: Mapping[str, Array]) -> list[Fence]:
 
 
 def cluster_fences(columns: Mapping[str, Array]) -> Iterator[Fence]:
-    """For each tight cluster of rows that is far out in a column."""
+    """Fence off each tight cluster of rows that is far out in a column."""
     for name, values in columns.items():
         for far, limit, above in _far_ends(values, _FAR_GAP):
             if len(far) > 1 and np.ptp(far) < abs(far[0] - limit):
@@ -56,7 +58,7 @@ def cluster_fences(columns: Mapping[str, Array]) -> Iterator[Fence]:
 
 
 def _ratio_gap(logs: Array, blur: Array, level: float) -> tuple[int, float] | None:
-    """How many of these falling logarithms lie beyond a gap, and a bound on the chance of so wide a one.
+    """Return how many of these falling logarithms lie beyond a gap, and a bound on the chance of so wide a one.
 
     In an exponential tail, k times the k-th spacing has one mean, which the next few spacings estimate. Most tails
     are lighter. `blur` is the rounding of the logarithms.
@@ -64,7 +66,8 @@ def _ratio_gap(logs: Array, blur: Array, level: float) -> tuple[int, float] | No
     places = np.flatnonzero(np.diff(logs) < 0) + 1
     most = int(np.searchsorted(places, max(_MOST_APART, _APART_SHARE * len(logs)), "right"))
     for j in reversed(range(min(most, len(places) - _NEIGHBOURS))):
-        k, end = int(places[j]), int(places[j + _NEIGHBOURS])
+        k = int(places[j])
+        end = int(places[j + _NEIGHBOURS])
         if (gap := logs[k - 1] - blur[k - 1] - logs[k] - blur[k]) > _LEAST_LOG_GAP:
             inner = np.sum(logs[k:end] - logs[end]) + k * (logs[k] - logs[end])
             if (chance := k * (k + 1) * float(1 + k * gap / inner) ** -min(end - k, 2 * _NEIGHBOURS)) < level:
@@ -73,7 +76,7 @@ def _ratio_gap(logs: Array, blur: Array, level: float) -> tuple[int, float] | No
 
 
 def ratio_fences(name: str, values: Array, step: float, level: float) -> Iterator[Fence]:
-    """For a few values that are several times smaller, or larger, than all the others of their sign.
+    """Fence off a few values that are several times smaller, or larger, than all the others of their sign.
 
     Each has the chance of its gap, which is under `level`, for its p-value.
     """

@@ -1,4 +1,4 @@
-"""What the categories of a table explain of its measured columns: an effect for each level, by least squares."""
+"""Fit what the categories of a table explain of its measured columns: an effect for each level, by least squares."""
 
 import functools
 from dataclasses import dataclass
@@ -8,13 +8,16 @@ import numpy as np
 
 from ...dataset import Array
 
-_RIDGE = 0.02  # In rows. A level that no other row has is then allowed an effect of seven spreads.
+_RIDGE = 0.02  # A judgement, in rows. A level that no other row has is then allowed an effect of seven spreads.
 _FILLING_STEPS = 3
 
 
 @dataclass(frozen=True)
 class Levels:
-    """One set of weights serves all columns, so that the errors of their effects cancel where the columns agree."""
+    """These are the levels of some rows.
+
+    One set of weights serves all columns, so the errors of their effects cancel.
+    """
 
     codes: Array  # [category, row]. The levels of all categories are numbered in one run, and 0 is the constant.
     count: int
@@ -23,7 +26,7 @@ class Levels:
 
     @classmethod
     def of(cls, categories: list[Array], weights: Array) -> "Levels":
-        """From each category's own codes, which start at 0."""
+        """Number the levels in one run, from each category's own codes, which start at 0."""
         starts = np.cumsum([1, *(each.max() + 1 for each in categories)])
         codes = [np.zeros(len(weights), np.int64), *map(np.add, categories, starts)]
         return cls(np.array(codes), int(starts[-1]), weights)
@@ -37,7 +40,8 @@ class Levels:
     def _dummies(self) -> Any:
         import scipy.sparse
 
-        (categories, n), ones = self.codes.shape, np.ones(self.codes.size)
+        categories, n = self.codes.shape
+        ones = np.ones(self.codes.size)
         return scipy.sparse.csr_array((ones, self.codes.T.ravel(), categories * np.arange(n + 1)), (n, self.count))
 
     @functools.cached_property
@@ -47,7 +51,7 @@ class Levels:
 
     @functools.cached_property
     def _variances(self) -> Array:
-        """Of each row's fitted value, in those of a row."""
+        """Return the variance of each row's fitted value, as a multiple of that of a row."""
         return np.asarray(sum(self._inverse[mine, theirs] for mine in self.codes for theirs in self.codes))
 
     @functools.cached_property
@@ -56,18 +60,19 @@ class Levels:
 
     @property
     def widening(self) -> Array:
-        """Of each row's spread, because the effects of its levels are only estimated."""
+        """Return the factor by which each row's spread grows, because the effects of its levels are only estimated."""
         return np.sqrt(1 + self._variances / self._left)
 
     def effects(self, points: Array) -> Array:
-        """What the other rows lead one to expect of each ``[column, row]``."""
+        """Return what the other rows lead one to expect of each ``[column, row]``."""
         used = np.where(self.weights > 0, points, 0.0)
         fitted = (self._dummies @ (self._inverse @ (self._dummies.T @ (used * self.weights).T))).T
         return np.asarray(used - (used - fitted) / self._left)
 
     def with_own_effects(self, points: Array, present: Array) -> Array:
-        """With each absent value filled in from its own column alone."""
-        weights, filled = present * (self.weights + 1e-12), np.where(present, points, 0.0)
+        """Fill in each absent value from the effects of its own column alone."""
+        weights = present * (self.weights + 1e-12)
+        filled = np.where(present, points, 0.0)
         means = (filled * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
         filled = np.where(present, points, means[:, None])
         for _ in range(0 if present.all() else _FILLING_STEPS):
@@ -75,6 +80,6 @@ class Levels:
         return filled
 
     def adjusted(self, points: Array, present: Array) -> Array:
-        """Less their effects, and with one spread."""
+        """Take the effects off the values, and bring those to one spread."""
         filled = self.with_own_effects(points, present) if self.filled is None else self.filled
         return np.asarray((filled - self.effects(filled)) / self.widening)

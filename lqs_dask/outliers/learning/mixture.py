@@ -171,7 +171,8 @@ def fit_mixture(
         good[leverages >= _HIGHEST_LEVERAGE] = 1.0
         weights = weights * good
 
-        before, reached = reached, float(log_likelihoods.sum())
+        before = reached
+        reached = float(log_likelihoods.sum())
         if step == most_steps - 1 or (step > 1 and has_converged(reached, reached - before, sample.n, to_beat)):
             break
 

@@ -1,4 +1,4 @@
-"""Distances under a covariance's shape. A cell that holds a shared value is left out of its row's distance."""
+"""Measure distances under a covariance's shape. A cell that holds a shared value is left out of its row's distance."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _BLOCK_VALUES = 2**21
 
 
 class Marginals(NamedTuple):
-    """Of the cells that each row has."""
+    """These are the marginal distributions of the cells that each row has."""
 
     squares: Array  # Mahalanobis distances.
     log_determinants: Array
@@ -25,7 +25,9 @@ class Marginals(NamedTuple):
 
 
 def _gaps(absent: Array, precision: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Rows that lack equally many cells, the columns that each lacks, and the covariance of those given the others."""
+    """Yield rows that lack equally many cells, the columns that each lacks, and the covariance of those given the
+    others.
+    """
     counts = absent.sum(axis=0)
     for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
         alike = np.flatnonzero(counts == count)
@@ -38,13 +40,15 @@ def _gaps(absent: Array, precision: Array) -> Iterator[tuple[Array, Array, Array
 def marginals(
     deviations: Array, absent: Array, scatter: Array, weights: Array | None = None, variances: Array | None = None
 ) -> Marginals:
-    """Of ``[column, row]`` deviations, by sweeping the absent cells out of the precision matrix.
+    """Find the marginals of ``[column, row]`` deviations, by sweeping the absent cells out of the precision matrix.
 
     `variances` is filled with that of each cell given the other cells that its row has.
     """
     factor = np.linalg.cholesky(scatter)
-    whitener, (q, n) = np.linalg.inv(factor), deviations.shape
-    log_determinants, unexplained = np.full(n, 2 * np.log(np.diag(factor)).sum()), np.zeros(q * q)
+    whitener = np.linalg.inv(factor)
+    q, n = deviations.shape
+    log_determinants = np.full(n, 2 * np.log(np.diag(factor)).sum())
+    unexplained = np.zeros(q * q)
     precision = whitener.T @ whitener
     if variances is not None:
         variances[:] = 1 / np.diag(precision)[:, None]
@@ -67,7 +71,7 @@ def marginals(
 
 
 def log_t(squares: Array, counts: Array, freedom: float) -> Array:
-    """The log density of a whitened multivariate t, at these squared distances in these numbers of cells."""
+    """Return the log density of a whitened multivariate t, at these squared distances in these numbers of cells."""
     halves = np.arange(counts.max(initial=0) + 1) / 2
     peaks = (
         scipy.special.gammaln(freedom / 2 + halves) - math.lgamma(freedom / 2) - halves * math.log(freedom * math.pi)
@@ -76,14 +80,14 @@ def log_t(squares: Array, counts: Array, freedom: float) -> Array:
 
 
 def shared_cells(shape: CovarianceShape, points: Array) -> Array:
-    """A mask of those that hold a value which many rows share."""
+    """Return a mask of those that hold a value which many rows share."""
     return np.array(
         [np.isin(each, column.shared_values) for each, column in zip(points, shape.columns.values(), strict=True)]
     )
 
 
 def transform_column(column: ColumnShape, values: Array) -> Array:
-    """A rounded zero stands for an interval, whose near end a logarithm can take."""
+    """Transform a column's values. A rounded zero stands for an interval, whose near end a logarithm can take."""
     scale = column.scale
     if scale.power <= 0 and not scale.shift:
         values = np.where(values == 0, np.copysign(column.step / 2, scale.unit), values)
@@ -91,7 +95,7 @@ def transform_column(column: ColumnShape, values: Array) -> Array:
 
 
 def distances_of(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
-    """Each row's distance over the root of its number of cells, and that number. NaN if it lacks a value."""
+    """Return each row's distance over the root of its number of cells, and that number, or NaN if it lacks a value."""
     absent = shared_cells(shape, points)
     deviations = (
         np.array(list(map(transform_column, shape.columns.values(), points))) - np.array(shape.location)[:, None]
@@ -104,10 +108,10 @@ def distances_of(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
 
 
 def p_values_of(shape: CovarianceShape, distances: Array, cells: Array) -> Array:
-    """Of rows at these distances, each measured on that many cells."""
+    """Return the p-values of rows at these distances, each measured on that many cells."""
     return np.asarray(scipy.special.fdtrc(cells, 1 / (shape.heaviness + 1 / shape.degrees_of_freedom), distances**2))
 
 
 def as_one_column(distances: Array, cells: Array | int) -> Array:
-    """Distances for each cell, moved to about where a single normal column's would lie."""
+    """Move distances that are measured for each cell to about where a single normal column's would lie."""
     return np.asarray(np.maximum((distances - 1) * np.sqrt(cells) + 1, 0.0))

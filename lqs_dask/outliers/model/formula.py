@@ -21,7 +21,7 @@ def _plus(text: str, value: float) -> str:
 
 
 def written(scale: Transformation, text: str) -> str:
-    """But for its unit, which only rescales a coefficient."""
+    """Write a transformation as a formula has it, but for its unit, which only rescales a coefficient."""
     if scale.power == 1:
         return text
     inner = _plus(text, scale.shift) if scale.unit > 0 else _plus(f"-{text}", -scale.shift)
@@ -32,7 +32,7 @@ def written(scale: Transformation, text: str) -> str:
 
 
 def _knot(scale: Transformation, knot: float) -> float:
-    """On the scale as it is written, to a thousandth of the unit."""
+    """Return a knot under the transformation as it is written, to a thousandth of the unit."""
     value = float(inverse_transform(scale, np.array(knot)))
     if scale.power == 0:
         return round(float(np.log(abs(value + scale.shift))), 3)
@@ -49,7 +49,7 @@ def _bend(term: Term, shape: FitShape, spelt: dict[str, str]) -> str:
 
 
 def _as_given(result: FitDocument) -> dict[str, str]:
-    """For each predictor, the term that makes it. All the dummies of a category have the same."""
+    """Return the term that makes each predictor. All the dummies of a category have the same."""
     if result.terms is not None:
         return {name: ":".join(as_written(text) for text, _ in product) for name, product in result.terms.items()}
     dummies = {
@@ -59,14 +59,14 @@ def _as_given(result: FitDocument) -> dict[str, str]:
 
 
 def _taking_zeros(scale: Transformation, values: Array) -> Transformation:
-    """A shape may set zeros apart, but a formula has to take them, so the least other value is added."""
+    """Add the least other value before a logarithm, since a shape may set zeros apart but a formula has to take them."""
     if scale.power > 0 or scale.shift or values.all():
         return scale
     return replace(scale, shift=math.copysign(float(f"{np.abs(values[values != 0]).min():.2g}"), scale.unit))
 
 
 def formula_of(shape: FitShape, result: FitDocument) -> str:
-    """The formula that would fit the table on the shape's scales."""
+    """Return the formula that would fit the table under the shape's transformations and bends."""
     given = _as_given(result)
     spelt = {name: written(shape.predictor_scales[name], text) for name, text in given.items()}
     left = re.split(r"~(?=(?:[^`]*`[^`]*`)*[^`]*$)", result.formula)[0].strip() if result.formula else None

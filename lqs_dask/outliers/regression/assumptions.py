@@ -1,4 +1,4 @@
-"""Checks of what a regression's verdict assumes: that no bend, uneven spread or odd tail is left in the residuals."""
+"""Check what a regression's verdict assumes: that no bend, uneven spread or odd tail is left in the residuals."""
 
 import math
 from collections.abc import Iterator
@@ -13,24 +13,28 @@ from ...dataset import Array
 from ...documents.shape import FitShape
 from ...errors import counted, listing
 from ...estimators.regression.problem import Problem
-from ..cautions.normality import CHECKED_ROWS, FEWEST_ROWS, has_heavy_tails, is_skewed
+from ..cautions.normality import CHECKED_ROWS, FEWEST_CHECKED_ROWS, has_heavy_tails, is_skewed
 from ..forward.regressions import Regression
 from ..learning.columns import dithered
 from ..model.predictive import Predictive
 from ..model.tails import chance_beyond
 from ..model.terms import design_of, transformed_predictors
 
-_LEVEL = 0.005  # For each of the curve and the spread, over all the columns tried.
-_LEAST_CORRELATION = 0.1
-_CLIP = 2.5
-_GAP = 2.2
-_CLUSTER_SHARE, _CLUSTER_ROWS, _CLUSTER_SEPARATION = 0.1, 5, 6.0
+# Judgements, whose rates of warnings benchmarks/calibration.py measures.
+_TEST_LEVEL = 0.005  # For each of the curve and the spread, over all the columns tried.
+_LEAST_CORRELATION = 0.1  # A smaller departure is not named, however sure.
+_CLIP_SD = 2.5  # Residuals are clipped here, so that no outlier makes a pattern.
+_CLEAR_GAP = 2.2  # Outliers so many times as far out as every good row are not the ends of tails.
+_CLUSTER_SHARE = 0.1  # A cluster in the predictors holds this share of the kept rows,
+_CLUSTER_ROWS = 5  # and at least so many,
+_CLUSTER_SEPARATION = 6.0  # and lies so many deviations from the rest.
+
 _FITTED = "the fitted value"
 
 
 @dataclass(frozen=True)
 class CheckedResiduals:
-    """Of the rows that are checked."""
+    """These are the residuals of the rows that are checked."""
 
     rows: Array  # Their positions.
     design: Array  # Times `roots`, with any bends last.
@@ -44,23 +48,23 @@ class CheckedResiduals:
 
 
 def _strongest(terms: Array, values: Array, freedom: int) -> tuple[int, float] | None:
-    """The term most correlated with the values, and its correlation, if that is both large and sure."""
+    """Return the term most correlated with the values, and its correlation, if that is both large and sure."""
     norms = np.sqrt(np.einsum("ij,ij->i", terms, terms)) * np.linalg.norm(values)
     correlations = np.divide(terms @ values, norms, out=np.zeros(len(terms)), where=norms > 1e-6)
     best = int(np.abs(correlations).argmax())
-    t = -scipy.special.stdtrit(freedom, _LEVEL / 2 / len(terms))
+    t = -scipy.special.stdtrit(freedom, _TEST_LEVEL / 2 / len(terms))
     needed = max(_LEAST_CORRELATION, t / math.sqrt(freedom + t * t))
     return (best, float(correlations[best])) if abs(correlations[best]) > needed else None
 
 
 def _ranks(values: Array) -> Array:
-    """Centred on zero, with ties sharing a rank."""
+    """Return ranks that are centred on zero, with ties sharing one."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray((2 * np.cumsum(counts) - counts)[places] / len(values) - 1)
 
 
 def _curve(design: Array, axes: dict[str, Array], residuals: Array, roots: Array | float) -> str | None:
-    """Would a square of a predictor, or a square or cube of the fitted value, explain the residuals?"""
+    """Say so if a square of a predictor, or a square or cube of the fitted value, would explain the residuals."""
     powers = [*((name, 2) for name in axes), (_FITTED, 3)]
     unit = {name: (axis - axis.mean()) / (axis.std() or 1.0) for name, axis in axes.items()}
     terms = np.array([*(unit[name] ** power * roots for name, power in powers), residuals])
@@ -73,7 +77,8 @@ def _curve(design: Array, axes: dict[str, Array], residuals: Array, roots: Array
 
 def _spread(axes: dict[str, Array], residuals: Array) -> str | None:
     ranks = {name: _ranks(axis) for name, axis in axes.items()}
-    terms, sizes = np.array([*ranks.values(), np.abs(ranks[_FITTED])]), np.abs(residuals)
+    terms = np.array([*ranks.values(), np.abs(ranks[_FITTED])])
+    sizes = np.abs(residuals)
     found = _strongest(terms - terms.mean(axis=1, keepdims=True), sizes - sizes.mean(), len(sizes) - 2)
     if found is None:
         return None
@@ -82,15 +87,17 @@ def _spread(axes: dict[str, Array], residuals: Array) -> str | None:
 
 
 def _sureness(good: Array, far: Array) -> float:
-    """How much evidence of heavy tails to ask of the good rows: less if the outliers look like the ends of tails."""
-    if not len(far) or np.abs(far).min() > _GAP * np.abs(good).max():
+    """Return how much evidence of heavy tails to ask of the good rows: less if the outliers look like the ends of
+    tails.
+    """
+    if not len(far) or np.abs(far).min() > _CLEAR_GAP * np.abs(good).max():
         return 2.6
     if far.min() < 0 < far.max():
         return 0.9
     return 1.4 if len(far) <= 3 else 2.6
 
 
-def _shape(good: Array, far: Array) -> str | None:
+def _non_normality(good: Array, far: Array) -> str | None:
     if is_skewed(good, 3.3):
         return "the errors are not normal: they are skewed"
     if has_heavy_tails(good, _sureness(good, far)):
@@ -108,28 +115,33 @@ def _axes(problem: Problem, rows: Array, fitted: Array) -> dict[str, Array]:
 
 
 def plain_residuals(problem: Problem, model: Regression, kept: Array, near: Array) -> CheckedResiduals | None:
-    """`near` adds to the kept rows those outliers whose predictors are ordinary: they may be the ends of a curve."""
+    """Return the residuals of the plain model.
+
+    `near` adds to the kept rows those outliers whose predictors are ordinary, since they may be the ends of a curve.
+    """
     residuals, leverages, freedom = model.refit(kept)
     factors = np.where(kept, 1 - leverages, 1 + leverages)
     rows = _checked(problem, near & (factors > 0.01))
-    if min(freedom + problem.p, len(rows)) < max(FEWEST_ROWS, problem.p + 10):
+    if min(freedom + problem.p, len(rows)) < max(FEWEST_CHECKED_ROWS, problem.p + 10):
         return None
     if (scale := math.sqrt(np.sum(residuals[kept] ** 2) / freedom)) <= problem.units.zero:
         return None
-    roots, scaled = 1.0 if problem.roots is None else problem.roots[rows], residuals[rows] / scale
+    roots = 1.0 if problem.roots is None else problem.roots[rows]
+    scaled = residuals[rows] / scale
     axes = _axes(problem, rows, (problem.y[rows] - residuals[rows]) / roots)
-    design, scores = rows_of(problem.design, rows), np.clip(scaled, -_CLIP, _CLIP)
+    design = rows_of(problem.design, rows)
+    scores = np.clip(scaled, -_CLIP_SD, _CLIP_SD)
     return CheckedResiduals(
         rows, design, roots, axes, scores, scaled / np.sqrt(factors[rows]), residuals[~kept] / scale
     )
 
 
 def shaped_residuals(problem: Problem, shape: FitShape, kept: Array) -> CheckedResiduals | None:
-    """As normal scores, which are standard normal if the shape is right."""
+    """Return the residuals of a shape as normal scores, which are standard normal if the shape is right."""
     data = problem.data
     assert data.y is not None
     rows = _checked(problem, kept & ~np.isin(data.y, shape.response.shared_values))
-    if len(rows) < max(FEWEST_ROWS, len(shape.terms) + 10):
+    if len(rows) < max(FEWEST_CHECKED_ROWS, len(shape.terms) + 10):
         return None
     predictors = {name: values[rows] for name, values in data.named.items()}
     responses = Predictive.of_shape(shape, predictors, 1.0 if data.weights is None else data.weights[rows], len(rows))
@@ -137,11 +149,10 @@ def shaped_residuals(problem: Problem, shape: FitShape, kept: Array) -> CheckedR
     normal = scipy.special.ndtri(
         np.clip(chance_beyond(responses.tails, responses.freedom, errors, False), 1e-9, 1 - 1e-9)
     )
-    transformed, roots = (
-        transformed_predictors(shape.predictor_scales, predictors),
-        np.median(responses.spread) / responses.spread,
-    )
-    design, bent = design_of(shape.terms, transformed, len(rows)), np.array([term.is_bend for term in shape.terms])
+    transformed = transformed_predictors(shape.predictor_scales, predictors)
+    roots = np.median(responses.spread) / responses.spread
+    design = design_of(shape.terms, transformed, len(rows))
+    bent = np.array([term.is_bend for term in shape.terms])
     axes = (
         {_FITTED: responses.centre, **{repr(name): values for name, values in transformed.items()}}
         if transformed
@@ -149,16 +160,16 @@ def shaped_residuals(problem: Problem, shape: FitShape, kept: Array) -> CheckedR
     )
     bends = np.array(shape.coefficients)[bent] @ design[bent] / responses.spread
     return CheckedResiduals(
-        rows, design * roots, roots, axes, np.clip(normal, -_CLIP, _CLIP), normal, None, bends, int(bent.sum())
+        rows, design * roots, roots, axes, np.clip(normal, -_CLIP_SD, _CLIP_SD), normal, None, bends, int(bent.sum())
     )
 
 
 def _uneven(residuals: CheckedResiduals) -> str | None:
-    return _spread(residuals.axes, np.clip(residuals.studentised, -_CLIP, _CLIP)) if residuals.axes else None
+    return _spread(residuals.axes, np.clip(residuals.studentised, -_CLIP_SD, _CLIP_SD)) if residuals.axes else None
 
 
 def is_uneven(residuals: CheckedResiduals | None) -> bool:
-    """Whether the residuals show a spread that changes."""
+    """Say whether the residuals show a spread that changes."""
     return residuals is not None and _uneven(residuals) is not None
 
 
@@ -167,11 +178,11 @@ def _faults(residuals: CheckedResiduals, kept: Array) -> Iterator[str | None]:
         yield _curve(residuals.design, residuals.axes, residuals.scores, residuals.roots)
     yield _uneven(residuals)
     if residuals.far is not None:
-        yield _shape(residuals.studentised[kept[residuals.rows]], residuals.far)
+        yield _non_normality(residuals.studentised[kept[residuals.rows]], residuals.far)
 
 
 def error_cautions(residuals: CheckedResiduals | None, kept: Array) -> list[str]:
-    """One caution on how the kept rows depart from the model, if they do."""
+    """Return one caution on how the kept rows depart from the model, if they do."""
     if residuals is None or not (faults := list(filter(None, _faults(residuals, kept)))):
         return []
     outcome = "The limits and p-values may be off" if kept.all() else "The outliers may be the model's fault"
@@ -179,7 +190,7 @@ def error_cautions(residuals: CheckedResiduals | None, kept: Array) -> list[str]
 
 
 def cluster_caution(points: Array, kept: Array, numbers: Array) -> list[str]:
-    """If a tenth or more of the kept rows form a tight cluster far out in the continuous predictors."""
+    """Warn if a tenth or more of the kept rows form a tight cluster far out in the continuous predictors."""
     rows = thinned(kept, CHECKED_ROWS)
     fewest = max(_CLUSTER_ROWS, int(_CLUSTER_SHARE * len(rows)))
     if not len(points) or len(rows) < 3 * fewest:
@@ -190,7 +201,8 @@ def cluster_caution(points: Array, kept: Array, numbers: Array) -> list[str]:
     along = np.sort((direction / (np.abs(direction).max() or 1.0)) @ sample)
     first = len(rows) // 2
     split = first + 1 + int(np.diff(along[first : len(rows) - fewest + 1]).argmax())
-    bulk, cluster = along[:split], along[split:]
+    bulk = along[:split]
+    cluster = along[split:]
     if not cluster.mean() - bulk.mean() > _CLUSTER_SEPARATION * max(bulk.std(), cluster.std()):
         return []
     heights = direction @ points

@@ -15,14 +15,17 @@ from ..learning.fences import cluster_fences
 from ..model.terms import fenced_off
 from .starts import clean_rows
 
-_FEWEST_ACTIVE, _ACTIVE_SHARE = 12, 0.05
-_TIGHT = 10.0
-_WEAK, _STRONG = 0.3, 0.5  # Values of R squared.
-_SURE = 4.0  # Standard errors.
+# Judgements, which the tests of captured fits pin.
+_FEWEST_ACTIVE = 12  # Beside idle rows there are so many others, beyond the coefficients,
+_ACTIVE_SHARE = 0.05  # and they are this share of the table.
+_IDLE_REACH = 10.0  # Idle rows lie within so many median deviations of their centre.
+_WEAK_R_SQUARED = 0.3  # They show a relationship weaker than this,
+_STRONG_R_SQUARED = 0.5  # and the others one stronger than this.
+_SURE_ERRORS = 4.0  # A cluster is explained if the other rows point to it by so many standard errors.
 
 
 class Idle(NamedTuple):
-    """Rows such as the nights of a solar log."""
+    """Idle rows stand still in a predictor and show no relationship, as the nights of a solar log do."""
 
     predictor: str
     between: tuple[float, float]  # Its values in those rows.
@@ -31,46 +34,49 @@ class Idle(NamedTuple):
 
 
 def _r_squared(problem: Problem, rows: Array) -> float:
-    design, y = rows_of(problem.design, rows), problem.y[rows]
+    design = rows_of(problem.design, rows)
+    y = problem.y[rows]
     total = problem.total_squares(y, design[0])
     return 1 - float(np.sum((y - solve_quickly(design, y)[0] @ design) ** 2)) / total if total else 0.0
 
 
 def idle_cluster(result: FitDocument, problem: Problem, false_alarm: float) -> Idle | None:
-    """If the robust fit follows only idle rows.
+    """Return the idle rows if the robust fit follows only those.
 
     They stand still in some predictor and show no relationship, while the others range over it and show one.
     """
-    followed, fewest = result.observations["weight"] == 1, _FEWEST_ACTIVE + problem.p
+    followed = result.observations["weight"] == 1
+    fewest = _FEWEST_ACTIVE + problem.p
     if (rejected := np.count_nonzero(~followed)) < max(fewest, _ACTIVE_SHARE * problem.n):
         return None
     for name, values in zip(problem.data.names, problem.data.columns, strict=True):
         centre = low_median(values[followed])
-        reach = _TIGHT * low_median(np.abs(values[followed] - centre))
+        reach = _IDLE_REACH * low_median(np.abs(values[followed] - centre))
         still = np.abs(values - centre) <= reach
         moving = values[~still]
         if len(moving) < max(fewest, rejected / 2) or len(np.unique(moving)) < 5 or typical_deviation(moving) < reach:
             continue
-        if _r_squared(problem, followed & still) < _WEAK:
+        if _r_squared(problem, followed & still) < _WEAK_R_SQUARED:
             active = clean_rows(problem, ~still, false_alarm)
-            if _r_squared(problem, active) > _STRONG:
+            if _r_squared(problem, active) > _STRONG_R_SQUARED:
                 edge = max(0.7 * reach, 1e-6 * typical_deviation(moving))
                 return Idle(name, (centre - edge, centre + edge), still, active)
     return None
 
 
 def _is_unexplained(problem: Problem, cluster: Array, others: Array) -> bool:
-    """Whether the cluster's responses are far from the others', with nothing in those to say they should be."""
-    y, centre = problem.y[others], problem.design[:, cluster].mean(axis=1) - problem.design[:, others].mean(axis=1)
+    """Say whether the cluster's responses are far from the others', with nothing in those to say they should be."""
+    y = problem.y[others]
+    centre = problem.design[:, cluster].mean(axis=1) - problem.design[:, others].mean(axis=1)
     away = float(problem.y[cluster].mean() - y.mean())
     coefficients, root = solve_quickly(design := rows_of(problem.design, others), y)
     scale = float(np.sqrt(np.sum((y - coefficients @ design) ** 2) / max(len(y) - problem.p, 1)))
     foretold = float(np.sign(away) * coefficients @ centre)
-    return bool(abs(away) > np.ptp(y) and foretold < _SURE * scale * np.linalg.norm(centre @ root))
+    return bool(abs(away) > np.ptp(y) and foretold < _SURE_ERRORS * scale * np.linalg.norm(centre @ root))
 
 
 def capturing_clusters(problem: Problem, kept: Array, names: list[str]) -> list[Fence]:
-    """Clusters far out in these predictors through which the cleaned fit passes only because it is free to.
+    """Return clusters far out in these predictors through which the cleaned fit passes only because it is free to.
 
     The other rows cannot test a cluster so far away: their own fit is too uncertain there.
     """

@@ -1,4 +1,4 @@
-"""The rows of each level of a fit's categories, and the levels that are too small to tell which row is wrong."""
+"""Deal with the levels of a category that are too small to tell which row is wrong."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ...errors import counted
 from ...estimators.regression.levels import level_rows
 from ...estimators.regression.problem import Problem
 
-_SMALL_LEVEL, _MOST_NAMED = 3, 10
+_SMALL_LEVEL = 3  # A level with more rows has a majority that can say which are wrong.
+_MOST_NAMED = 10
 
 
 def _with_one_kept(problem: Problem, kept: Array) -> list[Array]:
@@ -17,13 +18,14 @@ def _with_one_kept(problem: Problem, kept: Array) -> list[Array]:
 
 
 def with_likelier_rows(problem: Problem, kept: Array) -> Array:
-    """Where the rows of a small level all disagree, any one fits as well. Keep the one most like the other levels."""
+    """Keep the row most like the other levels, where the rows of a small level all disagree and any one fits as well."""
     if not (levels := _with_one_kept(problem, kept)):
         return kept
     kept, others = kept.copy(), kept.copy()
     others[np.concatenate(levels)] = False
     varied = [column for column in problem.units.columns[:-1] if not ties.is_two_valued(column)]
-    design, y = np.array([np.ones(problem.n), *varied]), problem.units.columns[-1]
+    design = np.array([np.ones(problem.n), *varied])
+    y = problem.units.columns[-1]
     sizes = np.abs(y - solve_any(rows_of(design, others), y[others]) @ design)
     for rows in levels:
         kept[rows] = rows == rows[sizes[rows].argmin()]
@@ -31,7 +33,7 @@ def with_likelier_rows(problem: Problem, kept: Array) -> Array:
 
 
 def unconfirmed_levels(problem: Problem, kept: Array) -> list[str]:
-    """A caution on the levels of a category in which only one of several rows is kept."""
+    """Return a caution on the levels of a category in which only one of several rows is kept."""
     if not (levels := _with_one_kept(problem, kept)):
         return []
     names = [" and ".join(map(str, problem.data.rows[rows].tolist())) for rows in levels[:_MOST_NAMED]]

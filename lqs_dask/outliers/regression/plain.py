@@ -1,4 +1,4 @@
-"""The verdict under the plain model: a straight relationship, with normal errors of one spread."""
+"""Judge rows by the plain model: a straight relationship, with normal errors of one spread."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,15 @@ from ..forward.search import search_one_table
 from .starts import concentrated, points_of
 
 _POLISH_SWEEPS = 3
-_ROUNDED_ROWS, _ROUNDED_STEPS = 3, 2
+
+# Judgements: rounding explains an exact fit if so many rows lie off it, typically by at most so many steps.
+_ROUNDED_ROWS = 3
+_ROUNDED_STEPS = 2
 
 
 @dataclass(frozen=True)
 class Plain:
-    """The rows that the plain model keeps."""
+    """The plain model keeps these rows."""
 
     model: Regression
     kept: Array
@@ -31,7 +34,7 @@ class Plain:
 
 
 def _start(problem: Problem, residuals: Array, method: Method) -> tuple[Array, Array]:
-    """The residuals of a fit to start from, and how close each row is to it.
+    """Return the residuals of a fit to start from, and how close each row is to it.
 
     Olive's fits need not follow half the rows, so they take concentration steps first. Any trimmed fit may pass
     through the one bad row of a small category and miss the rest, which median polish puts right.
@@ -45,10 +48,14 @@ def _start(problem: Problem, residuals: Array, method: Method) -> tuple[Array, A
 
 
 def _least_scale(problem: Problem, residuals: Array) -> tuple[float, list[str]]:
-    """The scale that ties or rounding in the response may hide, and what to say of them."""
-    data, y, zero = problem.data, problem.units.columns[-1], problem.units.zero
+    """Return the scale that ties or rounding in the response may hide, and what to say of them."""
+    data = problem.data
+    y = problem.units.columns[-1]
+    zero = problem.units.zero
     assert data.y is not None and data.response is not None
-    sizes, step, tie = np.abs(residuals), ties.grid_step(y, zero), ties.commonest(y, zero)
+    sizes = np.abs(residuals)
+    step = ties.grid_step(y, zero)
+    tie = ties.commonest(y, zero)
     off = sizes[sizes > 2 * zero]
     exact = len(off) <= problem.n - problem.h
     rounded = len(off) >= _ROUNDED_ROWS and np.median(off) <= _ROUNDED_STEPS * step * (1 + 1e-6)
@@ -66,7 +73,7 @@ def _least_scale(problem: Problem, residuals: Array) -> tuple[float, list[str]]:
 
 
 def plain_verdict(result: FitDocument, problem: Problem, false_alarm: float) -> Plain:
-    """By a forward search from the robust fit (Atkinson and Riani 2000)."""
+    """Judge the rows by a forward search from the robust fit (Atkinson and Riani 2000)."""
     robust = problem.weighted(result.observations["residual"] / problem.response_unit)
     residuals, closeness = _start(problem, robust, result.method_record)
     least_scale, said = _least_scale(problem, residuals)

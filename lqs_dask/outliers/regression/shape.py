@@ -1,4 +1,4 @@
-"""Whether a regression's rows call for a shape, and which rows to learn it from."""
+"""Decide whether a regression's rows call for a shape, and which rows to learn it from."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,46 +24,54 @@ from ..model.terms import fenced_off
 from .capture import Idle, capturing_clusters
 from .starts import clean_rows
 
+# Tuned on benchmarks/shapes.py.
 _FEWEST_LEFT = 6  # Beyond the coefficients, once shared values and codes are set apart.
-_ASTRAY = 0.05
-_ODD, _USUAL = 0.05, 0.3  # P-values.
-_GAP_LEVEL, _PLAIN_GAP_LEVEL = 4.0, 0.5  # Times the chance of a false alarm. The other conditions use up the rest.
+_UNEXPECTED_SHARE = 0.05  # Any row may hold a shared value if this share of those that should not hold it do.
+_ODD_P_VALUE = 0.05  # Slips typically have a lower p-value as they stand,
+_USUAL_P_VALUE = 0.3  # and none of them has a higher one than this.
+_GAP_LEVEL = 4.0  # Their gap may have so many times the chance of a false alarm, since the rest is asked for too.
+_PLAIN_GAP_LEVEL = 0.5  # It may have only so many times that chance where the plain model judges the rows.
 
 
-def _responses(shape: FitShape, data: Dataset) -> Predictive:
+def _predictive(shape: FitShape, data: Dataset) -> Predictive:
     return Predictive.of_shape(shape, data.named, 1.0 if data.weights is None else data.weights, data.n)
 
 
 def _ordinary_values(learned: Learned[FitShape], data: Dataset) -> tuple[float, ...]:
-    """A shared value is no mere floor if it is also common where the other rows lead one to expect something else."""
+    """Return the shared values that are no mere floor, being common also where something else is expected."""
     if not (shared := learned.shape.response.shared_values):
         return ()
-    low, high = _responses(learned.shape, data).range(learned.p_value)
+    low, high = _predictive(learned.shape, data).range(learned.p_value)
     unexpected = {value: (value < low) | (value > high) for value in shared}
-    return tuple(value for value, rows in unexpected.items() if np.sum(rows & (data.y == value)) > _ASTRAY * rows.sum())
+    return tuple(
+        value for value, rows in unexpected.items() if np.sum(rows & (data.y == value)) > _UNEXPECTED_SHARE * rows.sum()
+    )
 
 
 def _are_slips(fence: Fence, learned: Learned[FitShape], data: Dataset, kept: Array | None) -> bool:
-    """Whether the rows beyond it would pass without it, yet are odd as they stand and usual with the point moved."""
+    """Say whether the rows beyond a fence would pass without it, yet are odd now and usual with the point moved."""
     assert data.y is not None
-    beyond, weights = fenced_off([fence], data.named, data.n), 1.0 if data.weights is None else data.weights
-    predictors, values = {name: column[beyond] for name, column in data.named.items()}, data.y[beyond]
+    beyond = fenced_off([fence], data.named, data.n)
+    weights = 1.0 if data.weights is None else data.weights
+    predictors = {name: column[beyond] for name, column in data.named.items()}
+    values = data.y[beyond]
     responses = Predictive.of_shape(learned.shape, predictors, np.broadcast_to(weights, data.n)[beyond], len(values))
     p_values = responses.p_values(values)
     explained = responses.are_slips(values).mean() >= 0.5
     passes = p_values.max() >= learned.p_value if kept is None else kept[beyond].any()
-    return bool(passes and np.median(p_values) < _ODD and p_values.max() < _USUAL and explained)
+    return bool(passes and np.median(p_values) < _ODD_P_VALUE and p_values.max() < _USUAL_P_VALUE and explained)
 
 
 def _slips(
     learned: Learned[FitShape], data: Dataset, rows: Array, kept: Array | None, false_alarm: float
 ) -> Iterator[Fence]:
-    """Fences for moved decimal points that a tail would hide. On the log scale, only a heavy one on a narrow body.
+    """Yield fences for moved decimal points that a tail would hide, as only a heavy one does among narrow logarithms.
 
     `kept` is a mask if the plain model is to judge the rows, which leaves little of the chance of a false alarm.
     """
     assert data.y is not None
-    shape, level = learned.shape, false_alarm * (_GAP_LEVEL if kept is None else _PLAIN_GAP_LEVEL)
+    shape = learned.shape
+    level = false_alarm * (_GAP_LEVEL if kept is None else _PLAIN_GAP_LEVEL)
     for fence in ratio_fences(str(data.response), data.y[rows], shape.response.step, level):
         hidden = shape.tails.heaviness[fence.above] and shape.log_spread < WIDE_LOG_SPREAD
         if (shape.response.scale.power != 0 or hidden) and _are_slips(fence, learned, data, kept):
@@ -71,8 +79,9 @@ def _slips(
 
 
 def _fences(problem: Problem, kept: Array, clusters: bool) -> list[Fence]:
-    """For codes and far clusters that the plain model keeps."""
-    data, measured = problem.data, [problem.data.names[k] for k in continuous_predictors(problem)]
+    """Return fences for the codes and far clusters that the plain model keeps."""
+    data = problem.data
+    measured = [problem.data.names[k] for k in continuous_predictors(problem)]
     codes = code_fences({name: data.named[name] for name in (*measured, str(data.response))})
     coded = fenced_off(codes, data.named, data.n)
     return [
@@ -81,10 +90,13 @@ def _fences(problem: Problem, kept: Array, clusters: bool) -> list[Fence]:
     ]
 
 
-def fit_shape(
+def learned_shape(
     result: FitDocument, problem: Problem, kept: Array, idle: Idle | None, exact: bool, false_alarm: float
 ) -> Learned[FitShape] | None:
-    """None if the plain model stands. It keeps the rows in the mask, and may be `exact` on them."""
+    """Learn a fit's shape, or return None if the plain model stands.
+
+    That keeps these rows, and may be `exact` on them.
+    """
     data = problem.data
     assert data.y is not None and data.response is not None
     if data.n < FEWEST_ROWS or data.remainders or ties.is_two_valued(data.y):

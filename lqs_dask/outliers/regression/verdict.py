@@ -1,4 +1,4 @@
-"""The verdict on a regression's rows, and least squares on those that are not outliers."""
+"""Judge a regression's rows, and fit least squares to those that are not outliers."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,7 +26,7 @@ from .influence import influence_cautions
 from .levels import unconfirmed_levels, with_likelier_rows
 from .plain import Plain, plain_verdict
 from .sequence import sequence_cautions
-from .shape import fit_shape
+from .shape import learned_shape
 
 _UNTESTED = "could not be tested"
 
@@ -49,15 +49,20 @@ def _untested(rows: Array) -> list[str]:
 
 
 def _expectations(result: FitDocument, problem: Problem, response: Array | None) -> Expectations:
-    data, response = problem.data, np.full(problem.n, np.nan) if response is None else response
+    data = problem.data
+    response = np.full(problem.n, np.nan) if response is None else response
     return expectations(result, data.columns, response, 1.0 if data.weights is None else data.weights, data.n)
 
 
 def _by_plain_model(result: FitDocument, problem: Problem, plain: Plain, false_alarm: float) -> _Verdict:
-    """The result has the cleaned fit of the rows that the plain model keeps."""
-    table, kept, said = result.observations, plain.kept, list(plain.tie_cautions)
+    """Finish the verdict of the plain model. The result has the cleaned fit of the rows that this model keeps."""
+    table = result.observations
+    kept = plain.kept
+    said = list(plain.tie_cautions)
     assert result.cleaned is not None
-    residuals, p_values, limit = None, kept.astype(float), false_alarm / problem.n
+    residuals = None
+    p_values = kept.astype(float)
+    limit = false_alarm / problem.n
     exact = replace(plain.model, least_scale=problem.units.zero)
     sizes = exact.test(kept).statistics
     if result.cleaned.scale != 0:
@@ -69,7 +74,8 @@ def _by_plain_model(result: FitDocument, problem: Problem, plain: Plain, false_a
         if not said:
             said += error_cautions(residuals, kept)
             said += cautions.many_suspects(kept & (np.abs(table["standardized_residual"]) > CUTOFF), problem.p)
-    limits, response = Limits(limit, (plain.least_scale * problem.y_scale,)), None
+    limits = Limits(limit, (plain.least_scale * problem.y_scale,))
+    response = None
     if (p_values[kept] < limit).any():
         found = _expectations(replace(result, shape=None, limits=limits), problem, response := problem.data.y)
         limits = replace(limits, kept=tuple(found.p_values[found.outliers & kept].tolist()))
@@ -79,9 +85,11 @@ def _by_plain_model(result: FitDocument, problem: Problem, plain: Plain, false_a
 
 
 def _by_shape(result: FitDocument, problem: Problem, learned: Learned[FitShape]) -> _Verdict:
-    data, result = problem.data, replace(result, shape=learned.shape, limits=Limits(learned.p_value))
+    data = problem.data
+    result = replace(result, shape=learned.shape, limits=Limits(learned.p_value))
     found = _expectations(result, problem, data.y)
-    kept, p_values = ~found.outliers, found.p_values.copy()
+    kept = ~found.outliers
+    p_values = found.p_values.copy()
     for rows in level_rows(problem):
         if len(rows) == 1 and kept[rows].all():
             p_values[rows] = np.nan
@@ -95,14 +103,16 @@ def _by_shape(result: FitDocument, problem: Problem, learned: Learned[FitShape])
 
 
 def _by_best_model(result: FitDocument, problem: Problem, plain: Plain, false_alarm: float) -> _Verdict:
-    """With the cautions and limits that only `--errors auto` gives."""
+    """Judge by a shape if one is learned, and add the cautions and limits that only `--errors auto` gives."""
     assert result.cleaned is not None
     idle = idle_cluster(result, problem, false_alarm)
-    learned = fit_shape(result, problem, plain.kept, idle, result.cleaned.scale == 0, false_alarm)
+    learned = learned_shape(result, problem, plain.kept, idle, result.cleaned.scale == 0, false_alarm)
     verdict = _by_shape(result, problem, learned) if learned else None
     if verdict is None or 2 * np.count_nonzero(verdict.kept) <= problem.n:
         verdict = _by_plain_model(result, problem, plain, false_alarm)
-    result, kept, table = verdict.result, verdict.kept, result.observations
+    table = result.observations
+    result = verdict.result
+    kept = verdict.kept
     said = [cautions.idle_rows(result.method, int(idle.rows.sum()))] if idle else []
     said += [*verdict.cautions, *unconfirmed_levels(problem, kept), *level_cautions(problem.data, ~kept, table)]
     said += sequence_cautions(problem.data, verdict.residuals, ~kept & (table["class"] != "bad_leverage"))
@@ -115,8 +125,10 @@ def _by_best_model(result: FitDocument, problem: Problem, plain: Plain, false_al
 
 
 def judge_fit(result: FitDocument, problem: Problem, options: Options) -> FitDocument:
-    """It needs only what a result stores, so one from a checkpoint can be given a verdict too."""
-    table, auto, y = result.observations, options.errors == "auto", problem.data.y
+    """Give a fit its verdict. That needs only what a result stores, so one from a checkpoint can have it too."""
+    table = result.observations
+    auto = options.errors == "auto"
+    y = problem.data.y
     assert y is not None
     plain = plain_verdict(result, problem, options.false_alarm)
     if auto:

@@ -1,4 +1,4 @@
-"""The whole check: choose the columns, start from the MCD, learn a shape, and judge every cell."""
+"""Run a whole check: choose the columns, start from the MCD, learn a shape, and judge every cell."""
 
 import dataclasses
 
@@ -20,8 +20,10 @@ from ...outliers.cells.start import start_of
 from ...outliers.cells.verdict import judge_table
 from ...search.engine.runner import Runner
 
-_SPARE_ROWS = 5  # Beyond the columns.
-_MANY_OUTLIERS, _MANY_ALIKE = 0.1, 5
+# Judgements.
+_LEAST_SPARE_ROWS = 5  # A check needs so many rows beyond its columns.
+_MANY_OUTLIERS = 0.1  # A larger share of outliers may be another kind of row.
+_MANY_ALIKE = 5  # So many findings of one kind get a caution.
 
 
 def _cautions(findings: Observations, outliers: Array) -> list[str]:
@@ -39,16 +41,18 @@ def _cautions(findings: Observations, outliers: Array) -> list[str]:
 
 
 class CheckAnalysis:
-    """Making one checks the data, and settles the role of each column."""
+    """This is the check of one table. Making one refuses unfit data, and settles the role of each column."""
 
     @np.errstate(over="ignore")
     def __init__(self, data: Dataset, options: Options) -> None:
-        self.data, self.options, self.roles = data, options, roles_of(data)
+        self.data = data
+        self.options = options
+        self.roles = roles_of(data)
         table = self.roles.table
         q, n = table.values.shape
-        if n < q + _SPARE_ROWS:
+        if n < q + _LEAST_SPARE_ROWS:
             raise InputError(
-                f"a check of {counted(q, 'column')} needs {q + _SPARE_ROWS} rows, not {n}; name fewer in --columns"
+                f"a check of {counted(q, 'column')} needs {q + _LEAST_SPARE_ROWS} rows, not {n}; name fewer in --columns"
             )
         sample, choosing = choosing_rows(n, q)
         self.start = start_of(table.take(sample[choosing]))
@@ -56,7 +60,9 @@ class CheckAnalysis:
 
     @np.errstate(over="ignore")  # What overflows is as far out as can be, and is judged so.
     def run(self, plan: SearchPlan, runner: Runner) -> CheckDocument:
-        data, roles, false_alarm = self.data, self.roles, self.options.false_alarm
+        data = self.data
+        roles = self.roles
+        false_alarm = self.options.false_alarm
         mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
         rows = learn_cells(roles.table, self.start.among_all(mcd.observations["weight"] == 1))
         verdict = judge_table(rows, false_alarm)

@@ -1,4 +1,4 @@
-"""The whole covariance analysis: estimate, measure distances and judge the rows."""
+"""Run a whole covariance analysis: estimate, measure distances and judge the rows."""
 
 import dataclasses
 from typing import Any
@@ -33,10 +33,12 @@ def _with_correlations(block: LocationScatter) -> Any:
 
 
 class CovarianceAnalysis:
-    """Making one checks the data, and finds the columns to search in."""
+    """This is the covariance of one table. Making one refuses unfit data, and finds the columns to search in."""
 
     def __init__(self, data: Dataset, options: Options) -> None:
-        self.data, self.options, method = data, options, options.method_record
+        self.data = data
+        self.options = options
+        method = options.method_record
         self.cloud = make_cloud(data, method, options.h)
         self.shear = None if method.euclidean else shear_of(self.cloud, data)
         self.used = self.shear.data if self.shear else data
@@ -44,7 +46,8 @@ class CovarianceAnalysis:
             self.cloud = make_cloud(self.used, method, options.h)
         self.span = span_of(self.cloud, self.used)
         self.searched = self.span if self.span.used and not method.euclidean else Span.of_all(self.cloud)
-        q, narrowed = len(self.searched.used), bool(self.searched.set_aside)
+        q = len(self.searched.used)
+        narrowed = bool(self.searched.set_aside)
         h = coverage(data.n, q, options.h) if narrowed else self.cloud.h
         self.sizes = Sizes(data.n, q, h, transformed=narrowed or self.shear is not None)
 

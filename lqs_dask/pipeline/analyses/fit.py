@@ -1,4 +1,4 @@
-"""The whole regression: search, weigh, refit, measure leverage, classify and judge."""
+"""Run a whole regression: search, weigh, refit, measure leverage, classify and judge."""
 
 from typing import Any
 
@@ -35,9 +35,11 @@ def _diagnostic(estimate: RegressionEstimate) -> tuple[Array | None, list[str]]:
 
 
 def _row_columns(problem: Problem, weighted: Weighted, far: Leverage) -> dict[str, Array | None]:
-    data, distances = problem.data, far.result.observations if far.result else None
+    data = problem.data
+    distances = far.result.observations if far.result else None
     assert data.y is not None
-    residuals, kept = problem.user_residuals(weighted.residuals), weighted.kept
+    residuals = problem.user_residuals(weighted.residuals)
+    kept = weighted.kept
     outside = np.zeros(problem.n, bool) if distances is None else distances["weight"] == 0
     return {
         "response": data.y,
@@ -54,10 +56,11 @@ def _row_columns(problem: Problem, weighted: Weighted, far: Leverage) -> dict[st
 
 
 class FitAnalysis:
-    """Making one checks the data, and sets the problem up."""
+    """This is the regression of one table. Making one refuses unfit data, and sets the problem up."""
 
     def __init__(self, data: Dataset, options: Options) -> None:
-        self.data, self.options = data, options
+        self.data = data
+        self.options = options
         self.problem = problem = make_problem(data, options)
         coefficients_in(options.test, problem.names, data.categories, data.terms)
         self.continuous = continuous_predictors(problem) if options.distance_method else []
@@ -71,8 +74,10 @@ class FitAnalysis:
     def _further_fits(
         self, estimate: RegressionEstimate, weighted: Weighted, runner: Runner
     ) -> tuple[dict[str, Any], dict[str, Array], list[str]]:
-        """The blocks that only some methods and options give, with their columns and notes."""
-        problem, options, addition = self.problem, self.options, self.options.method_record.addition
+        """Return the blocks that only some methods and options give, with their columns and notes."""
+        problem = self.problem
+        options = self.options
+        addition = self.options.method_record.addition
         blocks, columns = load(addition)(problem, weighted, estimate, options) if addition else (dict[str, Any](), {})
         if options.second_minimum:
             blocks["second_minimum"] = second_minimum(problem, weighted, estimate.criterion, options.seed, runner)
@@ -81,7 +86,9 @@ class FitAnalysis:
         return blocks, columns, []
 
     def run(self, plan: SearchPlan, runner: Runner) -> FitDocument:
-        data, options, problem = self.data, self.options, self.problem
+        data = self.data
+        options = self.options
+        problem = self.problem
         estimate: RegressionEstimate = load(options.method_record.estimator)(problem, plan, runner)
         weighted = weigh(problem, estimate, options.cutoff)
         ordinary, ordinary_residuals = least_squares(problem)

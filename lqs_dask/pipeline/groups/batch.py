@@ -59,7 +59,8 @@ class _Batch:
         fits = lines.fit_lines(x, stack.y, stack.under(self.groups.plain), plan, self.options)
         if fits.irregular.all():
             return
-        stack, fits = stack.take(~fits.irregular), fits.take(~fits.irregular)
+        stack = stack.take(~fits.irregular)
+        fits = fits.take(~fits.irregular)
         standardised = stack.under(self.groups.plain)
         residuals = fits.columns["residual"]
         h = plan.sizes.h

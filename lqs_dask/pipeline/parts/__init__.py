@@ -1,1 +1,1 @@
-"""A screened job whose rows no machine holds: workers read them, bring each group together and write the result."""
+"""Fit many groups whose rows no machine holds: workers read them, bring each group together and write the result."""

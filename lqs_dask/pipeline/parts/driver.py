@@ -39,20 +39,20 @@ log = logging.getLogger("lqs_dask")
 
 
 def sees(location: str, file: str, scratch: Scratch | None) -> bool:
-    """Whether this machine sees that file of the dataset, and the job's directory."""
+    """Say whether this machine sees that file of the dataset, and the job's directory."""
     with contextlib.suppress(Exception):
         return bool(filesystem(location)[0].exists(file)) and (scratch is None or scratch.is_seen())
     return False
 
 
 def stage_of(work: Work, parts: int) -> RunningStage:
-    """Its ranks are the parts."""
+    """Return the stage of a job in parts, whose ranks are the parts."""
     seconds = core_seconds(work)
     return RunningStage(Stage(GROUPS_STAGE, Role.SEARCH, Ranks.GROUPS, parts, seconds), "", seconds, parts)
 
 
 def sampled_groups(work: Work, runner: Runner) -> tuple[Groups, Survey]:
-    """The sample of a dataset's groups, with the shape that they show."""
+    """Return the sample of a dataset's groups, with the shape that they show."""
     data = work.data
     assert isinstance(data, Partitioned)
     found = survey(data, runner, stage_of(work, 1))
@@ -101,8 +101,9 @@ def _shortlist(parts: list[RankedPart], group_by: GroupBy) -> Observations:
 
 
 def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocument:
-    """The same result as the whole table would give on one machine."""
-    data, options = work.data, work.options
+    """Fit the groups in parts, with the same result as the whole table would give on one machine."""
+    data = work.data
+    options = work.options
     assert isinstance(data, Partitioned) and options.group_by is not None
     visible = functools.partial(sees, data.location, data.files[0], scratch)
     if isinstance(runner.executor, Cluster) and not runner.executor.everywhere(visible):
@@ -110,14 +111,10 @@ def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocumen
         runner.executor = Threads()
     groups, found = sampled_groups(work, runner)
     pieces: list[Piece | None] = [*data.pieces] if found.gathered else [None] * math.ceil(data.count / PIECE_ROWS)
-    sent, scratch = (
-        replace(options, out=None, export=None, scheduler=None),
-        replace(scratch, parts=len(pieces), stamp=stamp_of(groups.shape)),
-    )
-    job, stage = (
-        PartJob(scratch, data.columns, sent, work.origin, groups.shape, len(pieces)),
-        runner.begin(stage_of(work, len(pieces))),
-    )
+    sent = replace(options, out=None, export=None, scheduler=None)
+    scratch = replace(scratch, parts=len(pieces), stamp=stamp_of(groups.shape))
+    job = PartJob(scratch, data.columns, sent, work.origin, groups.shape, len(pieces))
+    stage = runner.begin(stage_of(work, len(pieces)))
     if not found.gathered and not scratch.has(INPUT, job.parts):
         assert found.sample is not None
         shuffle(
@@ -141,6 +138,7 @@ def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocumen
     parts = rank_parts(
         scratch, runner, stage, job.parts, data.count, options.discovery_rate, bool(options.rank_by), finish
     )
-    counts, shortlist = Counts.total(each.counts for each in parts), _shortlist(parts, options.group_by)
+    counts = Counts.total(each.counts for each in parts)
+    shortlist = _shortlist(parts, options.group_by)
     tables = StoredParts(scratch.location, scratch.mark.encode(), job.parts, options.group_by, shortlist, counts.rows)
     return replace(grouped_document(groups, tables, remarks, counts), excerpt=_excerpt(parts), rows_read=data.count)

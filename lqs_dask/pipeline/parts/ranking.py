@@ -1,4 +1,4 @@
-"""The one list of a job in parts. The p-values are shuffled into stretches of the list, ranked there, and sent back."""
+"""Rank the rows of a job in parts. The p-values are shuffled into stretches of the list, ranked, and sent back."""
 
 import functools
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...dataset import Array
 from ...documents.observations import Observations
-from ...outliers.groups.discoveries import Evidence, q_values_of, ranks_by, rates_of
+from ...outliers.groups.discoveries import SortKeys, q_values_of, ranks_by, rates_of
 from ...search.engine.progress import RunningStage
 from ...search.engine.runner import Runner
 from ...search.engine.shuffle import shuffle
@@ -17,7 +17,7 @@ from .scratch import LIST, Scratch
 
 T = TypeVar("T")
 _PARTS_FOR_A_STRETCH = 4
-_KEYS = (*Evidence._fields, "ranked_by", "part", "position")
+_KEYS = (*SortKeys._fields, "ranked_by", "part", "position")
 
 
 class _Stretch(NamedTuple):
@@ -29,10 +29,11 @@ class _Stretch(NamedTuple):
 
 
 def _to_stretches(scratch: Scratch, stretches: int, rows: int, part: int) -> tuple[pa.Table, Array]:
-    """P-values are nearly uniform. Those of 1, and then the missing ones, are in the order of their rows."""
+    """Send a part's rows to stretches by their p-values, which are nearly uniform. Those of 1 or none go by row."""
     table = Observations.from_arrow(scratch.read("observations", part))
-    evidence = Evidence.of(table) if len(table) else Evidence._make([*np.zeros((3, 0)), np.zeros(0, np.int64)])
-    p_values, values = evidence.calibrated, table.get("ranked_by")
+    evidence = SortKeys.of(table) if len(table) else SortKeys._make([*np.zeros((3, 0)), np.zeros(0, np.int64)])
+    p_values = evidence.calibrated
+    values = table.get("ranked_by")
     places = np.where(p_values < 1, p_values, 1 + np.isnan(p_values) + evidence.rows / (rows + 1))
     columns = [
         *evidence,
@@ -44,11 +45,11 @@ def _to_stretches(scratch: Scratch, stretches: int, rows: int, part: int) -> tup
 
 
 def _sorted(scratch: Scratch, number: int, tables: list[pa.Table]) -> tuple[int, int]:
-    """Its rows, and how many of them were tested."""
+    """Sort and store a stretch, and return its number of rows and how many of them were tested."""
     if not tables:
         return 0, 0
     table = pa.concat_tables(tables)
-    evidence = Evidence(*(table[key].to_numpy() for key in Evidence._fields))
+    evidence = SortKeys(*(table[key].to_numpy() for key in SortKeys._fields))
     scratch.write(LIST, number, table.drop_columns(["own", "sizes", "rows"]).take(evidence.order()))
     return len(table), int(np.count_nonzero(~np.isnan(evidence.calibrated)))
 
@@ -68,17 +69,20 @@ def _values_found(scratch: Scratch, stretch: _Stretch, rate: float) -> Array:
 
 def _to_parts(scratch: Scratch, stretch: _Stretch) -> tuple[pa.Table, Array]:
     table = scratch.read(LIST, stretch.number)
-    q_values, ranks = q_values_of(_rates(table, stretch), stretch.later), stretch.before + np.arange(1, len(table) + 1)
+    q_values = q_values_of(_rates(table, stretch), stretch.later)
+    ranks = stretch.before + np.arange(1, len(table) + 1)
     if stretch.ranks is not None:
         ranks[: len(stretch.ranks)] = stretch.ranks
     return pa.table([table["position"], q_values, ranks], ["position", "q_value", "rank"]), table["part"].to_numpy()
 
 
 def _in_order(finish: Callable[[int, dict[str, Array]], T], rate: float, part: int, tables: list[pa.Table]) -> T:
-    q_values, ranks = np.zeros(0), np.zeros(0, np.int64)
+    q_values = np.zeros(0)
+    ranks = np.zeros(0, np.int64)
     if tables:
         table = pa.concat_tables(tables).sort_by("position")
-        q_values, ranks = table["q_value"].to_numpy(), table["rank"].to_numpy()
+        q_values = table["q_value"].to_numpy()
+        ranks = table["rank"].to_numpy()
     return finish(part, {"q_value": q_values, "discovery": q_values <= rate, "rank": ranks})
 
 
@@ -94,7 +98,8 @@ def rank_parts(
 ) -> list[T]:
     """Call `finish` for each part with the columns that `listed` would give its rows among all."""
     count = 1 + parts // _PARTS_FOR_A_STRETCH
-    split, sink = functools.partial(_to_stretches, scratch, count, rows), functools.partial(_sorted, scratch)
+    split = functools.partial(_to_stretches, scratch, count, rows)
+    sink = functools.partial(_sorted, scratch)
     sizes, tested = np.array(shuffle(runner, stage, range(parts), split, 3 * count, sink)).T
     stretches = [_Stretch(k, int(sizes[:k].sum()), int(tested.sum())) for k in np.flatnonzero(sizes).tolist()]
     least = runner.map(stage, _least_rate, scratch, [(each,) for each in stretches])

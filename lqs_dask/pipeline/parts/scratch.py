@@ -1,4 +1,4 @@
-"""The files that the tasks of a job in parts leave for each other, among its checkpoints."""
+"""The tasks of a job in parts leave files for each other, among its checkpoints."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,14 @@ from ...storage.folder import Folder
 from ...storage.identity import read_owner
 from ...storage.tables import PAIRING, read_group_tables, read_table, write_group_tables, write_table
 
-INPUT, LIST = "input", "list"
+INPUT = "input"
+LIST = "list"
 _PREFIX = "part."
 
 
 @dataclass(frozen=True)
 class Scratch:
-    """It can be sent to a worker."""
+    """This record says where those files are, and can be sent to a worker."""
 
     location: str  # Of the job.
     mark: str
@@ -35,16 +36,16 @@ class Scratch:
         return Folder(self.location).child(CHECKPOINTS)
 
     def directory(self) -> Folder:
-        """The job's own. Raises if another job has taken it."""
+        """Return the job's own directory, or raise if another job has taken it."""
         read_owner(folder := Folder(self.location), self.mark)
         return folder
 
     def is_seen(self) -> bool:
-        """Whether this machine sees the job's directory."""
+        """Say whether this machine sees the job's directory."""
         return read_owner(Folder(self.location)).mark == self.mark
 
     def has(self, kind: str, count: int) -> bool:
-        """Whether there are so many."""
+        """Say whether there are so many files of this kind."""
         return {self._names(k).format(f"{kind}.parquet") for k in range(count)} <= set(self.folder.names())
 
     def write(self, kind: str, k: int, table: pa.Table) -> None:
@@ -66,7 +67,7 @@ class Scratch:
         return read_group_tables(self.folder, self._names(part), (self.mark + stamp).encode())
 
     def clear(self) -> None:
-        """Once the result is stored, since they are larger than it is."""
+        """Remove the files once the result is stored, since they are larger than it is."""
         folder = self.folder
         for name in folder.names():
             if name.startswith(_PREFIX):

@@ -1,4 +1,4 @@
-"""A first pass over the pieces of a dataset. It checks them, and finds the sample and whether they must be shuffled."""
+"""Survey the pieces of a dataset: check them, draw the sample, and find whether they must be shuffled."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from ...tables.source import table_source
 
 @dataclass
 class Survey:
-    """Of some pieces."""
+    """This is what the survey found in some pieces."""
 
     sample: pa.Table | None = None
     nameless: list[int] = field(default_factory=list)  # The rows that have no group.
@@ -28,7 +28,7 @@ class Survey:
 
     @property
     def gathered(self) -> bool:
-        """Whether the pieces can serve as parts, because some key never has one value in two of them."""
+        """Say whether the pieces can serve as parts, because some key never has one value in two of them."""
         apart = (
             all(first[1] < second[0] for first, second in itertools.pairwise(sorted(each)))
             for each in zip(*self.ranges, strict=True)
@@ -37,7 +37,10 @@ class Survey:
 
 
 def _sample_of(columns: Columns, table: pa.Table) -> pa.Table:
-    """The rows of the groups that may be in the job's sample. Of one that is too large, only enough to show that."""
+    """Return the rows of the groups that may be in the job's sample.
+
+    Of one that is too large, only enough to show that.
+    """
     groups = columns.groups_of(table)
     rows = np.flatnonzero(of_each_row(groups, sampled(groups.levels or ()), False))
     codes = groups.values[rows := rows[np.argsort(groups.values[rows], kind="stable")]]
@@ -58,12 +61,13 @@ def _survey(columns: Columns, piece: Piece) -> Survey:
 
 
 def survey(data: Partitioned, runner: Runner, stage: RunningStage) -> Survey:
-    """Its sample is in the order of the rows."""
+    """Survey every piece of a dataset. The sample is in the order of the rows."""
     whole = Survey()
 
     def add(k: int, found: Survey) -> None:
         both = pa.concat_tables([each for each in (whole.sample, found.sample) if each is not None])
-        whole.sample, whole.longest = _sample_of(data.columns, both).sort_by(NUMBERS), max(whole.longest, found.longest)
+        whole.sample = _sample_of(data.columns, both).sort_by(NUMBERS)
+        whole.longest = max(whole.longest, found.longest)
         whole.nameless += found.nameless
         whole.ranges += found.ranges
         release_memory()

@@ -1,4 +1,4 @@
-"""What a worker does with one part: take in its rows, screen its groups, and write its share of the result."""
+"""A worker takes in the rows of one part, fits its groups, and writes its share of the result."""
 
 import functools
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ from .scratch import INPUT, Scratch
 
 
 class FittedPart(NamedTuple):
-    """What the driver learns of a part before the list. The tables have its columns, and no rows."""
+    """The driver learns this of a part before its rows are ranked. The tables have its columns, and no rows."""
 
     remarks: Remarks
     rows: int
@@ -44,7 +44,7 @@ class FittedPart(NamedTuple):
 
 
 class RankedPart(NamedTuple):
-    """This is what the driver learns of a part once its rows have been ranked."""
+    """The driver learns this of a part once its rows have been ranked."""
 
     counts: Counts
     shortlist: Observations
@@ -52,13 +52,14 @@ class RankedPart(NamedTuple):
 
 
 def _summary(tables: GroupTables, resumed: bool) -> FittedPart:
-    rows, none = tables.observations, np.zeros(0, np.int64)
+    rows = tables.observations
+    none = np.zeros(0, np.int64)
     return FittedPart(Remarks.of(tables), len(rows), rows.take(none), tables.coefficients.take(none), resumed)
 
 
 @dataclass(frozen=True)
 class PartJob:
-    """What every task of the job is given. A part's `piece` is None if its rows came by the shuffle."""
+    """Every task of the job is given this. A part's `piece` is None if its rows came by the shuffle."""
 
     scratch: Scratch
     columns: Columns
@@ -68,7 +69,7 @@ class PartJob:
     parts: int
 
     def split(self, piece: Piece) -> tuple[pa.Table, Array]:
-        """The rows that have a group, and the part of each."""
+        """Return the rows that have a group, and the part of each."""
         table = pa.concat_tables(self.columns.read(piece))
         groups = self.columns.groups_of(table)
         parts = of_each_row(groups, hashes_of(groups.levels or ()) * self.parts >> 32, -1)
@@ -105,7 +106,7 @@ class PartJob:
     def finish(
         self, none: tuple[Observations, Any], pieces: list[Piece | None], part: int, listed: dict[str, Array]
     ) -> RankedPart:
-        """`none` are tables with no rows and the columns of all the parts."""
+        """Add the list's columns to a part and write it. `none` are empty tables with the columns of all the parts."""
         if (tables := self.scratch.fitted(part, self.scratch.stamp)) is None:
             raise RunError(f"a checkpoint in {self.scratch.location} was damaged; running the job again makes it anew")
         rows = Observations.joined(

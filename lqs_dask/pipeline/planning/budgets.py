@@ -10,7 +10,9 @@ from ...search.spaces import costs
 from ...search.spaces.concentration import start_groups
 
 _WANTED_CHANCE = 0.99  # That some draw is clean.
-_USUAL_DRAWS, _USUAL_STARTS, _FEWEST_DRAWS = 100_000, 500, 50
+_USUAL_DRAWS = 100_000
+_USUAL_STARTS = 500
+_FEWEST_DRAWS = 50
 _NAMED_SAMPLING = 10.0
 
 

@@ -1,4 +1,4 @@
-"""All that is known of the jobs that earlier releases began. Each goes on with the plan that it had then.
+"""Give each job that an earlier release began the plan that it had then.
 
 Version 0.1 (`job.json` in format 1) neither refined nor proved unasked, and kept no bound on rounding error. Version
 0.2 (format 2) stored no plan, and gave MCD distances no exchanges under a named search. Both, and rules 3,
@@ -45,14 +45,17 @@ def _without_exchanges(plan: SearchPlan | None, searched: Searched | None) -> An
 
 
 def _with_unproved_ranks(plan: SearchPlan, has_checkpoint: Callable[[str], object]) -> SearchPlan:
-    """An exact search that was begun is finished, and then repeated as a proof if that is short."""
-    proofs, (n, p) = plan.of_role(Role.PROOF), (plan.sizes.n, plan.sizes.p)
+    """Plan to finish an exact search that was begun, and then to repeat it as a proof if that is short."""
+    proofs = plan.of_role(Role.PROOF)
+    n, p = (plan.sizes.n, plan.sizes.p)
     if proofs and proofs[0].ranks == Ranks.DETERMINANTS:
-        begun, seconds = replace(proofs[0], name=f"{plan.search.name}-exact", flaw=_FLAW), proofs[0].seconds
+        begun = replace(proofs[0], name=f"{plan.search.name}-exact", flaw=_FLAW)
+        seconds = proofs[0].seconds
     elif proofs and plan.goal == Goal.EXACT:
-        shape = n, p, CRITERIA[str(plan.criterion)]
-        count, seconds = min(costs.vertex_count(*shape), 2**63), costs.proof_seconds(*shape, costs.FINE_BOXES)
-        begun = Stage("exact", Role.PROOF, Ranks.VERTICES, count, costs.vertex_seconds(*shape), flaw=_FLAW)
+        problem = n, p, CRITERIA[str(plan.criterion)]
+        count = min(costs.vertex_count(*problem), 2**63)
+        seconds = costs.proof_seconds(*problem, costs.FINE_BOXES)
+        begun = Stage("exact", Role.PROOF, Ranks.VERTICES, count, costs.vertex_seconds(*problem), flaw=_FLAW)
     else:
         return plan
     if not has_checkpoint(begun.name):
@@ -85,7 +88,7 @@ def _plan_of_format_2(sizes: Sizes, options: Options) -> SearchPlan:
 
 
 def _stored_plan(stored: Any) -> SearchPlan | None:
-    """None if it is damaged. The rules can make it again."""
+    """Return a stored plan, or None if it is damaged. The rules can make it again."""
     try:
         plan: SearchPlan = from_plain(SearchPlan, stored)
         named = [*plan.stages, *(plan.distances.stages if plan.distances else ())]
@@ -96,21 +99,21 @@ def _stored_plan(stored: Any) -> SearchPlan | None:
 
 @dataclass(frozen=True)
 class Origin:
-    """The rules by which a job was begun, and its plan if it stored one. By default the job is new."""
+    """An origin has the rules by which a job was begun, and its plan if it stored one. By default the job is new."""
 
     rules: int = RULES
     stored_plan: SearchPlan | None = None
 
     @classmethod
     def of(cls, job: dict[str, Any]) -> "Origin":
-        """From its `job.json`."""
+        """Read the origin of a job from its `job.json`."""
         if job["format"] == 1 or "rules" not in job:
             return cls(job["format"])
         return cls(job["rules"], _stored_plan(job.get("plan")))
 
     @property
     def stacks(self) -> bool:
-        """Whether many groups are fitted in stacks. A job of 0.1 or 0.2 goes on group by group."""
+        """Say whether many groups are fitted in stacks. A job of 0.1 or 0.2 goes on group by group."""
         return self.rules > 2
 
     def plan(
@@ -127,18 +130,21 @@ class Origin:
         return plan_with(sizes, options, _before_rules_4) if self.rules == 3 else plan_analysis(sizes, options)
 
     def other_readings(self, source: Callable[[], Source]) -> Iterator[Source]:
-        """Version 0.1 took a note below a table for a row with missing values, if it had a cell for each column."""
+        """Yield the tables that version 0.1 may have read.
+
+        It took a note below a table for a row with missing values.
+        """
         if self.rules == 1 and (whole := source()).footer is not None:
             yield from map(whole.with_footer, range(1, len(whole.footer) + 1))
 
 
 def as_digested(data: Dataset | Selection, job: dict[str, Any]) -> Dataset | Selection | None:
-    """The data as the job's digest knows them, or None if they are other data. Version 0.1 read only floats."""
+    """Return the data as the job's digest knows them, or None if they are other data. Version 0.1 read only floats."""
     return next((each for each in (data.rounded(), data) if each.digest() == job.get("data")), None)
 
 
 def judged_again(stored: AnalysisDocument, analysis: Any) -> AnalysisDocument | None:
-    """A group's stored result with today's verdict. None if its estimate itself would now differ."""
+    """Give a group's stored result today's verdict, or return None if its estimate itself would now differ."""
     unjudged = stored.false_alarm is None  # Version 0.1 had another MCD, and used every column.
     changed: object
     if isinstance(analysis, CovarianceAnalysis):

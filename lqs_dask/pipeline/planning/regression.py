@@ -17,8 +17,11 @@ from .budgets import Budget, Subsets
 PROOF_SECONDS = 0.6  # A longer proof has to be asked for.
 CHECK_SECONDS = 60.0  # For proving what a search has already found.
 _LONGEST_FALLBACK = 300.0  # Of vertices that are worth trying after the boxes have stalled.
-_REFINEMENT_SECONDS, _LONGEST_REFINEMENT = 0.8, 0.4  # In all, and of a single start.
-_DIAGNOSTIC_SECONDS, _DIAGNOSTIC_DRAWS = 0.15, (1000, 50_000)
+# In all, and of a single start.
+_REFINEMENT_SECONDS = 0.8
+_LONGEST_REFINEMENT = 0.4
+_DIAGNOSTIC_SECONDS = 0.15
+_DIAGNOSTIC_DRAWS = (1000, 50_000)
 _UNTAPERED_ROWS = 2000
 _STRIP_SECONDS = 4.0
 _ENDLESS_SECONDS = 1e6
@@ -26,14 +29,16 @@ _ENDLESS_SECONDS = 1e6
 
 def proof_stages(sizes: Sizes, criterion: int, seconds: float, budget: Budget) -> tuple[Stage, ...]:
     """Vertices or boxes, whichever are cheaper, in about that many seconds. Boxes may fall back on vertices."""
-    shape, allowed = (sizes.n, sizes.p, criterion), seconds if seconds < math.inf else None
-    by_vertices, by_boxes = proof_costs.vertex_seconds(*shape), proof_costs.box_seconds(*shape, budget.boxes)
-    count = min(proof_costs.vertex_count(*shape), 2**63)
+    problem = (sizes.n, sizes.p, criterion)
+    allowed = seconds if seconds < math.inf else None
+    by_vertices = proof_costs.vertex_seconds(*problem)
+    by_boxes = proof_costs.box_seconds(*problem, budget.boxes)
+    count = min(proof_costs.vertex_count(*problem), 2**63)
     vertices = Stage("vertices", Role.PROOF, Ranks.VERTICES, count, by_vertices, allowed)
     if by_vertices <= by_boxes:
         return (vertices,)
     boxes = Stage(
-        "boxes", Role.PROOF, Ranks.BOXES, int(min(proof_costs.box_count(*shape, budget.boxes), 2.0**62)), by_boxes
+        "boxes", Role.PROOF, Ranks.BOXES, int(min(proof_costs.box_count(*problem, budget.boxes), 2.0**62)), by_boxes
     )
     if by_vertices <= min(seconds, max(_LONGEST_FALLBACK, 10 * by_boxes)):
         return replace(boxes, allowed=by_vertices), vertices
@@ -45,9 +50,9 @@ def refuse_endless(plan: SearchPlan, options: Options) -> None:
     n, p = plan.sizes.n, plan.sizes.p
     if options.analysis != "fit" or plan.goal != Goal.EXACT or options.time_limit is not None:
         return
-    shape = n, p, CRITERIA[str(plan.criterion)]
-    seconds = proof_costs.proof_seconds(*shape, proof_costs.FINE_BOXES)
-    if seconds > _ENDLESS_SECONDS and proof_costs.vertex_seconds(*shape) == math.inf:
+    problem = n, p, CRITERIA[str(plan.criterion)]
+    seconds = proof_costs.proof_seconds(*problem, proof_costs.FINE_BOXES)
+    if seconds > _ENDLESS_SECONDS and proof_costs.vertex_seconds(*problem) == math.inf:
         raise InputError(
             f"too many subsets (past 2^63) and too many boxes for an exact search with {n:,} rows and {p} coefficients;"
             " use --search auto, or add --time-limit for a lower bound"
@@ -82,7 +87,9 @@ def _refinement(subsets: Subsets, each: float, seconds: float) -> tuple[Stage, .
 
 
 def _trimmed(plan: SearchPlan, subsets: Subsets, options: Options, budget: Budget) -> SearchPlan:
-    n, p, criterion = plan.sizes.n, plan.sizes.p, CRITERIA[str(plan.criterion)]
+    n = plan.sizes.n
+    p = plan.sizes.p
+    criterion = CRITERIA[str(plan.criterion)]
     elemental = criterion == LTA or (criterion == LQS and plan.adjust and p == 2)  # The minimum lies at a p-subset.
     by_vertices = proof_costs.vertex_seconds(n, p, criterion)
     if options.search == "all":
@@ -102,10 +109,8 @@ def _trimmed(plan: SearchPlan, subsets: Subsets, options: Options, budget: Budge
     plan = replace(plan, stages=stages, sampled_unasked=not (enumerated or exact))
     if options.method_record.searched is Searched.START and not exact:
         return plan
-    proving, each = (
-        proof_costs.proof_seconds(n, p, criterion, budget.boxes),
-        costs.refinement_seconds(n, p + 1, criterion),
-    )
+    proving = proof_costs.proof_seconds(n, p, criterion, budget.boxes)
+    each = costs.refinement_seconds(n, p + 1, criterion)
     proved = exact or proving <= PROOF_SECONDS
     refined = each <= _LONGEST_REFINEMENT and not (enumerated and elemental)
     if refined:
@@ -119,7 +124,8 @@ def _trimmed(plan: SearchPlan, subsets: Subsets, options: Options, budget: Budge
 
 
 def _strips(subsets: Subsets, options: Options) -> Stage:
-    each, count = costs.strip_seconds(subsets.n, subsets.size), min(subsets.count, 2**63)
+    each = costs.strip_seconds(subsets.n, subsets.size)
+    count = min(subsets.count, 2**63)
     if options.search == "all" or (options.search == "auto" and count * each <= _STRIP_SECONDS):
         return replace(subsets.all(), seconds=count * each)
     draws = options.subsets or max(200, int(_STRIP_SECONDS / 2 / each))
@@ -128,7 +134,8 @@ def _strips(subsets: Subsets, options: Options) -> Stage:
 
 def plan_regression(sizes: Sizes, options: Options, budget: Budget) -> SearchPlan:
     """Without the distances. A location, like a method that tries no subsets, has no stages."""
-    method, subsets = options.method_record, Subsets(sizes.n, sizes.h, sizes.p, ellipsoid=False)
+    method = options.method_record
+    subsets = Subsets(sizes.n, sizes.h, sizes.p, ellipsoid=False)
     plan = SearchPlan(sizes, method.criterion, options.seed, options.subsets, diagnostics=not options.no_diagnostics)
     if not method.searched or (sizes.intercept and sizes.p == 1):
         return plan

@@ -12,8 +12,10 @@ from ...search.proofs.minimum import SETTLING_SECONDS
 from ...search.spaces import costs
 from .budgets import DISTANCES, Budget, Subsets
 
-_MOST_DETERMINANTS, _UNASKED_SETTLING_SECONDS = 10**8, 3.0
-_MOST_EXCHANGED_ROWS, _EXCHANGE_SECONDS = 256, 0.1
+_MOST_DETERMINANTS = 10**8
+_UNASKED_SETTLING_SECONDS = 3.0
+_MOST_EXCHANGED_ROWS = 256
+_EXCHANGE_SECONDS = 0.1
 _WIDE_ROWS = 4  # For each column.
 
 
@@ -32,7 +34,8 @@ def _ellipsoids(plan: SearchPlan, subsets: Subsets, options: Options, budget: Bu
 
 
 def _determinants(plan: SearchPlan, subsets: Subsets, options: Options, budget: Budget) -> SearchPlan:
-    n, m = subsets.n, subsets.size
+    n = subsets.n
+    m = subsets.size
     search = subsets.concentration(options.subsets, budget.sampling_seconds)
     count = min(math.comb(n, subsets.h), 2**63) if n - subsets.h < 64 else 2**63
     if options.search in ("all", "exact") or (options.search == "auto" and n < 1000 and count <= _MOST_DETERMINANTS):
@@ -52,7 +55,8 @@ def _determinants(plan: SearchPlan, subsets: Subsets, options: Options, budget: 
 
 def plan_scatter(sizes: Sizes, options: Options, budget: Budget, name: str = "") -> SearchPlan:
     """A search in other columns has its own name, so that it never resumes from one in the user's."""
-    method, name = options.method_record, name or ("span" if sizes.transformed else "search")
+    method = options.method_record
+    name = name or ("span" if sizes.transformed else "search")
     plan = SearchPlan(sizes, method.criterion, options.seed, options.subsets, ellipsoid=True)
     if not method.searched:
         return plan
@@ -62,7 +66,9 @@ def plan_scatter(sizes: Sizes, options: Options, budget: Budget, name: str = "")
 
 def plan_distances(fit: SearchPlan, options: Options, budget: Budget) -> SearchPlan | None:
     """Ellipsoids follow the fit's search, unless that would make them the larger job. Other methods do not."""
-    n, q, method = fit.sizes.n, fit.sizes.continuous, options.distance_method
+    n = fit.sizes.n
+    q = fit.sizes.continuous
+    method = options.distance_method
     if method is None or not q:
         return None
     follows = method.searched is Searched.ELLIPSOIDS

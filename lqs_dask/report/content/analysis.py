@@ -18,10 +18,15 @@ from .rows import flagged_table
 from .sentences import fit_search_lines, provisional, search_line
 from .tables import Table, fits_table, inference_table, location_table
 
-SCREEN_ROWS, PAGE_ROWS = 15, 200
-SCREEN_WIDTH, _SCREEN_LINES = 100, 40
-FEW_FLAGGED, _FEWEST_FLAGGED = 5, 3
-_MOST_COMPARED, _FEWEST_COMPARED = 10, 2  # Coefficients of the other fits, on a screen.
+SCREEN_ROWS = 15
+PAGE_ROWS = 200
+SCREEN_WIDTH = 100
+_SCREEN_LINES = 40
+FEW_FLAGGED = 5
+_FEWEST_FLAGGED = 3
+# Coefficients of the other fits, on a screen.
+_MOST_COMPARED = 10
+_FEWEST_COMPARED = 2
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ def cells_sentence(findings: Observations, n: int) -> str:
     """How many cells look wrong, and the worst of them."""
     if not len(findings):
         return f"No cell of the {n:,} rows is confirmed as wrong."
-    worst, rows = findings[0], len(np.unique(findings["row"]))
+    worst = findings[0]
+    rows = len(np.unique(findings["row"]))
     where = f"row {worst['row']}" + (f" ({worst['id']})" if worst.get("id") else "")
     expected = "" if np.isnan(worst["expected"]) else f", where about {amount(worst['expected'])} is expected"
     what = f"{worst['column']!r} in {where} is {exact(worst['value']) or 'not a number'}{expected}"
@@ -44,7 +45,8 @@ def _roles(result: CheckDocument) -> str:
 
 
 def _doubts(result: CheckDocument) -> str:
-    suspects, said = suspects_of(result), []
+    suspects = suspects_of(result)
+    said = []
     if count := int(suspects.sum()):
         subject = "1 row is a suspect" if count == 1 else f"{count:,} rows are suspects"
         said.append(
@@ -60,7 +62,8 @@ def _doubts(result: CheckDocument) -> str:
 
 
 def _columns_table(result: CheckDocument, most: int) -> Table:
-    counts, described = Counter(result.findings["column"].tolist()), result.descriptives or {}
+    counts = Counter(result.findings["column"].tolist())
+    described = result.descriptives or {}
     names = sorted(result.columns, key=lambda name: -counts[name])
     rows = [
         (name, f"{counts[name]:,}", number(described[name].median), number(described[name].mad))

@@ -30,14 +30,16 @@ def _rows(comparison: ComparisonDocument, mask: Array) -> str:
 
 
 def _classical_finding(comparison: ComparisonDocument) -> str:
-    (agreed, disputed), count = _votes(comparison.flags), len(comparison.fits)
+    agreed, disputed = _votes(comparison.flags)
+    count = len(comparison.fits)
     common = f"All {count} methods flag {_rows(comparison, agreed)}."
     rest = f"They disagree on {_rows(comparison, disputed)}." if disputed.any() else "They agree on every row."
     return f"{common if agreed.any() else f'No row is flagged by all {count} methods.'} {rest}"
 
 
 def _finding(comparison: ComparisonDocument, outliers: Array) -> str:
-    (agreed, disputed), count = _votes(outliers), len(outliers)
+    agreed, disputed = _votes(outliers)
+    count = len(outliers)
     if not outliers.any():
         return f"None of the {count} methods confirms an outlier."
     noun = "an outlier" if agreed.sum() == 1 else "outliers"
@@ -49,7 +51,8 @@ def _finding(comparison: ComparisonDocument, outliers: Array) -> str:
 
 
 def _details(comparison: ComparisonDocument, outliers: Array) -> list[str]:
-    suspects, said = np.asarray(comparison.flags.any(axis=0) & ~outliers.any(axis=0)), []
+    suspects = np.asarray(comparison.flags.any(axis=0) & ~outliers.any(axis=0))
+    said = []
     if suspects.any():
         subject = counted(int(suspects.sum()), "suspect") + which(comparison.first, suspects)
         said.append(f"{subject}: rejected by the classical rule after some method, but {NOT_CONFIRMED}.")
@@ -67,19 +70,23 @@ def _coefficients(title: str, fits: Mapping[str, Values], label: str, marks: Arr
 
 def _disagreements(comparison: ComparisonDocument, outliers: Array, most: int) -> Table | None:
     """Rows on whose being an outlier the fits differ, and then those that only some of them suspect."""
-    flags, grave = comparison.flags, _votes(outliers)[1]
+    flags = comparison.flags
+    grave = _votes(outliers)[1]
     disputed = np.concatenate([np.flatnonzero(grave), np.flatnonzero(_votes(flags | outliers)[1] & ~grave)])
     shown = disputed[:most]
     words = np.where(outliers[:, shown], "outlier", np.where(flags[:, shown], "suspect", ".")).T.tolist()
     rows = [(name, *marks) for name, marks in zip(row_names(comparison.first, shown), words, strict=True)]
-    header, footer = ("row", *comparison.fits), more(len(disputed), most, "rows")
+    header = ("row", *comparison.fits)
+    footer = more(len(disputed), most, "rows")
     return Table("Rows on which they disagree", header, rows, footer=footer) if rows else None
 
 
 def outliers_table(comparison: ComparisonDocument, most: int) -> Table | None:
     """Those that most methods confirm come first."""
-    outliers, first = np.array([outliers_of(fit) for fit in comparison.fits.values()]), comparison.first.observations
-    found, names = np.flatnonzero(outliers.any(axis=0)), np.array(list(comparison.fits), object)
+    outliers = np.array([outliers_of(fit) for fit in comparison.fits.values()])
+    first = comparison.first.observations
+    found = np.flatnonzero(outliers.any(axis=0))
+    names = np.array(list(comparison.fits), object)
     shown = found[np.lexsort((first["rank" if "rank" in first else "row"][found], -outliers.sum(axis=0)[found]))][:most]
     votes = ["all" if marks.all() else ", ".join(names[marks]) for marks in outliers[:, shown].T]
     rows: list[tuple[str, ...]] = list(zip(row_names(comparison.first, shown), votes, strict=True))
@@ -98,13 +105,14 @@ def _search(comparison: ComparisonDocument) -> list[str]:
 
 def comparison_content(comparison: ComparisonDocument, most: int) -> Content:
     """With at most that many rows in each table."""
-    first, flags, own = comparison.first, comparison.flags, comparison.coefficients
-    title, search = f"Comparison of robust regressions of {first.response} (n = {first.n:,})", _search(comparison)
+    first = comparison.first
+    flags = comparison.flags
+    own = comparison.coefficients
+    title = f"Comparison of robust regressions of {first.response} (n = {first.n:,})"
+    search = _search(comparison)
     if not all(fit.cleaned for fit in comparison.fits.values()):
-        tables, table = (
-            [_coefficients("Coefficients", own, "(outliers)", flags, most)],
-            _disagreements(comparison, flags, most),
-        )
+        tables = [_coefficients("Coefficients", own, "(outliers)", flags, most)]
+        table = _disagreements(comparison, flags, most)
         return Content(title, _classical_finding(comparison), search, tables, table, comparison.notes)
     outliers = np.array([outliers_of(fit) for fit in comparison.fits.values()])
     cleaned = own | {name: fit.cleaned.coefficients for name, fit in comparison.fits.items()}

@@ -10,7 +10,8 @@ from ...errors import listing
 from ..labels import number
 
 _SIGNIFICANT = 0.05
-_CORRELATION_CHANGE, _SPREAD_CHANGE = 0.1, 0.2
+_CORRELATION_CHANGE = 0.1
+_SPREAD_CHANGE = 0.2
 _MOST_NAMED = 3
 
 _CHANGES = {
@@ -80,10 +81,12 @@ def _spreads_and_correlations(estimate: LocationScatter) -> tuple[Array, Array]:
 def covariance_conclusions(result: CovarianceDocument, them: str) -> str:
     """The largest change in a correlation and in a standard deviation, if they are large."""
     assert result.cleaned is not None
-    names, changes = result.columns, []
+    names = result.columns
+    changes = []
     with np.errstate(all="ignore"):
         (old_spreads, old), (new_spreads, new) = map(_spreads_and_correlations, (result.classical, result.cleaned))
-        moves, shrinkage = np.nan_to_num(np.abs(new - old)), np.nan_to_num(np.abs(new_spreads / old_spreads - 1))
+        moves = np.nan_to_num(np.abs(new - old))
+        shrinkage = np.nan_to_num(np.abs(new_spreads / old_spreads - 1))
     if moves.max() > _CORRELATION_CHANGE:
         j, k = sorted(np.unravel_index(moves.argmax(), moves.shape))
         changes.append(f"the correlation of {names[j]!r} and {names[k]!r} goes from {old[j, k]:.2f} to {new[j, k]:.2f}")

@@ -13,7 +13,9 @@ from ..labels import amount, exact, p_value, percent, response_name
 from .rows import Shown, cell_columns, shown_columns, table_of
 from .tables import Table, more
 
-_NEAREST, _MOST_OWN_COLUMNS, _ON_A_SCREEN = 5, 8, 2
+_NEAREST = 5
+_MOST_OWN_COLUMNS = 8
+_ON_A_SCREEN = 2
 
 
 def worst_rows(shortlist: Observations, most: int) -> Array:
@@ -62,7 +64,8 @@ def _keys(result: GroupedDocument, names: list[str]) -> list[Shown]:
 def discoveries_table(result: GroupedDocument, shortlist: Observations, most: int, on_page: bool) -> Table:
     """With the user's keys and columns."""
     assert result.counts is not None
-    shown, found = worst_rows(shortlist, most), result.counts.discoveries
+    shown = worst_rows(shortlist, most)
+    found = result.counts.discoveries
     own = result.excerpt.at(shortlist["row"][shown]) if result.excerpt else {}
     names = list(own)[: _MOST_OWN_COLUMNS if on_page else 0 if "value" in shortlist else _ON_A_SCREEN]
     names += [name for name in own if name == result.rank_by and name not in names]

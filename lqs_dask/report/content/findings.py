@@ -20,12 +20,14 @@ NOT_CONFIRMED = "not far enough from the other rows to rule out chance"
 ROWS_FOR_EACH = (
     5  # From benchmarks/calibration.py: with fewer rows for each coefficient or column, the tests miss much.
 )
-_SMALL_TABLE, _SMALL_FOR_EACH = 40, 10
+_SMALL_TABLE = 40
+_SMALL_FOR_EACH = 10
 _OUTLIER_NOUNS = {"bad_leverage": "bad leverage point", "vertical_outlier": "vertical outlier"}
 
 
 def _outliers(result: AnalysisDocument) -> str:
-    outliers, kinds = outliers_of(result), kinds_of(result)
+    outliers = outliers_of(result)
+    kinds = kinds_of(result)
     if not outliers.any():
         return f"None of the {result.n:,} rows is {'a confirmed' if suspects_of(result).any() else 'an'} outlier."
     count = share(int(outliers.sum()), result.n)

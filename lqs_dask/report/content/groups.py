@@ -20,7 +20,8 @@ from .rows import findings_table, flagged_table
 from .sentences import provisional, share
 from .tables import Table, more
 
-_MOST_TERMS, _ON_A_SCREEN = 6, 10
+_MOST_TERMS = 6
+_ON_A_SCREEN = 10
 _SEARCH_NAMES = {
     "all": "all subsets",
     "exact": "exact",
@@ -36,7 +37,8 @@ def _subject(result: GroupedDocument) -> str:
 
 def _estimates_table(result: GroupedDocument, most: int) -> Table:
     """Among many groups with a verdict, those with outliers come first."""
-    names, judged = list(result.groups), has_verdict(result)
+    names = list(result.groups)
+    judged = has_verdict(result)
     if judged and len(names) > most:
         names.sort(key=lambda name: -outliers_of(result.groups[name]).sum())
     shown = {name: result.groups[name] for name in names[:most]}
@@ -61,7 +63,9 @@ def _estimates_table(result: GroupedDocument, most: int) -> Table:
 
 
 def _finding(result: GroupedDocument) -> str:
-    count, n, groups = int(outliers_of(result).sum()), len(result.observations), counted(len(result.groups), "group")
+    count = int(outliers_of(result).sum())
+    n = len(result.observations)
+    groups = counted(len(result.groups), "group")
     if (findings := result.findings) is not None:
         return cells_sentence(findings, n)
     if not has_verdict(result):
@@ -77,7 +81,8 @@ def _chance_sentence(chance: float, groups: int) -> str:
 
 
 def _details(result: GroupedDocument) -> list[str]:
-    parts, said = list(result.groups.values()), []
+    parts = list(result.groups.values())
+    said = []
     if (chance := parts[0].false_alarm) is None:
         return []
     if result.findings is not None:
@@ -113,7 +118,8 @@ def _failures_tables(result: GroupedDocument, most: int, most_named: int) -> lis
 def grouped_content(result: GroupedDocument, most: int) -> Content:
     """Say what a job with few groups found, with at most that many groups in a table."""
     kinds = sorted({_SEARCH_NAMES[part.search.kind] for part in result.groups.values()})
-    findings, listed = result.findings, most if most > SCREEN_ROWS else FEW_FLAGGED
+    findings = result.findings
+    listed = most if most > SCREEN_ROWS else FEW_FLAGGED
     cautions = cautions_by_kind((name, part.cautions) for name, part in result.groups.items())
     said = Content(
         f"{result.method.upper() if findings is None else 'Check'} for each {_subject(result)}",
@@ -149,7 +155,8 @@ def many_groups_content(result: ManyGroupsDocument, most: int) -> Content:
 def _led_by_discoveries(result: GroupedDocument, said: Content, most: int) -> Content:
     """Put the discoveries ahead of what each group says. A page draws their table itself."""
     if result.counts:
-        shortlist, own = result.shortlist(), f"Judged group by group: {said.finding[0].lower()}{said.finding[1:]}"
+        shortlist = result.shortlist()
+        own = f"Judged group by group: {said.finding[0].lower()}{said.finding[1:]}"
         listed = most <= SCREEN_ROWS and result.counts.discoveries
         said = dataclasses.replace(
             said,

@@ -37,7 +37,8 @@ def _spread(spreads: Sequence[Spread]) -> str:
     )
     if not axes:
         return "the spread is even"
-    heights, verb = list(spreads[0].heights), "changes"
+    heights = list(spreads[0].heights)
+    verb = "changes"
     if len(spreads) == 1 and heights in (sorted(heights), sorted(heights, reverse=True)):
         verb = "grows" if heights[-1] > heights[0] else "shrinks"
     return f"the spread {verb} with {_joined(axes)}"
@@ -76,16 +77,14 @@ def _of_fit(shape: FitShape, response: str) -> str:
     return f"{_form(shape, shape.response.scale.power)}{_shared({response: shape.response})}{_gaps(shape.fences)}"
 
 
-def how_all_were_judged(screen: GroupSettings) -> str:
+def how_all_were_judged(settings: GroupSettings) -> str:
     """Of very many groups."""
-    if screen.shape is None and screen.options.get("errors", "auto") == "auto":
+    if settings.shape is None and settings.options.get("errors", "auto") == "auto":
         return "Each group's rows were judged by the shape that they show by themselves."
-    if screen.shape is None or screen.shape.is_plain:
-        why = ", as asked" if screen.shape is None else ": the groups together show no other shape"
+    if settings.shape is None or settings.shape.is_plain:
+        why = ", as asked" if settings.shape is None else ": the groups together show no other shape"
         return f"The rows were judged by {_PLAIN_FIT}{why}."
-    return (
-        f"The groups together show a shape, so the rows were judged {_form(screen.shape, screen.shape.response.power)}."
-    )
+    return f"The groups together show a shape, so the rows were judged {_form(settings.shape, settings.shape.response.power)}."
 
 
 def _of_covariance(shape: CovarianceShape) -> str:

@@ -27,10 +27,8 @@ def descriptives_table(result: AnalysisDocument, most: int) -> Iterator[Table]:
 def scatter_tables(result: CovarianceDocument) -> Iterator[Table]:
     """The correlations and eigenvalues of a covariance."""
     blocks = {"Cleaned": result.cleaned, "Robust": result.robust, "Classical": result.classical}
-    known, names = (
-        {title: each for title, each in blocks.items() if each and each.correlation},
-        result.columns[:_MOST_CORRELATED],
-    )
+    known = {title: each for title, each in blocks.items() if each and each.correlation}
+    names = result.columns[:_MOST_CORRELATED]
     footer = more(result.p, len(names), "columns")
     for title, block in known.items() if result.p > 1 else ():
         lines = zip(names, block.correlation or (), strict=False)
@@ -46,7 +44,8 @@ def scatter_tables(result: CovarianceDocument) -> Iterator[Table]:
 def responses_table(result: FitDocument, most: int) -> Iterator[Table]:
     """The coefficients of each response, if there are several."""
     if result.multiple_responses:
-        fits, names = result.multiple_responses.fits, list(result.robust.coefficients)
+        fits = result.multiple_responses.fits
+        names = list(result.robust.coefficients)
         rows = [(name, *(number(fit.coefficients[name]) for fit in fits.values())) for name in names[:most]]
         rows.append(("(scale)", *(number(fit.scale) for fit in fits.values())))
         title = f"Each response, by least squares on the {fits[result.response].n:,} rows of the RMVN set"
@@ -56,7 +55,8 @@ def responses_table(result: FitDocument, most: int) -> Iterator[Table]:
 def further_sentences(result: FitDocument) -> Iterator[str]:
     """On a nested test, a second minimum or several responses."""
     if test := result.nested_test:
-        fit, freedom = "MM" if test.fit == "mm" else test.fit, ", ".join(map(str, test.degrees_of_freedom))
+        fit = "MM" if test.fit == "mm" else test.fit
+        freedom = ", ".join(map(str, test.degrees_of_freedom))
         chance = p_value(test.p_value)
         found = f"F({freedom}) = {number(test.f_statistic, 4)}, p {'' if chance[0] == '<' else '= '}{chance}"
         outcome = "it cannot be made" if test.p_value is None else found

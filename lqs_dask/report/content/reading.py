@@ -6,7 +6,8 @@ from ...dataset import Reading
 from ...documents.common import Document
 from ...errors import counted, listing
 
-_MOST_NAMED, _MOST_KINDS = 12, 12
+_MOST_NAMED = 12
+_MOST_KINDS = 12
 
 
 def reading_line(rows: int, used: int, read_as: Mapping[str, Reading]) -> str:

@@ -75,7 +75,8 @@ def _names(table: Observations, positions: Array) -> list[Shown]:
 def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bool = True) -> list[Shown]:
     """What to say of the rows at these positions: the columns of text, and then those of numbers."""
     table = result.observations
-    texts, (blamed, expected) = _names(table, shown), cell_columns(table, shown)
+    texts = _names(table, shown)
+    blamed, expected = cell_columns(table, shown)
     if "class" in table:
         texts.append(
             Shown("class", "class", [CLASS_NAMES.get(each, "") for each in classes_of(result, shown).tolist()], True)

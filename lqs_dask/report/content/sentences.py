@@ -11,12 +11,14 @@ from ...errors import plural
 from ..characters import shortened
 from ..labels import duration, number, percentage, row_names, row_runs
 
-_FEW_NAMED, _MOST_NAMED = 5, 10
+_FEW_NAMED = 5
+_MOST_NAMED = 10
 
 
 def which(result: Document, mask: Array, worst: bool = False) -> str:
     """Such as " (rows 1-10, 14)". If that would be long it is nothing, or only the `worst` few."""
-    positions, table = np.flatnonzero(mask), result.observations
+    positions = np.flatnonzero(mask)
+    table = result.observations
     if worst and "id" in table and "rank" in table and len(positions) > _FEW_NAMED:
         ranked = positions[np.argsort(table["rank"][positions])][: _FEW_NAMED if len(positions) > _MOST_NAMED else None]
         rest = f" and {len(positions) - len(ranked):,} more" if len(ranked) < len(positions) else ""

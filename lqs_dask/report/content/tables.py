@@ -48,7 +48,8 @@ def _fit_column(fit: LeastSquares) -> tuple[Any, ...]:
 
 def fits_table(result: FitDocument, most: int) -> Table:
     """The coefficients of every fit, side by side."""
-    robust, covered = result.robust, None if result.s or result.mm else result.h
+    robust = result.robust
+    covered = None if result.s or result.mm else result.h
     columns: dict[str, tuple[Any, ...]] = {"MM": _fit_column(result.mm)} if result.mm else {}
     columns |= {"cleaned": _fit_column(result.cleaned)} if result.cleaned else {}
     columns |= {

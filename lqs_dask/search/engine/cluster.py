@@ -30,7 +30,8 @@ _POLL_SECONDS = 0.2
 _ROLL_CALL_SECONDS = 1.0
 _PATIENCE_SECONDS = 1800  # With no worker at all. Batch queues can be slow to replace them.
 _GATHER_SECONDS = 600
-_ANSWER_SECONDS, _MOST_ATTEMPTS = 20, 4
+_ANSWER_SECONDS = 20
+_MOST_ATTEMPTS = 4
 _LENGTHS = 5
 
 
@@ -55,10 +56,12 @@ class Cluster(Monitor):
     local = False
 
     def __init__(self, client: Any, tenant: Tenant) -> None:
-        self.client, self.tenant = client, tenant
+        self.client = client
+        self.tenant = tenant
         self._members: dict[str, Member] = {}
         self._report: dict[str, Any] = {"out": tenant.out, "key": tenant.key, "priority": tenant.priority}
-        self._next_roll_call, self._seconds_asked = 0.0, 0.0
+        self._next_roll_call = 0.0
+        self._seconds_asked = 0.0
         self._had_workers = False
 
     def advance(self, progress: Progress, done: Partial) -> None:
@@ -100,10 +103,8 @@ class Cluster(Monitor):
                 refuse_unsuitable(list(self._members.values()))
             if not any(each.absent == PAUSED for each in self._members.values()):
                 log.warning("the cluster has no workers to use; waiting for some")
-            deadline, stand_in = (
-                time.monotonic() + _PATIENCE_SECONDS,
-                self.client.submit(int, workers=["none"], pure=False),
-            )
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            stand_in = self.client.submit(int, workers=["none"], pure=False)
             warning = time.monotonic() + _ANSWER_SECONDS
             while not self._usable():
                 check()

@@ -7,7 +7,10 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple
 
-RUNNING, STARTING, PAUSED = "running", "init", "paused"  # Of a worker. In any other state it is on its way out.
+# Of a worker. In any other state it is on its way out.
+RUNNING = "running"
+STARTING = "init"
+PAUSED = "paused"
 
 
 def pickled(value: Any) -> bytes:
@@ -136,7 +139,8 @@ class SchedulerState:
 
     def keep_waiting(self, key: Any) -> None:
         """Exempt a task that has no worker from `no-workers-timeout`. Dask checks the oldest first, so it goes last."""
-        waiting, task = self._scheduler.unrunnable, self._scheduler.tasks.get(key)
+        waiting = self._scheduler.unrunnable
+        task = self._scheduler.tasks.get(key)
         if waiting.pop(task, None) is not None:
             waiting[task] = math.inf
 

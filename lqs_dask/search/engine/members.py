@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 from .remote import ask
 
-NEW, SILENT, LEAVING, PAUSED = "has just joined", "has stopped answering", "is retiring", "is short of memory"
+NEW = "has just joined"
+SILENT = "has stopped answering"
+LEAVING = "is retiring"
+PAUSED = "is short of memory"
 _BEFORE_PAUSE = 0.8  # Past this share of its limit, Dask starts no task on a worker.
 _RESIDENT_BYTES = 320e6  # The libraries and kernels.
 _SMALL_SHARE = 0.15

@@ -27,7 +27,8 @@ def within(client: Any, seconds: float, call: Callable[[], Awaitable[Any]], watc
 
     if client.status != "running":
         raise SchedulerLost
-    deadline, pending = time.monotonic() + seconds, on_loop(client, awaited())
+    deadline = time.monotonic() + seconds
+    pending = on_loop(client, awaited())
     try:
         while not concurrent.futures.wait([pending], _GLANCE_SECONDS).done:
             if client.status != "running":

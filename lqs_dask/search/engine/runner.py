@@ -44,7 +44,9 @@ class Runner:
         monitors: Sequence[Monitor] = (),
         time_limit: float | None = None,
     ) -> None:
-        self.executor, self.ranges, self.monitors = executor, ranges, monitors
+        self.executor = executor
+        self.ranges = ranges
+        self.monitors = monitors
         self.cut_short_at: float | None = None  # The share done of the first stage that the time limit stopped.
         self._deadline = time.perf_counter() + (time_limit or math.inf)
         self.stages: dict[str, RunningStage] = {}
@@ -86,7 +88,8 @@ class Runner:
 
     def record(self, stage: RunningStage, partial: Partial) -> None:
         """Add finished work to a stage, and tell the monitors."""
-        stage.done, stage.seconds = merge(stage.done, partial), time.perf_counter() - stage.started
+        stage.done = merge(stage.done, partial)
+        stage.seconds = time.perf_counter() - stage.started
         stage.ranges += bool(partial.covered)
         if self.monitors:
             progress = progress_of(stage, list(self.stages.values()))
@@ -164,17 +167,20 @@ class Runner:
         return next(filter(None, (monitor.resume(self.scope + name) for monitor in self.monitors)), None)
 
     def _scan(self, stage: RunningStage, search: Search) -> Partial:
-        done, cost = stage.done, search.seconds_per_rank
+        done = stage.done
+        cost = search.seconds_per_rank
         while done.seen < search.size:
             try:
                 self._check_of(stage)()
             except _TimeUp:
                 self.cut_short_at = self.cut_short_at if self.cut_short else stage.share
                 break
-            started, slots = time.perf_counter(), self.executor.slots()
+            started = time.perf_counter()
+            slots = self.executor.slots()
             graph = self._wave(stage, search, cost, slots)
             if wave := self.compute(stage, graph, lambda partial: self.record(stage, partial)):
-                done, cost = merge(done, wave), (time.perf_counter() - started) * slots / wave.seen
+                done = merge(done, wave)
+                cost = (time.perf_counter() - started) * slots / wave.seen
             else:
                 done = stage.done
         stage.seconds = time.perf_counter() - stage.started
@@ -205,11 +211,13 @@ class Runner:
         bounds = search.bounds(done)
         stage = self.begin(RunningStage(planned, self.scope, search.seconds, 1, done, in_units, bounds=bounds))
         while current:
-            stage.size, done = current.size, self._scan(stage, current)
+            stage.size = current.size
+            done = self._scan(stage, current)
             if done.seen < current.size:
                 break
             stage.done = done = search.after(done)
-            stage.bounds, current = search.bounds(done), search.round(done)
+            stage.bounds = search.bounds(done)
+            current = search.round(done)
             self.record(stage, Partial())
         return done
 

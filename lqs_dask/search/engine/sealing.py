@@ -50,7 +50,8 @@ def _run_merge(combine: Callable[..., Any], *parts: bytes) -> bytes:
 
 def sealed(graph: Graph) -> dict[Any, Any]:
     """The graph's tasks, as they are sent to a cluster."""
-    leaves, tasks = set(graph.leaves), dict[Any, Any]()
+    leaves = set(graph.leaves)
+    tasks: dict[Any, Any] = {}
     for key, (function, *arguments) in graph.tasks.items():
         if not arguments:
             tasks[key] = (np.asarray, np.frombuffer(pickle.dumps(function(), 5), np.uint8))

@@ -68,7 +68,8 @@ def _by_workers(
 
     def collection() -> Any:
         sealed = [pickle.dumps(functools.partial(require_version, __version__, each)) for each in (split, sink)]
-        empty, token = _frame([], []), uuid.uuid4().hex
+        empty = _frame([], [])
+        token = uuid.uuid4().hex
         frames = dd.from_map(
             _sent, list(map(pickle.dumps, sources)), args=[sealed[0]], meta=empty, label=f"lqs-{token}"
         )

@@ -21,12 +21,12 @@ from .proofs.enclosure import enclosure
 from .proofs.rows import new_rows
 from .proofs.vertices import new_vertex, vertices
 from .region import Region
-from .regression.cell_bounds import new_intervals
-from .regression.cells import cell_screen, new_grid, new_queue
 from .regression.exchanges import exchanges, new_exchange
 from .regression.hyperplanes import enumeration, new_batch, sampling
 from .regression.lines import enumeration_within
 from .regression.narrow import narrow_screen, new_keys
+from .regression.patch_bounds import new_intervals
+from .regression.patches import new_grid, new_queue, patch_screen
 from .regression.residuals import new_residuals
 from .regression.sweep import new_sweep, sweep
 from .regression.trials import coarse_screen, confirmation
@@ -40,12 +40,21 @@ from .subsets.space import new_cursor, new_space
 def examples() -> dict[Kernel, tuple[Any, ...]]:
     """The smallest arguments of the right types. They are never run."""
     m, n = 3, 4
-    columns, square, line, whole = np.ones((m, n)), np.eye(m), np.zeros(n), np.zeros(n, np.int64)
-    space, scoring, best = new_space(columns, False), Scoring(0, m, True, 0.0), new_best(0.0, 0, line, line)
-    cursor, batch = new_cursor(space), new_batch(space, 1)
+    columns = np.ones((m, n))
+    square = np.eye(m)
+    line = np.zeros(n)
+    whole = np.zeros(n, np.int64)
+    space = new_space(columns, False)
+    scoring = Scoring(0, m, True, 0.0)
+    best = new_best(0.0, 0, line, line)
+    cursor = new_cursor(space)
+    batch = new_batch(space, 1)
     trials = scoring, batch, 0, best
-    sample, steps, fits = Sample(columns, 0, n, True), new_step_storage(m, n), np.zeros((1, m, m))
-    rows, residues = new_rows(columns), residues_of(np.ones((m, n), np.int64).astype(object))
+    sample = Sample(columns, 0, n, True)
+    steps = new_step_storage(m, n)
+    fits = np.zeros((1, m, m))
+    rows = new_rows(columns)
+    residues = residues_of(np.ones((m, n), np.int64).astype(object))
     descent = new_descent(rows, residues)
     region = Region(square, square, np.zeros(1, np.uint8), 0.0)
     return {
@@ -53,7 +62,7 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
         enumeration_within: (region, space, cursor, batch, (0, 0, 1), 0),
         enclosure: (rows, scoring, descent.intervals, descent.coarse, region, 0.0, 0),
         sampling: (space, cursor, batch, (0, 0, 1), 0),
-        cell_screen: (new_grid(square, 1), new_queue(1), new_intervals(columns, line), *trials, 0),
+        patch_screen: (new_grid(square, 1), new_queue(1), new_intervals(columns, line), *trials, 0),
         narrow_screen: (new_keys(columns, square), *trials),
         coarse_screen: (new_residuals(columns, np.float32), *trials),
         confirmation: (new_residuals(columns, np.float64), *trials),

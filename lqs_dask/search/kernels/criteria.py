@@ -38,7 +38,8 @@ class Best(NamedTuple):
 
 def new_best(objective: float, rank: int, fit: Array, maxima: Array) -> Best:
     """Starting from this winner and these maxima."""
-    fine, coarse = pad_rows(maxima[None]), pad_rows(maxima[None], np.float32)
+    fine = pad_rows(maxima[None])
+    coarse = pad_rows(maxima[None], np.float32)
     coarse[0, len(maxima) :] = np.inf
     return Best(np.array([objective]), np.array([rank], np.int64), fit.copy(), fine, coarse)
 
@@ -55,6 +56,7 @@ def improves(best: Best, objective: float, rank: int) -> bool:
     """Record the objective and rank if they are the least pair so far."""
     value = rounded(objective)
     if value < best.objective[0] or (value == best.objective[0] and rank < best.rank[0]):
-        best.objective[0], best.rank[0] = value, rank
+        best.objective[0] = value
+        best.rank[0] = rank
         return True
     return False

@@ -12,7 +12,9 @@ from pathlib import Path
 from .catalogue import examples
 from .compilation.prebuilt import LEVELS, build_name, features_of, processor_level, write_prebuilt
 
-_EVERY, _USUAL = "--every", "--usual"  # What a worker is to compile.
+# What a worker is to compile.
+_EVERY = "--every"
+_USUAL = "--usual"
 _OPTIONAL = ("enclosure", "enumeration_within", "sweep", "intervals", "determinants", "determinant_exchanges")
 _MOST_WORKERS = 8
 

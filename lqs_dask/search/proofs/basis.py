@@ -15,7 +15,7 @@ from .rational import orthogonalised, quotient, quotients, whole_multiple
 from .table import ExactTable
 
 _FAR = 1e3  # In standardised units. Such a row would squash the others, in its direction, to nearly nothing.
-_FARTHEST = 1e120
+_LARGEST_VALUE = 1e120
 _MOST_ROWS = 2000
 
 
@@ -55,6 +55,6 @@ def basis_of(table: ExactTable, standardised: Array, central: Array) -> Basis | 
                 shifts = tuple(square.bit_length() // 2 for square in squares)
                 values = zip(functions @ table.integers, shifts, strict=True)
                 columns = np.array([quotients(column, 2**shift) for column, shift in values])
-                if np.abs(columns).max() < _FARTHEST:
+                if np.abs(columns).max() < _LARGEST_VALUE:
                     return Basis(table, functions, shifts, columns)
     return None

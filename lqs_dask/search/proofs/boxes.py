@@ -44,8 +44,10 @@ _SPENT = 0.3  # The share of its budget that a box usually takes.
 _LONG_ROUND = 16.0  # Seconds.
 _SAFETY = 1 + 1e-14
 # The gaps it aims at in turn. Where minima are not isolated the boxes never close, and each stall settles for less.
-_WIDE_GAPS, _LESSER_GAPS = (0.8, 0.5, 0.3, 0.15, 0.07, 0.03), (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0)
-_AIMS, _FULL_AIM = (*_WIDE_GAPS, SLACK, *_LESSER_GAPS), len(_WIDE_GAPS)
+_WIDE_GAPS = (0.8, 0.5, 0.3, 0.15, 0.07, 0.03)
+_LESSER_GAPS = (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0)
+_AIMS = (*_WIDE_GAPS, SLACK, *_LESSER_GAPS)
+_FULL_AIM = len(_WIDE_GAPS)
 _GIVEN_UP = len(_AIMS)
 _LONG_SECONDS = 20.0
 _WIDE_SHARE = 0.03
@@ -63,7 +65,9 @@ class _Boxed:
     """What all the rounds of a search share. Its working storage is lent again, since fresh memory is slow to touch."""
 
     def __init__(self, rows: Rows, residues: Residues, scoring: Scoring) -> None:
-        self.rows, self.residues, self.scoring = writable(rows), writable(residues), scoring
+        self.rows = writable(rows)
+        self.residues = writable(residues)
+        self.scoring = scoring
         self._idle: list[Descent] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -83,19 +87,27 @@ class Round:
     """Its ranks are boxes."""
 
     def __init__(self, boxed: _Boxed, terms: Terms, boxes: Array, seconds_per_rank: float) -> None:
-        self.boxed, self.terms, self.boxes = boxed, terms, boxes
-        self.size, self.seconds_per_rank = len(boxes), seconds_per_rank
+        self.boxed = boxed
+        self.terms = terms
+        self.boxes = boxes
+        self.size = len(boxes)
+        self.seconds_per_rank = seconds_per_rank
 
     def scan(self, start: int, stop: int) -> Partial:
         with self.boxed.storage() as work:
             return self._scan(start, stop, work)
 
     def _scan(self, start: int, stop: int, work: Descent) -> Partial:
-        rows, residues, scoring = self.boxed.rows, self.boxed.residues, self.boxed.scoring
+        rows = self.boxed.rows
+        residues = self.boxed.residues
+        scoring = self.boxed.scoring
         terms = self.terms._replace(determining=writable(self.terms.determining))
         if start == stop:
             kernel.boxes(rows, residues, scoring, terms._replace(budget=0), work)
-        opened, found, lower, counts = [], [], math.inf, np.zeros(3, np.int64)
+        opened = []
+        found = []
+        lower = math.inf
+        counts = np.zeros(3, np.int64)
         for rank in range(start, stop):
             work.stack[0] = self.boxes[rank]
             if left := kernel.boxes.unchecked(rows, residues, scoring, terms, work):
@@ -115,8 +127,11 @@ class BoxSearch:
 
     def __init__(self, basis: Basis, scoring: Scoring, known: ExactFit, seconds: float) -> None:
         m, n = basis.columns.shape
-        self.basis, self.scoring, self.patient = basis, scoring, seconds == math.inf
-        self.unit, self._known = basis.response_unit, known
+        self.basis = basis
+        self.scoring = scoring
+        self.patient = seconds == math.inf
+        self.unit = basis.response_unit
+        self._known = known
         self._order = np.random.default_rng(0).permutation(n)  # The kernel takes its first rows for a sample.
         self._refiner = Refiner(basis.columns, scoring)
         self._tied = any(len(set(column)) <= n // 2 + 1 for column in basis.table.integers[int(scoring.adjust) : -1])
@@ -126,7 +141,8 @@ class BoxSearch:
         self._exact: tuple[bytes, ExactFit] = b"", known
         self.size = int(min(costs.box_count(n, m - 1, scoring.criterion), 2.0**62))
         self._each = costs.one_box_seconds(n, m - 1, scoring.criterion)
-        self.seconds, self.most = self.size * self._each, seconds / self._each / (_TIED_COST if self._tied else 1)
+        self.seconds = self.size * self._each
+        self.most = seconds / self._each / (_TIED_COST if self._tied else 1)
 
     def _sharpened(self, fit: Array) -> ExactFit:
         table = self.basis.table
@@ -160,7 +176,8 @@ class BoxSearch:
         best = self.best(done)
         determining = Determining(np.argsort(self._order)[list(best.determining)], np.array(best.slopes, np.float64))
         terms = Terms(frontier.ceiling, SLACK, max(int(budget), _LEAST_BUDGET), self._tied, determining)
-        boxes, seconds = frontier.boxes[:_ROUND_BOXES], _SPENT * terms.budget * self._each
+        boxes = frontier.boxes[:_ROUND_BOXES]
+        seconds = _SPENT * terms.budget * self._each
         # A short round is made to look shorter, or it would be cut into so many tasks that Python became its cost.
         return Round(self._boxed, terms, boxes, seconds * min(max(len(boxes) * seconds / _LONG_ROUND, 0.15), 1.0))
 
@@ -169,11 +186,14 @@ class BoxSearch:
         for found in done.candidates:
             refined = self._refiner.run(found.fit[None]).fits[0].ravel()
             if (exact := self._sharpened(refined)).objective < best.objective:
-                best, fit, self._exact = exact, refined, (refined.tobytes(), exact)
+                best = exact
+                fit = refined
+                self._exact = (refined.tobytes(), exact)
         return best, fit
 
     def _after_stall(self, frontier: Frontier) -> Frontier:
-        usual, stalls = max(self.size, _STALL_BOXES), max(frontier.aim - _FULL_AIM, 0)
+        usual = max(self.size, _STALL_BOXES)
+        stalls = max(frontier.aim - _FULL_AIM, 0)
         if frontier.narrow < usual and frontier.visited < usual * _PATIENCE * (1 + stalls / 5):
             return frontier
         return frontier._replace(aim=min(_FULL_AIM + stalls + 1, len(_AIMS) - 1), narrow=0)
@@ -183,7 +203,8 @@ class BoxSearch:
         old = done.frontier
         assert old is not None
         best, fit = self._improved(done, old.fit)
-        visited, narrow = old.visited + done.counts[kernel.VISITED], old.narrow + done.counts[kernel.NARROW]
+        visited = old.visited + done.counts[kernel.VISITED]
+        narrow = old.narrow + done.counts[kernel.NARROW]
         new = self._after_stall(old._replace(fit=fit, round=old.round + 1, visited=visited, narrow=narrow))
         ceiling = min(old.ceiling, done.lower, self._ceiling(best, new.aim))
         boxes = np.concatenate([old.boxes[_ROUND_BOXES:], *(left for _, left in done.opened)])
@@ -191,7 +212,8 @@ class BoxSearch:
         if not len(boxes) and new.aim < _FULL_AIM:
             aim = new.aim + 1 if visited < _WIDE_SHARE * self.size else _FULL_AIM
             new = new._replace(aim=aim, proved=max(new.proved, ceiling), narrow=0)
-            boxes, ceiling = kernel.faces(len(self.basis.columns), _NEAR_FACE), self._ceiling(best, aim)
+            boxes = kernel.faces(len(self.basis.columns), _NEAR_FACE)
+            ceiling = self._ceiling(best, aim)
         boxes = boxes[np.argsort(boxes[:, LOWER] if len(boxes) <= _FULL_FRONTIER else -boxes[:, DEPTH], kind="stable")]
         # The next round's boxes are mixed, so that every task has hard ones and easy ones.
         boxes[:_ROUND_BOXES] = boxes[np.random.default_rng(0).permutation(min(len(boxes), _ROUND_BOXES))]

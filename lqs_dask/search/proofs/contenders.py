@@ -1,8 +1,8 @@
 """A search whose kernel only rules ranks out. What it cannot rule out is settled here, exactly.
 
-Values are compared by the cell of a fine grid that they fall in, and then by rank. A later rank then has to beat the
+Values are compared by the bin of a fine grid that they fall in, and then by rank. A later rank then has to beat the
 best by a margin, so ties need no settling, and the winner does not depend on the schedule. The lower end of the
-winner's cell is a lower bound on every rank.
+winner's bin is a lower bound on every rank.
 """
 
 import abc
@@ -18,7 +18,9 @@ SLACK = 4e-10  # A known fit stands unless another is lower by this share.
 _CELLS = 2**33
 _OFFSET = math.pi / 4  # Keeps round numbers off the grid's lines.
 _SAFETY = 1 + 1e-14
-_PILOT_RUNS, _PILOT_RANKS, _PILOT_CONTENDERS = 64, 256, 4
+_PILOT_RUNS = 64
+_PILOT_RANKS = 256
+_PILOT_CONTENDERS = 4
 
 Filter = Callable[[int, int, float], int]
 
@@ -33,7 +35,7 @@ class ContenderSearch(abc.ABC):
 
     def __init__(self, known: float, zero: float = 0.0, ties: bool = False) -> None:
         self.zero = zero
-        level = self._cell(known if ties else known * (1 - SLACK))[0]
+        level = self._bin(known if ties else known * (1 - SLACK))[0]
         self._known = Partial((Candidate(level, NO_RANK if ties else -1, np.zeros(0)),))
 
     @abc.abstractmethod
@@ -44,7 +46,7 @@ class ContenderSearch(abc.ABC):
     def value(self, rank: int) -> float:
         """Exactly what the filter bounds, to within a few roundings."""
 
-    def _cell(self, value: float) -> tuple[float, float]:
+    def _bin(self, value: float) -> tuple[float, float]:
         if value <= self.zero:
             return 0.0, self.zero
         fraction, exponent = math.frexp(value / _OFFSET)
@@ -54,10 +56,11 @@ class ContenderSearch(abc.ABC):
     def _ceiling(self, best: Candidate, rank: int) -> float:
         if rank > best.rank:
             return best.objective * _SAFETY
-        return (self._cell(best.objective * _SAFETY)[1] or 1e-300) * _SAFETY
+        return (self._bin(best.objective * _SAFETY)[1] or 1e-300) * _SAFETY
 
     def scan(self, start: int, stop: int) -> Partial:
-        first_contender, rank = self.new_filter(), start
+        first_contender = self.new_filter()
+        rank = start
         first_contender(start, start, 1.0)
         while rank < stop:
             best = self._known.candidates[0]
@@ -66,7 +69,7 @@ class ContenderSearch(abc.ABC):
                 rank += 1
             elif (ceiling := self._ceiling(best, rank)) and (rank := first_contender(rank, end, ceiling)) < end:
                 if (value := self.value(rank)) < math.inf:
-                    found = Partial((Candidate(self._cell(value)[0], rank, np.zeros(0)),))
+                    found = Partial((Candidate(self._bin(value)[0], rank, np.zeros(0)),))
                     self._known = merge(self._known, found)
                 rank += 1
             else:
@@ -76,12 +79,16 @@ class ContenderSearch(abc.ABC):
     def expected_settling(self) -> float:
         """The seconds of exact arithmetic ahead, from the contenders in short runs across the ranks. Ask before a
         scan, so that the answer depends on the data alone."""
-        first_contender, shares = self.new_filter(), []
+        first_contender = self.new_filter()
+        shares = []
         ceiling = self._ceiling(self._known.candidates[0], 0)
         for start in sorted({self.size * run // _PILOT_RUNS for run in range(_PILOT_RUNS)}):
-            rank, stop, count = start, min(start + _PILOT_RANKS, start + self.size // _PILOT_RUNS + 1, self.size), 0
+            rank = start
+            stop = min(start + _PILOT_RANKS, start + self.size // _PILOT_RUNS + 1, self.size)
+            count = 0
             while count < _PILOT_CONTENDERS and (rank := first_contender(rank, stop, ceiling)) < stop:
-                rank, count = rank + 1, count + 1
+                rank = rank + 1
+                count = count + 1
             shares.append(count / (rank - start) if count > 1 else 0.0)  # A single one may be the minimum itself.
         return sum(shares) / len(shares) * self.size * self.settling_seconds
 

@@ -33,7 +33,8 @@ def vertex_count(n: int, p: int, criterion: int) -> int:
 
 def vertex_seconds(n: int, p: int, criterion: int) -> float:
     """Infinite if they are too many to count."""
-    count, m = vertex_count(n, p, criterion), p + 1
+    count = vertex_count(n, p, criterion)
+    m = p + 1
     if count >= 2**63 - 1 or (p > MOST_SIGNS and criterion != LTA):
         return math.inf
     if criterion == LTA:  # Only the first of the subsets that share their other rows is solved for.

@@ -17,12 +17,14 @@ from .rational import orthogonalised, quotient
 from .table import ExactTable
 
 # Damping far rows loosens the bound, but so does their rounding error if they are left alone. A pilot tries both.
-_FAR, _NEARER = 1024.0, 16.0
+_FAR = 1024.0
+_NEARER = 16.0
 
 
 def determinant(table: ExactTable, rows: Array) -> float:
     """Of the rows in a mask or a list."""
-    chosen, scale = table.integers[:, rows], math.prod(table.units) ** 2
+    chosen = table.integers[:, rows]
+    scale = math.prod(table.units) ** 2
     return quotient(orthogonalised(chosen)[1][-1] * scale.numerator, chosen.shape[1] * scale.denominator)
 
 
@@ -32,18 +34,22 @@ class DeterminantSearch(ContenderSearch):
     def __init__(self, basis: Basis, h: int, known: float) -> None:
         super().__init__(known, ties=True)
         m, n = basis.columns.shape
-        self.table, self.rows, self.size = basis.table, new_rows(basis.columns, _FAR), enumerable(n, h)
+        self.table = basis.table
+        self.rows = new_rows(basis.columns, _FAR)
+        self.size = enumerable(n, h)
         self.counts = completions(n, h)
         self.unit = quotient(*math.prod(basis.unit(k) for k in range(1, m)).as_integer_ratio())
         self.seconds_per_rank = determinant_seconds(self.size, m)
         self.settling_seconds = 5e-5 + 1e-7 * m * m * (h + m * m)
         if settling := self.expected_settling():
-            usual, self.rows = self.rows, new_rows(basis.columns, _NEARER)
+            usual = self.rows
+            self.rows = new_rows(basis.columns, _NEARER)
             self.rows = self.rows if self.expected_settling() < settling else usual
 
     def new_filter(self) -> Filter:
         rows = self.rows = writable(self.rows)
-        counts, work = np.array(self.counts), new_factors(len(rows.data), len(self.counts) - 1)
+        counts = np.array(self.counts)
+        work = new_factors(len(rows.data), len(self.counts) - 1)
         return lambda start, stop, ceiling: int(
             determinants(rows, counts, work, (start, stop), math.sqrt(ceiling) / self.unit if self.unit else math.inf)
         )

@@ -44,7 +44,9 @@ def root_mean_square(table: ExactTable, squares: int, denominator: int) -> float
 def exact_fit(table: ExactTable, scoring: Scoring, function: Array) -> ExactFit:
     """The function's coefficient on the response must not be 0."""
     function = function // (math.gcd(*function) * (1 if function[-1] > 0 else -1))
-    values, unit, h = function @ table.integers, table.units[-1], scoring.h
+    values = function @ table.integers
+    unit = table.units[-1]
+    h = scoring.h
     sizes = sorted(np.abs(values))[:h]
     if scoring.criterion == LTS:
         objective = root_mean_square(table, sum(size * size for size in sizes), h * function[-1] ** 2)
@@ -76,7 +78,8 @@ def least_squares(table: ExactTable, rows: Array) -> tuple[Array, float] | None:
 
 def _independent(table: ExactTable, rows: Array, columns: int) -> Array:
     """The first of the rows that are independent in that many columns."""
-    free, kept = np.eye(columns, dtype=np.int64).astype(object), []
+    free = np.eye(columns, dtype=np.int64).astype(object)
+    kept = []
     for row in rows:
         values = free @ table.integers[:columns, row]
         if values.any():

@@ -40,7 +40,9 @@ def _beside_identity(matrix: Array) -> Array:
 def dual_functions(columns: Array) -> tuple[Array, int] | None:
     """For square ``[column, row]`` data: function k is a positive integer at row k, and 0 at the others. Return the
     functions and that integer, or None if the rows are dependent."""
-    m, table, previous = len(columns), _beside_identity(columns), 1
+    m = len(columns)
+    table = _beside_identity(columns)
+    previous = 1
     for k in range(m):
         pivots = [j for j in range(k, m) if table[j, k]]
         if not pivots:
@@ -48,7 +50,8 @@ def dual_functions(columns: Array) -> tuple[Array, int] | None:
         table[[k, pivots[0]]] = table[[pivots[0], k]]
         line = table[k].copy()
         table = (table * line[k] - np.outer(table[:, k], line)) // previous
-        table[k], previous = line, line[k]
+        table[k] = line
+        previous = line[k]
     return (table[:, m:], previous) if previous > 0 else (-table[:, m:], -previous)
 
 
@@ -58,7 +61,9 @@ def orthogonalised(columns: Array) -> tuple[Array, list[int]]:
 
     Function k has the coefficient ``minors[k]`` on column k, and the sum of squares ``minors[k] * minors[k + 1]``.
     """
-    m, table, minors = len(columns), _beside_identity(columns @ columns.T), [1]
+    m = len(columns)
+    table = _beside_identity(columns @ columns.T)
+    minors = [1]
     for k in range(m):
         minors.append(table[k, k])
         if not minors[-1]:

@@ -31,8 +31,11 @@ class VertexSearch(ContenderSearch):
 
     def __init__(self, basis: Basis, scoring: Scoring, known: float) -> None:
         super().__init__(known, 2 * scoring.zero)
-        self.table, self.scoring, self.unit = basis.table, scoring, basis.response_unit
-        self.rows, self.residues = new_rows(basis.columns), residues_of(basis.table.integers)
+        self.table = basis.table
+        self.scoring = scoring
+        self.unit = basis.response_unit
+        self.rows = new_rows(basis.columns)
+        self.residues = residues_of(basis.table.integers)
         m, n = basis.columns.shape
         self.size = costs.vertex_count(n, m - 1, scoring.criterion)
         self.bands = self.size - math.comb(n, m - 1)
@@ -76,7 +79,9 @@ class VertexSearch(ContenderSearch):
                 yield in_response_units(self.table, edge, weights @ functions[:, -1]), weights @ functions
 
     def _trimmed(self, subset: Array, functions: Array, edge: int) -> Iterator[Settled]:
-        coordinates, shares, h = functions @ self.table.integers, functions[:, -1], self.scoring.h
+        coordinates = functions @ self.table.integers
+        shares = functions[:, -1]
+        h = self.scoring.h
         nudges = self.nudges.astype(object)
         moves = nudges * edge - nudges[subset] @ coordinates
         for signs in itertools.product((1, -1), repeat=len(subset) - 1):
@@ -86,7 +91,8 @@ class VertexSearch(ContenderSearch):
             values = weights @ coordinates
             leaning = np.where(np.abs(values) == edge, -values * moves * reciprocal, edge - np.abs(values))
             leaning[subset] = weights * shares * reciprocal
-            sure, optional = np.flatnonzero(leaning > 0), np.flatnonzero(leaning == 0)
+            sure = np.flatnonzero(leaning > 0)
+            optional = np.flatnonzero(leaning == 0)
             for chosen in itertools.combinations(optional, h - len(sure)) if len(sure) <= h else ():
                 if solved := least_squares(self.table, np.array([*sure, *chosen])):
                     width = in_response_units(self.table, edge, abs(reciprocal))

@@ -16,12 +16,15 @@ from .target import Target
 _APPROACH = Schedule(12, 1e-5, first_rank=0)
 _MINIMA = 3
 _ROWS = 7  # For each coefficient, at most.
-_SHARE, _MOST_TRIALS = 1 / 1000, 30_000  # Of all subsets, near each local minimum.
+# Of all subsets, near each local minimum.
+_SHARE = 1 / 1000
+_MOST_TRIALS = 30_000
 
 
 def _best_near(search: HyperplaneSearch, fit: Array) -> Partial:
     """Of the subsets of the rows nearest a fit. The rows keep their order, so each trial has its usual bits."""
-    data, p = search.space.data, len(fit) - 1
+    data = search.space.data
+    p = len(fit) - 1
     count = p + 1
     while count < min(data.shape[1], _ROWS * p) and math.comb(count + 1, p) <= min(_SHARE * search.size, _MOST_TRIALS):
         count += 1
@@ -37,6 +40,6 @@ def good_trial(target: Target, search: HyperplaneSearch) -> tuple[Candidate, Arr
     """With the best local minimum that concentration steps reach, near which it was sought."""
     stepper = Stepper(target.columns, target.scoring, False)
     starts = int(min(max(math.sqrt(search.size) / 30, 20), 500))
-    minima = stepper.run(np.zeros((starts, *stepper.fit_shape)), _APPROACH, target.sampled_space(0)).best(_MINIMA)
+    minima = stepper.run(np.zeros((starts, *stepper.fit_dimensions)), _APPROACH, target.sampled_space(0)).best(_MINIMA)
     found = merge(*(_best_near(search, fit[0]) for fit in minima)).candidates
     return (found[0], minima[0, 0, :-1]) if found else None

@@ -22,11 +22,13 @@ from .elemental import require_winner
 from .starts import StartSearch, Stepper
 from .target import Target
 
-_GROUP_ROWS, _GROUPS = 256, 5
+_GROUP_ROWS = 256
+_GROUPS = 5
 _KEPT_STARTS = 50
 _FINALISTS = 10
 CONVERGE = Schedule(300, 1e-12)
-_TRY, _TRY_BRIEFLY = Schedule(10, 1e-9), Schedule(3, 1e-9)
+_TRY = Schedule(10, 1e-9)
+_TRY_BRIEFLY = Schedule(3, 1e-9)
 _CHEAP_SECONDS = 1e-4  # Where a step costs less, every candidate is taken to convergence.
 _EARLY_STOP_ROWS = 5000
 
@@ -82,23 +84,26 @@ def concentrate(
     target: Target, plan: SearchPlan, runner: Runner, fixed_starts: Callable[[Array], list[Array]]
 ) -> Concentrated:
     """`fixed_starts` gives the deterministic fits for a sample of the columns."""
-    n, stage, (group, groups) = target.n, plan.search, start_groups(target.n, len(target.columns), plan.brief_starts)
+    n = target.n
+    stage = plan.search
+    group, groups = start_groups(target.n, len(target.columns), plan.brief_starts)
     shuffled = np.random.default_rng(plan.seed).permutation(n)
     stepper = _stepper(target, shuffled[: group * groups], group)
     schedule = Schedule(1 if plan.brief_starts else 2, 0.0, groups=groups)
     search = StartSearch(target.sampled_space(plan.seed), stepper, schedule, stage.size, _KEPT_STARTS)
     partial = runner.run(stage, search, target.in_units)
     require_winner(partial)
-    fits = np.array([candidate.fit for candidate in partial.candidates]).reshape(-1, *stepper.fit_shape)
+    fits = np.array([candidate.fit for candidate in partial.candidates]).reshape(-1, *stepper.fit_dimensions)
 
-    size, starts = group * groups, None
+    size = group * groups
+    starts = None
     while True:
         size = n if 3 * size > n else size
         positions = np.sort(shuffled[:size])
         stepper = _stepper(target, positions, size)
         if starts is None:
             starts = fixed_starts(target.columns[:, positions])
-            fits = np.concatenate([fits, np.reshape(starts, (-1, *stepper.fit_shape))])
+            fits = np.concatenate([fits, np.reshape(starts, (-1, *stepper.fit_dimensions))])
         refine = _converge_to_noise if plan.early_stop and size > _EARLY_STOP_ROWS else _converge
         fits = refine(stepper, fits, runner, size == n)
         if size == n:

@@ -15,7 +15,7 @@ _LONGEST_ENCLOSURE = 600.0
 
 
 def subset_seconds(n: int, size: int, ellipsoid: bool) -> float:
-    """One subset of `size` rows, among all. Cells of directions often make it less."""
+    """One subset of `size` rows, among all. Patches of directions often make it less."""
     solve = 2 + 1.2 * size + 10 * size**3 / n**1.5
     if ellipsoid:
         return 1e-9 * (6 + 1.5 * solve + 0.055 * n * (size + 1))

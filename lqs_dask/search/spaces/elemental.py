@@ -55,7 +55,8 @@ def search_subsets(target: Target, stage: Stage, plan: SearchPlan, runner: Runne
     """The best hyperplane or ellipsoid, as in PROGRESS (Rousseeuw and Leroy 1987, chapter 5)."""
     if target.n > MAX_ROWS_FOR_TRIALS:
         raise InputError(f"too many rows for this search: the limit is {MAX_ROWS_FOR_TRIALS:,}; use --search auto")
-    seed, begun = plan.seed, None
+    seed = plan.seed
+    begun = None
     space = space_of(target, stage, seed)
     search: Search
     if target.ellipsoid and space.sampled:  # A drawn ellipsoid is a start that takes no steps.
@@ -69,7 +70,8 @@ def search_subsets(target: Target, stage: Stage, plan: SearchPlan, runner: Runne
             _enclose(target, search, runner)
     partial = runner.run(stage, search, target.in_units, begun)
     require_winner(partial)
-    fit, rank = partial.candidates[0].fit, partial.candidates[0].rank
+    fit = partial.candidates[0].fit
+    rank = partial.candidates[0].rank
     positions = np.sort(drawn_subsets(space, rank, 1)[0]) if space.sampled else unranked(space.counts, rank)
     trials = target.trials(stage, seed, partial, target.numbers(positions))
     if plan.diagnostics:

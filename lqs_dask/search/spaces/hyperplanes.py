@@ -15,16 +15,16 @@ from ..engine.partial import Candidate, Partial
 from ..kernels.compilation.cache import Kernel
 from ..kernels.criteria import Best, Scoring
 from ..kernels.region import Region
-from ..kernels.regression.cell_bounds import new_intervals
-from ..kernels.regression.cells import cell_screen, new_queue
 from ..kernels.regression.hyperplanes import enumeration, new_batch, sampling
 from ..kernels.regression.lines import enumeration_within
 from ..kernels.regression.narrow import MOST_COVERED, narrow_screen, new_keys
+from ..kernels.regression.patch_bounds import new_intervals
+from ..kernels.regression.patches import new_queue, patch_screen
 from ..kernels.regression.residuals import new_residuals
 from ..kernels.regression.trials import coarse_screen, confirmation
 from ..kernels.subsets.space import Space, new_cursor
-from .cells import DirectionCells, cells_pay, central_shape, new_cells
 from .costs import enclosed_subset_seconds
+from .patches import DirectionPatches, central_triangle, new_patches, patches_pay
 from .subsets import Stride, SubsetSearch, writable
 
 _BATCH = 256, 32_768
@@ -32,7 +32,8 @@ _BATCH_VALUES = 2**17  # Of coefficients, so that a batch stays in the cache.
 _CONFIRMED_AT_ONCE = 128  # The screens of a batch know nothing of what its own trials will find.
 _REST = 8, 128  # Batches that skip a screen after one in which it did not pay. It doubles while that goes on.
 # In trials times rows. A search that is smaller is over before a screen could be compiled or loaded.
-_SCREENED_VALUES, _COARSE_VALUES = 2e6, 5e7
+_SCREENED_VALUES = 2e6
+_COARSE_VALUES = 5e7
 _SURVIVING = 0.02  # About the share of trials that the first screens leave to the coarse one.
 
 
@@ -40,16 +41,16 @@ def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = 
     """The kernels that are worth using from the start."""
     if size * n < _SCREENED_VALUES or size < n / 4:  # Then most trials raise some row's maximum.
         return []
-    by_cells = adjust and cells_pay(n, p, size)
-    narrow = adjust and (h or n // 2) <= MOST_COVERED and not (by_cells and p == 2)
-    coarse = not (narrow or by_cells) or size * n * _SURVIVING > _COARSE_VALUES
-    worthwhile = {"cell_screen": by_cells, "narrow_screen": narrow, "coarse_screen": coarse}
+    by_patches = adjust and patches_pay(n, p, size)
+    narrow = adjust and (h or n // 2) <= MOST_COVERED and not (by_patches and p == 2)
+    coarse = not (narrow or by_patches) or size * n * _SURVIVING > _COARSE_VALUES
+    worthwhile = {"patch_screen": by_patches, "narrow_screen": narrow, "coarse_screen": coarse}
     return [name for name, used in worthwhile.items() if used]
 
 
 def screens_within(screens: list[str]) -> list[str]:
-    """What takes their place behind a region, which does the cells' work."""
-    return [name for name in screens if name != cell_screen.name] or [coarse_screen.name]
+    """What takes their place behind a region, which does the patches' work."""
+    return [name for name in screens if name != patch_screen.name] or [coarse_screen.name]
 
 
 class Scanner:
@@ -57,43 +58,51 @@ class Scanner:
 
     def __init__(self, search: "HyperplaneSearch", other: Space | None = None) -> None:
         """The trials may be the subsets of an `other` space. They are scored on the search's rows."""
-        space, own = search.space, other is None
-        self.proposed, self.data = other or space, space.data
+        space = search.space
+        own = other is None
+        self.proposed = other or space
+        self.data = space.data
         self.propose = (sampling if self.proposed.sampled else enumeration).unchecked
         if own and search.region:
             self.propose = functools.partial(enumeration_within.unchecked, writable(search.region))
         self.scoring = search.scoring
         self.capacity = max(min(_BATCH[1], _BATCH_VALUES // len(space.data), search.size), _BATCH[0])
-        self.cursor, self.batch, self.length = new_cursor(self.proposed), new_batch(space, self.capacity), _BATCH[0]
-        self.fine, self.confirmed = new_residuals(space.data, np.float64), 0
+        self.cursor = new_cursor(self.proposed)
+        self.batch = new_batch(space, self.capacity)
+        self.length = _BATCH[0]
+        self.fine = new_residuals(space.data, np.float64)
+        self.confirmed = 0
         self.screens: dict[Kernel, Any] = {}  # With their working storage.
-        self.resting, self.last_rest = {narrow_screen: 0, coarse_screen: 0}, {narrow_screen: 0, coarse_screen: 0}
-        if cells := search.cells if own else None:
-            self._cell_storage = new_queue(len(self.batch.ranks)), new_intervals(cells.whitened, cells.errors)
+        self.resting = {narrow_screen: 0, coarse_screen: 0}
+        self.last_rest = {narrow_screen: 0, coarse_screen: 0}
+        if patches := search.patches if own else None:
+            self._patch_storage = new_queue(len(self.batch.ranks)), new_intervals(patches.whitened, patches.errors)
         if narrow_screen.name in search.screens:
-            self.screens[narrow_screen] = new_keys(space.data, search.shape)
+            self.screens[narrow_screen] = new_keys(space.data, search.triangle)
         if coarse_screen.name in search.screens:
             self._add_coarse()
-        self.cells, self.screened = cells, bool(search.screens)
+        self.patches = patches
+        self.screened = bool(search.screens)
 
     def _add_coarse(self) -> None:
         self.screens[coarse_screen] = new_residuals(self.data, np.float32)
 
-    def _by_cells(self, cells: DirectionCells, count: int, best: Best) -> int:
+    def _by_patches(self, patches: DirectionPatches, count: int, best: Best) -> int:
         trials = self.scoring, self.batch, count, best
-        kept, tried = cell_screen.unchecked(cells.grid, *self._cell_storage, *trials, int(cells.credit))
-        cells.settle(count, kept, tried)
+        kept, tried = patch_screen.unchecked(patches.grid, *self._patch_storage, *trials, int(patches.credit))
+        patches.settle(count, kept, tried)
         return int(kept)
 
     def _survivors(self, count: int, best: Best, pilot: bool) -> int:
-        count = self._by_cells(self.cells, count, best) if self.cells and not pilot else count
+        count = self._by_patches(self.patches, count, best) if self.patches and not pilot else count
         if self.screened and coarse_screen not in self.screens and self.confirmed * self.fine.n > _COARSE_VALUES:
             self._add_coarse()
         for screen, work in self.screens.items():
             if self.resting[screen]:
                 self.resting[screen] -= 1
             else:
-                before, count = count, screen.unchecked(work, self.scoring, self.batch, count, best)
+                before = count
+                count = screen.unchecked(work, self.scoring, self.batch, count, best)
                 wasted = 3 * count > 2 * before > _BATCH[0] // 2
                 rest = min(max(2 * self.last_rest[screen], _REST[0]), _REST[1]) if wasted else 0
                 self.resting[screen] = self.last_rest[screen] = rest
@@ -101,10 +110,12 @@ class Scanner:
 
     def scan(self, ranks: Stride, best: Best) -> int:
         """Update `best`. Return the singular count."""
-        (rank, stop, stride), singular = ranks, 0
+        rank, stop, stride = ranks
+        singular = 0
         while True:
             count, rank, more = self.propose(self.proposed, self.cursor, self.batch, (rank, stop, stride), self.length)
-            count, singular = self._survivors(count, best, stride > 1), singular + more
+            count = self._survivors(count, best, stride > 1)
+            singular = singular + more
             confirmation.unchecked(self.fine, self.scoring, self.batch, count, best)
             self.confirmed += count
             if count > 2 * _CONFIRMED_AT_ONCE and self.screened:
@@ -129,15 +140,15 @@ class HyperplaneSearch(SubsetSearch):
         self._idle: list[Scanner] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "cells"} | {"_idle": []}
+        return {key: value for key, value in vars(self).items() if key != "patches"} | {"_idle": []}
 
     @functools.cached_property
-    def shape(self) -> Array:
-        return central_shape(self.space.data, self.scoring.h)
+    def triangle(self) -> Array:
+        return central_triangle(self.space.data, self.scoring.h)
 
     @functools.cached_property
-    def cells(self) -> DirectionCells | None:
-        return new_cells(self.space.data, self.shape, self.size) if cell_screen.name in self.screens else None
+    def patches(self) -> DirectionPatches | None:
+        return new_patches(self.space.data, self.triangle, self.size) if patch_screen.name in self.screens else None
 
     def best_of(self, proposed: Space, size: int) -> tuple[Candidate, ...]:
         """The best trial of another space, if it has any, by its rank there."""
@@ -147,7 +158,8 @@ class HyperplaneSearch(SubsetSearch):
 
     def start_from(self, trial: Candidate, region: Region | None) -> None:
         """Before any scan: one of its own trials, and a region that holds every trial as good."""
-        self._known, self.region = Partial((trial,)), region
+        self._known = Partial((trial,))
+        self.region = region
         if region:
             m, n = self.space.data.shape
             self.screens = screens_within(self.screens)

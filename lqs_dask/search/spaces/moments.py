@@ -31,7 +31,8 @@ class Moments:
         m, n = columns.shape
         suits = n >= FEWEST_ROWS and m <= _MOST_COLUMNS and m * n <= _MOST_VALUES
         self._work = new_step_storage(m, n) if suits else None
-        self._sample, self._task = Sample(pad_rows(columns) if self._work else columns, 0, n, False), SUM_AFRESH
+        self._sample = Sample(pad_rows(columns) if self._work else columns, 0, n, False)
+        self._task = SUM_AFRESH
 
     def whitened(self, rows: Array) -> Whitened | None:
         """For a mask. None for a table of another size, or if the rows' columns are not far from dependent."""
@@ -40,7 +41,8 @@ class Moments:
         m, n = len(self._sample.data), self._sample.n
         work.rows[WEIGHTS, :n] = rows
         moments.unchecked(self._sample, work, self._task)
-        self._task, upper = UPDATE, np.triu(work.gram[:, :m])
+        self._task = UPDATE
+        upper = np.triu(work.gram[:, :m])
         gram = upper + np.triu(upper, 1).T
         if (found := whitener_of_gram(gram)) is None:
             return None

@@ -14,30 +14,38 @@ from . import costs
 from .starts import Stepped, Stepper
 from .subsets import writable
 
-_CONVERGE, _APPROACH, _SCORE = Schedule(100, 1e-12), Schedule(5, 1e-3), Schedule(0, 0.0)
+_CONVERGE = Schedule(100, 1e-12)
+_APPROACH = Schedule(5, 1e-3)
+_SCORE = Schedule(0, 0.0)
 
 
 class Refiner:
     """Concentration steps, which are all that LTS needs, and then exchanges. An ellipsoid's criterion is the MCD."""
 
     def __init__(self, columns: Array, scoring: Scoring, ellipsoid: bool = False) -> None:
-        self.columns, self.scoring, self.stepper = columns, scoring, Stepper(columns, scoring, ellipsoid)
+        self.columns = columns
+        self.scoring = scoring
+        self.stepper = Stepper(columns, scoring, ellipsoid)
         m, n = columns.shape
-        self.ellipsoid, self._by_steps = ellipsoid, scoring.criterion == LTS and not ellipsoid
+        self.ellipsoid = ellipsoid
+        self._by_steps = scoring.criterion == LTS and not ellipsoid
         self.seconds = costs.exchange_seconds(n, m) if ellipsoid else costs.refinement_seconds(n, m, scoring.criterion)
 
     def _exchanged(self, stepped: Stepped) -> Stepped:
         if self._by_steps:
             return stepped
-        (m, n), fits = self.columns.shape, stepped.fits.copy()
+        m, n = self.columns.shape
+        fits = stepped.fits.copy()
         if self.ellipsoid:
             determinant_exchanges(self.stepper.sample, self.scoring.h, new_step_storage(m, n), new_products(m, n), fits)
         else:
             exchanges(new_exchange(self.columns), self.scoring, costs.exchange_sweeps(n, m), fits.reshape(-1, m))
         scored = self.stepper.run(fits, _SCORE)
         better = (scored.objectives < stepped.objectives) & (stepped.objectives < np.inf)
-        fits, objectives = stepped.fits.copy(), stepped.objectives.copy()
-        fits[better], objectives[better] = scored.fits[better], scored.objectives[better]
+        fits = stepped.fits.copy()
+        objectives = stepped.objectives.copy()
+        fits[better] = scored.fits[better]
+        objectives[better] = scored.objectives[better]
         return Stepped(fits, objectives, scored.chosen, stepped.singular)
 
     def run(self, fits: Array) -> Stepped:
@@ -46,14 +54,18 @@ class Refiner:
     def run_drawn(self, space: Space, start: int, stop: int) -> Stepped:
         schedule = _CONVERGE if self._by_steps else _SCORE if self.ellipsoid else _APPROACH
         schedule = schedule._replace(first_rank=start)
-        return self._exchanged(self.stepper.run(np.zeros((stop - start, *self.stepper.fit_shape)), schedule, space))
+        return self._exchanged(
+            self.stepper.run(np.zeros((stop - start, *self.stepper.fit_dimensions)), schedule, space)
+        )
 
 
 class RefinementSearch:
     """Each rank is a drawn subset, taken to a local minimum."""
 
     def __init__(self, space: Space, refiner: Refiner, size: int) -> None:
-        self.space, self.refiner, self.size = space, refiner, size
+        self.space = space
+        self.refiner = refiner
+        self.size = size
         self.seconds_per_rank = refiner.seconds
 
     def scan(self, start: int, stop: int) -> Partial:

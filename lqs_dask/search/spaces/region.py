@@ -13,7 +13,7 @@ however far rounding has put them from the subset's true hyperplane, so the regi
    A row's reach bounds those terms, and every bound allows 2**-44 of it. The ceiling is raised by 2**-20 for the sums.
 2. A trial's place is computed from its line, whose coefficients are at most `Region.largest`, or else every trial on it
    is kept. The place is then right to 2**-22 of the root's width. The float32 margins have room for 2**-19, so every
-   cell that near a winner is marked.
+   patch that near a winner is marked.
 
 Where steep fits cannot be ruled out, as with a rare category, or the columns are too nearly dependent, there is no
 region and every trial is screened.
@@ -38,10 +38,13 @@ from ..kernels.simd.vector import WIDE, aligned
 from . import costs
 
 _NEAR = 32.0  # The half-width of the first root, in ceilings.
-_LEVELS, _STEEP_LEVELS = 11, 8  # Halvings of a root's side: at most, and where the fits are steep.
-_TRIALS_A_CELL = 16
+# Halvings of a root's side: at most, and where the fits are steep.
+_LEVELS = 11
+_STEEP_LEVELS = 8
+_TRIALS_A_PATCH = 16
 _LEAST_CEILING = 1e-5  # Any higher ceiling will do, so an exact fit takes this one.
-_MOST_CONDITION, _MOST_GAIN = 1e5, 2.0**26
+_MOST_CONDITION = 1e5
+_MOST_GAIN = 2.0**26
 _SLICE_SECONDS = 0.2
 _MULTIPLIERS = np.random.default_rng(0).integers(2**27, size=WIDE) * 2 + 1
 
@@ -56,7 +59,8 @@ class _Whitened:
 
 
 def _whitened(columns: Array, scoring: Scoring, fit: Array, ceiling: float) -> _Whitened | None:
-    design, residuals = columns[:-1], columns[-1] + fit @ columns[:-1]
+    design = columns[:-1]
+    residuals = columns[-1] + fit @ columns[:-1]
     central = design[:, np.argsort(np.abs(residuals))[: scoring.h]]
     triangle = np.linalg.qr(central.T / math.sqrt(scoring.h)).R
     if not np.abs(columns).max() < 1e30 or not np.abs(np.diag(triangle)).min() > 1e-30:
@@ -72,43 +76,58 @@ def _whitened(columns: Array, scoring: Scoring, fit: Array, ceiling: float) -> _
 
 
 def _wanted_width(size: int, n: int, axes: int, criterion: int) -> float:
-    """The half-width of a central cell that holds a few trials, whose slopes are about as spread as Cauchy's law."""
+    """The half-width of a central patch that holds a few trials, whose slopes are about as spread as Cauchy's law."""
     density = math.gamma((axes + 1) / 2) / math.pi ** ((axes + 1) / 2)
-    width = (_TRIALS_A_CELL / (size * density)) ** (1 / axes)
+    width = (_TRIALS_A_PATCH / (size * density)) ** (1 / axes)
     if criterion == LQS:
         return width
-    return max(1.6 * width, math.sqrt(sum_error(n)))  # A sum is so flat at its minimum that rounding hides finer cells.
+    return max(
+        1.6 * width, math.sqrt(sum_error(n))
+    )  # A sum is so flat at its minimum that rounding hides finer patches.
 
 
 class _Encloser:
     """Runs the branch and bound from one root after another, within one budget."""
 
     def __init__(self, whitened: _Whitened, scoring: Scoring, size: int, go_on: Callable[[], bool]) -> None:
-        self.whitened, self.scoring, self.go_on = whitened, scoring, go_on
+        self.whitened = whitened
+        self.scoring = scoring
+        self.go_on = go_on
         m, n = len(whitened.rows.data), whitened.rows.n
-        self.root, self.work = new_intervals(whitened.rows), new_coarse_descent(n, m)
+        self.root = new_intervals(whitened.rows)
+        self.work = new_coarse_descent(n, m)
         self.left = int(costs.enclosure_allowance(n, m - 1, size) / costs.coarse_box_seconds(n))
         self.slice = int(_SLICE_SECONDS / costs.coarse_box_seconds(n))
 
     def region(self, box: Array, levels: int, table_bytes: int) -> Region:
-        """With no cells yet, on a grid over a cube."""
-        axes, centre, cell = self.whitened.axes, self.whitened.centre, box[1].max() * 2.0 ** (1 - levels)
-        first, p = int(self.scoring.adjust), len(axes)
+        """With no patches yet, on a grid over a cube."""
+        axes = self.whitened.axes
+        centre = self.whitened.centre
+        patch = box[1].max() * 2.0 ** (1 - levels)
+        first = int(self.scoring.adjust)
+        p = len(axes)
         steps, frame = aligned((p, WIDE)), aligned((4, WIDE))
-        steps[:, first:p], frame[LOW], frame[HIGH] = axes[first:].T / cell, np.inf, -np.inf
-        frame[ORIGIN, first:p] = (box[1, first:p] - box[0, first:p] - axes[first:] @ centre) / cell
+        steps[:, first:p] = axes[first:].T / patch
+        frame[LOW] = np.inf
+        frame[HIGH] = -np.inf
+        frame[ORIGIN, first:p] = (box[1, first:p] - box[0, first:p] - axes[first:] @ centre) / patch
         frame[HASH, first:p] = _MULTIPLIERS[first:p]
         largest = _MOST_GAIN * box[1].max() / np.abs(axes).sum(axis=1).max() - np.abs(centre).sum()
         return Region(steps, frame, np.zeros(table_bytes, np.uint8), float(largest))
 
     def run(self, box: Array, region: Region, levels: int, until_marked: bool = False) -> int | None:
-        """The number of cells that were marked, or None if the budget or the time ran out."""
-        state, marked, more = self.work.state, 0, 1024
-        self.root.box[:], state[VISITED], state[DEPTH] = box, 0, 0
+        """The number of patches that were marked, or None if the budget or the time ran out."""
+        state = self.work.state
+        marked = 0
+        more = 1024
+        self.root.box[:] = box
+        state[VISITED] = 0
+        state[DEPTH] = 0
         while state[DEPTH] >= 0 and not (marked and until_marked):
             if self.left <= 0 or not self.go_on():
                 return None
-            before, more = int(state[VISITED]), min(4 * more, self.slice)
+            before = int(state[VISITED])
+            more = min(4 * more, self.slice)
             storage = self.root, self.work, region
             marked += enclosure.unchecked(self.whitened.rows, self.scoring, *storage, 2.0**-levels, before + more)
             self.left -= int(state[VISITED]) - before
@@ -116,38 +135,41 @@ class _Encloser:
 
 
 def _cube_around(box: Array, region: Region, levels: int) -> Array:
-    """The least one that holds the hull of a region in that box, with a cell to spare."""
-    p, cell = box.shape[1] - 1, box[1, 0] * 2.0 ** (1 - levels)
-    low, high = (box[0, :p] - box[1, :p] + region.frame[edge, :p] * cell for edge in (LOW, HIGH))
-    return np.array([[*(low + high) / 2, 1.0], [*np.full(p, (high - low).max() / 2 + cell), 0.0]])
+    """The least one that holds the hull of a region in that box, with a patch to spare."""
+    p = box.shape[1] - 1
+    patch = box[1, 0] * 2.0 ** (1 - levels)
+    low, high = (box[0, :p] - box[1, :p] + region.frame[edge, :p] * patch for edge in (LOW, HIGH))
+    return np.array([[*(low + high) / 2, 1.0], [*np.full(p, (high - low).max() / 2 + patch), 0.0]])
 
 
 def enclose(
     columns: Array, scoring: Scoring, size: int, fit: Array, objective: float, go_on: Callable[[], bool]
 ) -> Region | None:
     """The region for a search of `size` trials, of which one has this objective. `fit` is any fit near that one."""
-    p, ceiling = len(fit), max(objective * (1 + 2.0**-20), _LEAST_CEILING, 2 * scoring.zero)
+    p = len(fit)
+    ceiling = max(objective * (1 + 2.0**-20), _LEAST_CEILING, 2 * scoring.zero)
     whitened = _whitened(columns, scoring, fit, ceiling)
     if whitened is None:
         return None
-    encloser, wanted = (
-        _Encloser(whitened, scoring, size, go_on),
-        _wanted_width(size, columns.shape[1], p - scoring.adjust, scoring.criterion),
-    )
+    encloser = _Encloser(whitened, scoring, size, go_on)
+    wanted = _wanted_width(size, columns.shape[1], p - scoring.adjust, scoring.criterion)
     box, *steep = faces(p + 1, _NEAR)[:, CENTRE:].reshape(-1, 2, p + 1)
     unused = encloser.region(box, 1, 1)
     if any(encloser.run(face, unused, _STEEP_LEVELS, until_marked=True) != 0 for face in steep):
         return None
-    found, table_bytes = None, 2 ** min(max(size.bit_length() - 5, 12), 22)
+    found = None
+    table_bytes = 2 ** min(max(size.bit_length() - 5, 12), 22)
     while True:
         needed = max(round(math.log2(box[1, 0] / wanted)), 1)
         levels = needed if needed <= _LEVELS else min(needed - 3, _LEVELS)
         region = encloser.region(box, levels, table_bytes)
         if not encloser.run(box, region, levels):
             return found
-        found, cube = region, _cube_around(box, region, levels)
+        found = region
+        cube = _cube_around(box, region, levels)
         unused_axes = region.frame[HASH] == 0
-        region.frame[LOW, unused_axes], region.frame[HIGH, unused_axes] = -np.inf, np.inf
+        region.frame[LOW, unused_axes] = -np.inf
+        region.frame[HIGH, unused_axes] = np.inf
         if levels == needed or cube[1, 0] > box[1, 0] / 2:
             return found
         box = cube

@@ -42,16 +42,18 @@ class Stepper:
     """Rows to take steps on: all of `columns` or, with `n`, consecutive groups of that many."""
 
     def __init__(self, columns: Array, scoring: Scoring, ellipsoid: bool, n: int | None = None) -> None:
-        self.sample, self.scoring = Sample(pad_rows(columns), 0, n or columns.shape[1], not ellipsoid), scoring
+        self.sample = Sample(pad_rows(columns), 0, n or columns.shape[1], not ellipsoid)
+        self.scoring = scoring
 
     @property
-    def fit_shape(self) -> tuple[int, int]:
+    def fit_dimensions(self) -> tuple[int, int]:
         m = len(self.sample.data)
         return 1 if self.sample.regression else m, m
 
     def run(self, fits: Array, schedule: Schedule, space: Space = _NO_DRAWS) -> Stepped:
         sample = self.sample = writable(self.sample)
-        fits, objectives = np.array(fits, np.float64, order="C").reshape(-1, *self.fit_shape), np.zeros(len(fits))
+        objectives = np.zeros(len(fits))
+        fits = np.array(fits, np.float64, order="C").reshape(-1, *self.fit_dimensions)
         work = new_step_storage(len(sample.data), sample.n)
         singular = concentration(space, new_cursor(space), sample, self.scoring, schedule, work, fits, objectives)
         return Stepped(fits, objectives, work.rows[WEIGHTS, : sample.n] > 0, int(singular))
@@ -61,12 +63,16 @@ class StartSearch:
     """Each rank is a drawn start. The best `keep` of them are kept."""
 
     def __init__(self, space: Space, stepper: Stepper, schedule: Schedule, size: int, keep: int) -> None:
-        self.space, self.stepper, self.schedule, self.size, self.keep = space, stepper, schedule, size, keep
+        self.space = space
+        self.stepper = stepper
+        self.schedule = schedule
+        self.size = size
+        self.keep = keep
         self.seconds_per_rank = step_seconds(stepper.sample.n, len(space.data), schedule.steps)
 
     def scan(self, start: int, stop: int) -> Partial:
         self.space = writable(self.space)
-        blank = np.zeros((stop - start, *self.stepper.fit_shape))
+        blank = np.zeros((stop - start, *self.stepper.fit_dimensions))
         stepped = self.stepper.run(blank, self.schedule._replace(first_rank=start), self.space)
         order = np.argsort(stepped.objectives, kind="stable")[: self.keep].tolist()
         found = (Candidate(float(stepped.objectives[k]), start + k, stepped.fits[k].flatten()) for k in order)

@@ -16,11 +16,16 @@ class StripSearch:
     """`ratios` turn standardised coefficients into slopes in the user's units."""
 
     def __init__(self, space: Space, ratios: Array, h: int, intercept: bool, size: int) -> None:
-        self.space, self.ratios, self.h, self.intercept, self.size = space, ratios, h, intercept, size
+        self.space = space
+        self.ratios = ratios
+        self.h = h
+        self.intercept = intercept
+        self.size = size
         self.seconds_per_rank = strip_seconds(space.data.shape[1], len(ratios))
 
     def _half_widths(self, fits: Array) -> Array:
-        data, squared_norms = self.space.data, np.ones(fits.shape[1])
+        data = self.space.data
+        squared_norms = np.ones(fits.shape[1])
         residuals = np.tile(data[-1], (fits.shape[1], 1))
         for column, coefficients, ratio in zip(data, fits, self.ratios, strict=False):
             residuals += coefficients[:, None] * column
@@ -33,7 +38,10 @@ class StripSearch:
     def scan(self, start: int, stop: int) -> Partial:
         space = self.space = writable(self.space)
         length = max(8, _BATCH_VALUES // space.data.shape[1])
-        cursor, batch, rank, singular = new_cursor(space), new_batch(space, length), start, 0
+        cursor = new_cursor(space)
+        batch = new_batch(space, length)
+        rank = start
+        singular = 0
         best: list[Candidate] = []
         while rank < stop:
             count, rank, more = (sampling if space.sampled else enumeration)(

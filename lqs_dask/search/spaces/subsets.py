@@ -30,8 +30,11 @@ class SubsetSearch(abc.ABC):
     """
 
     def __init__(self, space: Space, scoring: Scoring, size: int, diagnostics: bool = False) -> None:
-        self._space, self.scoring, self.size = space, scoring, size
-        n, rows = space.data.shape[1], subset_size(space)
+        self._space = space
+        self.scoring = scoring
+        self.size = size
+        n = space.data.shape[1]
+        rows = subset_size(space)
         self.seconds_per_rank = draw_seconds(n, rows) if space.sampled else subset_seconds(n, rows, space.inverse)
         self._nothing = Candidate(np.inf, NO_RANK, np.zeros(0 if space.inverse else rows))
         self._maxima = n if diagnostics else 0
@@ -62,7 +65,8 @@ class SubsetSearch(abc.ABC):
             # Neighbouring ranks are alike, so a pilot across the whole space gives better first bounds.
             visits.insert(0, (0, self.size, self.size // _PILOT | 1))
         best = self._starting_from(self._known or Partial(maxima=np.zeros(self._maxima)))
-        singular, found = self.visit(visits, best), self._found(best)
+        singular = self.visit(visits, best)
+        found = self._found(best)
         if start < stop:
             self._known = merge(self._known or Partial(), found)
         return Partial(found.candidates, found.maxima, ((start, stop),), singular)

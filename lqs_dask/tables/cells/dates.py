@@ -33,7 +33,8 @@ _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _WEEKDAY = rf"(?:(?:{'|'.join(_WEEKDAYS)})[a-z]*\.?,? +)?"
 _OPENINGS = {name[:3] for name in (*_MONTHS, *_WEEKDAYS)}
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_YEAR, _ANY_YEAR = r"(?P<year>[12]\d{3})", r"(?P<year>\d{4}|\d\d)"
+_YEAR = r"(?P<year>[12]\d{3})"
+_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
 _UNORDERED = r"(?P<a>\d\d?)(?:[-/]|\. ?)(?P<b>\d\d?)(?:[-/]|\. ?)(?P<c>\d{4}|\d\d)"
 _SPELLINGS = [
     r"(?P<year>\d{4})(?:[-/]|[.年년] ?)(?P<month>\d\d?)(?:[-/]|[.月월] ?)(?P<day>\d\d?)[.日일]?",
@@ -71,8 +72,10 @@ class Spelt(NamedTuple):
         if self.unordered:
             names = [{"d": "day", "m": "month", "y": "year"}[letter] for letter in order]
             fields = dict(zip(names, (fields["a"], fields["b"], fields["c"]), strict=True))
-        year, month = fields["year"], fields.get("month") or str(3 * int(fields["quarter"]) - 2)
-        number, day = int(month) if month.isdigit() else _MONTHS[month.lower().rstrip(".")], int(fields.get("day") or 1)
+        year = fields["year"]
+        month = fields.get("month") or str(3 * int(fields["quarter"]) - 2)
+        number = int(month) if month.isdigit() else _MONTHS[month.lower().rstrip(".")]
+        day = int(fields.get("day") or 1)
         full = int(year) + (2000 if len(year) == 2 else 0)
         exists = len(year) > 1 and full > 0 and 1 <= number <= 12 and 1 <= day <= calendar.monthrange(full, number)[1]
         return (year, number, day) if exists else None

@@ -36,12 +36,14 @@ def kind_of(column: Cells) -> Kind:
     if 2 * matching(column, PLAIN).sum() > len(column):
         return "number"
     counted = pc.value_counts(cleaned(column).drop_null())
-    cells, counts = counted.field("values"), np.asarray(counted.field("counts"))
+    cells = counted.field("values")
+    counts = np.asarray(counted.field("counts"))
     if not len(cells):
         return "empty"
     if not matching(cells, r"\d" if len(cells) < _MANY else _ANY_VALUE).any():
         return "text"
-    weights, distinct = counts / counts.sum(), numerals(cells)
+    weights = counts / counts.sum()
+    distinct = numerals(cells)
     worded = np.zeros(len(cells), bool) if distinct.units is None else ~matching(distinct.units, f"^{SIGN}?$")
     numbers = distinct.is_number & ~worded | matching(cells, _DECIMAL_WITH_UNIT)
     dates, times = matching(cells, LOOKS_LIKE_DATE), matching(cells, LOOKS_LIKE_TIME)

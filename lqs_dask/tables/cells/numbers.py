@@ -75,7 +75,8 @@ class Numerals:
             return "."
         if self.floats is not None and not as_mask(pc.match_substring(self.digits, ".")).any():
             return None
-        points, commas = self._valid["."] & ~self._valid[","], self._valid[","] & ~self._valid["."]
+        points = self._valid["."] & ~self._valid[","]
+        commas = self._valid[","] & ~self._valid["."]
         if own_points and not commas.any() and (with_commas := matching(self.digits, ",")).any():
             points &= with_commas
         return None if not (points.any() or commas.any()) else "," if commas.sum() > points.sum() else "."

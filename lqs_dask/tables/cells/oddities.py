@@ -48,7 +48,8 @@ def unflagged(given: Cells) -> tuple[Cells, int] | None:
         return None
     cells = cleaned(given)
     found = parts(cells, _FLAGGED)
-    flagged, plain = present(found["flags"]), matching(cells, r"^[-+]?[\d.,]*\d$")
+    flagged = present(found["flags"])
+    plain = matching(cells, r"^[-+]?[\d.,]*\d$")
     varied = matching(cells, r"^[-+]?[\d.,]*[1-9][\d.,]*$").any() or pc.count_distinct(found["flags"]).as_py() > 1
     official = matching(given, r"^ *:").any() or matching(found["flags"], "^[bcdnsz]*[bepru][bcdenprsuz]*$").any()
     if not (varied and official) or 2 * np.count_nonzero(flagged | plain) <= np.count_nonzero(present(cells)):

@@ -87,7 +87,8 @@ def parse_times(name: str, given: Cells) -> Times:
         if matching(found["seconds"], ".").any():
             doubt = "could be hours or minutes, since other cells have three parts; write them all alike"
             refuse_first(name, given, matching(cells, r"^-?\d+:\d\d$"), doubt)
-    seconds, negative = seconds + _DAY * _whole(found["days"]), matching(found["sign"], "-")
+    seconds = seconds + _DAY * _whole(found["days"])
+    negative = matching(found["sign"], "-")
     ticks, unit = _ticks(cells, seconds, found["fraction"], np.where(negative, -1, 1))
     elapsed = periods or negative.any() or not ((seconds >= 0) & (seconds < _DAY)).all() or matching(cells, "day").any()
     position = first(matching(cells, r"^\d+:\d\d$") & (seconds > 0))
@@ -113,18 +114,22 @@ def parse_dates(name: str, given: Cells, asked: str | None = None, usual: str | 
     for kind in (pa.date32(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         with contextlib.suppress(pa.ArrowInvalid):
             pc.cast(cells[:100], kind)
-            times, years = pc.cast(cells, kind), pc.min_max(cells).as_py().values()
+            times = pc.cast(cells, kind)
+            years = pc.min_max(cells).as_py().values()
             if kind == pa.date32() or all("1678" <= (year or "2000") < "2262" for year in years):  # Old Arrow wraps.
                 return Times(times)
     found = parts(cells, _STAMP)
     distinct = pc.drop_null(pc.unique(found["date"]))
-    texts, places = distinct.to_pylist(), np.asarray(pc.fill_null(pc.index_in(found["date"], distinct), len(distinct)))
+    texts = distinct.to_pylist()
+    places = np.asarray(pc.fill_null(pc.index_in(found["date"], distinct), len(distinct)))
     spelt = [dates.spelt(text) for text in texts]
-    order, unordered = _order(name, texts, spelt, asked, usual), any(date and date.unordered for date in spelt)
+    order = _order(name, texts, spelt, asked, usual)
+    unordered = any(date and date.unordered for date in spelt)
     days = np.array([*dates.days(spelt, order), None], float)[places]
     how = f" when read {dates.ORDERS[order]}" if unordered else ""
     refuse_first(name, given, present(cells) & np.isnan(days), f"is not a date{how}; {_CODES}")
-    days, example = np.nan_to_num(days).astype(np.int64), None
+    days = np.nan_to_num(days).astype(np.int64)
+    example = None
     if (position := first(present(cells) & ~matching(cells, r"^\d{4}-\d\d-\d\d"))) is not None:
         example = f"{shown(given, position)} as {datetime.date(1970, 1, 1) + datetime.timedelta(int(days[position]))}"
     if not matching(found["hours"], ".").any():

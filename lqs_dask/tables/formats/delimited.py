@@ -29,7 +29,9 @@ from .quoting import is_open, rewritten, split
 
 _HEAD_LINES = 100_000  # Past any opening comments, the header and the delimiter are looked for in these.
 _AT_ONCE = 50_000
-_SAMPLE_LINES, _SAMPLE_BYTES, _FEWEST_SAMPLED = 100, 30_000, 3
+_SAMPLE_LINES = 100
+_SAMPLE_BYTES = 30_000
+_FEWEST_SAMPLED = 3
 _RULE = r"^[-=_+|:,;\s]*(-{4}|={3}|_{3}|\| ?:?---)[-=_+|:,;\s]*$"
 _SPACES = r"^ |\t|  | \n"  # More than one space between each two cells.
 _USUAL_MARKS = {",": ".", ";": None}
@@ -75,13 +77,16 @@ def _delimiter(lines: BatchedFits, options: Options, account: Account) -> tuple[
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.delimiter or "", options.delimiter)
     if declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*\n', lines.text(0)):
         account.skip(lines.numbers[:1], "it gives the delimiter")
-        delimiter, lines = delimiter or declared[1], lines[1:]
+        delimiter = delimiter or declared[1]
+        lines = lines[1:]
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         raise InputError(f"delimiter must be one character, not {delimiter!r}")
     if delimiter is None:
         records = likely_records(_head(lines))
-        wanted, comments = wanted_names(options), _comments(records)
-        mentions, last = _mentions(records, wanted), int(np.argmin(comments)) if len(records) else 0
+        wanted = wanted_names(options)
+        comments = _comments(records)
+        mentions = _mentions(records, wanted)
+        last = int(np.argmin(comments)) if len(records) else 0
         headings = [records.text(k) for k in (*range(max(last - 3, 0), last), *mentions[:3])]
         delimiter = find_delimiter(
             _sample(records, comments, mentions), headings, None if options.no_header else wanted
@@ -97,12 +102,14 @@ def _layout(content: bytes, options: Options, account: Account, first_line: int 
     if len(records) < len(lines):
         long = records.numbers[np.diff(np.append(records.numbers, lines.numbers[-1] + 1)) > 1]
         account.remarks.append(f"A quoted cell runs on over several lines from {line_list(long)}.")
-    empty, rules = matching(records.texts, rf'^[\s"\x{ord(delimiter):02x}]*$'), matching(records.texts, _RULE)
+    empty = matching(records.texts, rf'^[\s"\x{ord(delimiter):02x}]*$')
+    rules = matching(records.texts, _RULE)
     account.skip(records.numbers[empty], "empty")
     account.skip(records.numbers[rules], "ruled")
     if not len(records := records[~(empty | rules)]):
         raise InputError("the file is empty")
-    comments, mentions = _comments(records), _mentions(_head(records), wanted_names(options))
+    comments = _comments(records)
+    mentions = _mentions(_head(records), wanted_names(options))
     sample = [split(line, delimiter) for line in _sample(records, comments, mentions)]
     page = Page(
         SplitRecords(records, delimiter), records.numbers, comments, mentions.tolist(), sample, shape_of(sample)
@@ -166,13 +173,15 @@ def _body(records: BatchedFits, delimiter: str, width: int) -> Body:
 
 def _named(layout: _Layout, body: Body, account: Account) -> list[str]:
     """A name for each column. A header that is too short must leave no doubt about which columns lack one."""
-    header, width = layout.header, layout.page.shape.width
+    header = layout.header
+    width = layout.page.shape.width
     if header.position is None or len(header.names) >= width:
         return (header.names + [""] * body.width)[: body.width]
     rows = body.table.filter((body.counts == body.width) & ~body.marked & matching(body.table.column(1), "."))
     if len(header.names) == width - 1 and len(rows):
         top, below = (layout.records.text(k) for k in (header.position, header.start))
-        quoted, label = below.lstrip().startswith('"'), re.match(r"\s*\S+", below)
+        quoted = below.lstrip().startswith('"')
+        label = re.match(r"\s*\S+", below)
         indented = layout.delimiter == " " and label is not None and top[: label.end()].isspace()
         if are_row_names(header.names[0], rows.select(range(width)), quoted, indented):
             if not (quoted or indented):
@@ -204,7 +213,8 @@ def read_text(content: bytes, options: Options, notes: tuple[str, ...], first_li
     """Of UTF-8 text."""
     account = Account()
     layout = _layout(content, options, account, first_line)
-    header, page = layout.header, layout.page
+    header = layout.header
+    page = layout.page
     body = _body(layout.records[header.start :], layout.delimiter, max(page.shape.length, extent(header.names)))
     source = source_of(page, header, body, _named(layout, body, account), options, account)
     return dataclasses.replace(source, usual_mark=_USUAL_MARKS.get(layout.delimiter, ""), notes=notes + source.notes)

@@ -60,7 +60,9 @@ def to_utf8(content: bytes, encoding: str | None, wanted: set[str], first_line: 
     """The text without a byte-order mark, and its encoding if that had to be guessed."""
     if content.isascii() and b"\0" not in content[:2000] and encoding is None:
         return content, None
-    encoding, guessed, start = encoding or _evident(content), None, content[:2000].rstrip(b"\0")
+    encoding = encoding or _evident(content)
+    guessed = None
+    start = content[:2000].rstrip(b"\0")
     if encoding is None and b"\0" in start and len(_BINARY.findall(start)) > 2 + len(start) // 100:
         raise NotText("the file is not Parquet, Arrow, a spreadsheet, a SAS, Stata, SPSS or R file, or text")
     try:

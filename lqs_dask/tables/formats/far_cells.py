@@ -9,7 +9,9 @@ from xml.etree import ElementTree
 from ...errors import InputError
 from .packing import ZIP
 
-_MOST_EMPTY, _FEWEST_FILLED = 3_000_000, 0.02  # Cells of a grid, and their share.
+# Cells of a grid, and their share.
+_MOST_EMPTY = 3_000_000
+_FEWEST_FILLED = 0.02
 _FILLED = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ODS_ROWS = re.compile(rb'<table:table-row\b(?:[^>]*number-rows-repeated="(\d+)")?|<text:p\b')
 
@@ -38,10 +40,14 @@ def _part(archive: zipfile.ZipFile, sheet: str) -> bytes:
 
 
 def _check_xlsx(part: bytes, sheet: str) -> None:
-    lowest, widest, filled = (0, b""), (0, b"", 0), 0
+    lowest = (0, b"")
+    widest = (0, b"", 0)
+    filled = 0
     for filled, cell in enumerate(_FILLED.finditer(part), 1):  # noqa: B007
-        letters, row = cell[1], int(cell[2])
-        lowest, widest = max(lowest, (row, letters)), max(widest, (len(letters), letters, row))
+        letters = cell[1]
+        row = int(cell[2])
+        lowest = max(lowest, (row, letters))
+        widest = max(widest, (len(letters), letters, row))
     columns = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(widest[1])))
     if is_mostly_empty(lowest[0], columns, filled):
         row, letters = lowest if lowest[0] > 64 * columns else (widest[2], widest[1])
@@ -54,7 +60,8 @@ def _check_ods(content: bytes, sheet: str) -> None:
     row = last = filled = 0
     for found in _ODS_ROWS.finditer(named[0] if named else b""):
         if found[0].startswith(b"<text"):
-            last, filled = row, filled + 1
+            last = row
+            filled = filled + 1
         else:
             row += int(found[1] or 1)
     if is_mostly_empty(last, 26, filled):

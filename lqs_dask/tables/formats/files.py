@@ -20,7 +20,8 @@ from .workbook import read_workbook
 _START_BYTES = 1 << 21
 _PARQUET = b"PAR1"
 _WORKBOOKS = (packing.ZIP, b"\xd0\xcf\x11\xe0")
-_FEATHER, _ARROW_STREAM = (b"ARROW1", b"FEA1"), b"\xff\xff\xff\xff"
+_FEATHER = (b"ARROW1", b"FEA1")
+_ARROW_STREAM = b"\xff\xff\xff\xff"
 _LAYOUT_OPTIONS = ("skip_rows", "skip_footer", "no_header")
 
 
@@ -48,7 +49,8 @@ def check_no_layout(options: Options) -> None:
 def _from_stream(start: bytes, stream: Any, options: Options) -> Source:
     for _ in range(2):  # An archive may be compressed, or hold a compressed file.
         if (inner := packing.unpacked(start, stream)) is not None:
-            start, stream = inner.read(_START_BYTES), inner
+            start = inner.read(_START_BYTES)
+            stream = inner
     if len(start) >= _START_BYTES and b"\0\0\0" not in start[:2000] and not start.startswith((*_WORKBOOKS, _PARQUET)):
         check_start(start, options)
     content = packing.read_rest(start, stream)

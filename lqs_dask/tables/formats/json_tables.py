@@ -32,7 +32,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    decoder, position = json.JSONDecoder(object_pairs_hook=_object), 0
+    decoder = json.JSONDecoder(object_pairs_hook=_object)
+    position = 0
     while (position := _SPACE.match(text, position).end()) < len(text):  # type: ignore[union-attr]
         try:
             document, position = decoder.raw_decode(text, position)
@@ -98,7 +99,8 @@ def _of_objects(document: dict[str, Any], wanted: set[str]) -> dict[str, list[An
 
 def _member(document: dict[str, Any], options: Options) -> tuple[Any, tuple[str, ...]]:
     """The table within an object, and a note on which it was."""
-    tables, wanted = dict(_tables_in(document)), wanted_names(options)
+    tables = dict(_tables_in(document))
+    wanted = wanted_names(options)
     if isinstance(document.get("columns"), list) and _is_table(document.get("data")):
         return [document["columns"], *document["data"]], ()
     if not tables:
@@ -116,7 +118,8 @@ def _member(document: dict[str, Any], options: Options) -> tuple[Any, tuple[str,
 
 def read_json(content: bytes, options: Options, notes: tuple[str, ...]) -> Source:
     """One document, or one on each line."""
-    lines, account = content.decode().removesuffix("\n").split("\n"), Account()
+    lines = content.decode().removesuffix("\n").split("\n")
+    account = Account()
     comments = [k for k, line in enumerate(lines, 1) if re.match(_COMMENT, line)]
     empty = [k for k, line in enumerate(lines, 1) if not line.strip()]
     account.skip(comments, "comments")

@@ -81,7 +81,8 @@ def may_be_open(lines: BatchedFits, delimiters: str) -> Array:
 
 def _swallows_rows(record: str, delimiter: str) -> bool:
     """Whether two of its lines would each be a whole row with a value in the same place, but for the quotes."""
-    length, seen = len(split(record, delimiter)), set[int]()
+    length = len(split(record, delimiter))
+    seen = set[int]()
     for line in record.replace('"', "'").split("\n"):
         cells = split(line, delimiter)
         places = {k for k, cell in enumerate(cells) if is_value(cell.strip("'"))} if len(cells) >= length else set()
@@ -95,7 +96,8 @@ def _spans(lines: BatchedFits, delimiters: str) -> Iterator[tuple[int, int | Non
     """The first line of each record of several, and the line after it or None. A quote in a comment opens nothing."""
     if not lines.has_quotes:
         return
-    alike, end = str.maketrans(dict.fromkeys(delimiters + ("\t" if " " in delimiters else ""), delimiters[0])), 0
+    alike = str.maketrans(dict.fromkeys(delimiters + ("\t" if " " in delimiters else ""), delimiters[0]))
+    end = 0
     for start in np.flatnonzero(may_be_open(lines, delimiters) & ~matching(lines.texts, r"^ *(#|%|//)(\s|#)")).tolist():
         if start < end:
             continue

@@ -28,7 +28,8 @@ def check_bytes(size: int) -> None:
 
 def read_rest(start: bytes, stream: Any) -> bytes:
     """The whole content. The limit on its size is checked as it is unpacked."""
-    chunks, size = [start], len(start)
+    chunks = [start]
+    size = len(start)
     check_bytes(size)
     while chunk := stream.read(1 << 24):
         check_bytes(size := size + len(chunk))
@@ -69,7 +70,8 @@ def unpacked(start: bytes, stream: Any) -> Any:
         return _only_member(read_rest(start, stream))
     if not (codec := codec_of(start)):
         return None
-    packed, size = read_rest(start, stream), 0
+    packed = read_rest(start, stream)
+    size = 0
     with _decompressed(packed, codec) as trial:  # Measure it first, so that one past the limit is never held.
         while chunk := trial.read(1 << 24):
             check_bytes(size := size + len(chunk))

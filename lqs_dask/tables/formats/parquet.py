@@ -68,7 +68,8 @@ def read_file(opened: Callable[[], contextlib.AbstractContextManager[Any]], name
 
     with opened() as stream:
         file = pq.ParquetFile(stream)
-        schema, metadata = file.schema_arrow, file.metadata
+        schema = file.schema_arrow
+        metadata = file.metadata
     _check_footer(metadata, name)
     return Source(
         schema,
@@ -94,7 +95,9 @@ def _files_under(fs: Any, path: str) -> list[str]:
     """Through symbolic links too. A file that can be reached in two ways counts once, by the way with no link."""
     if "file" not in fs.protocol:
         return list(fs.find(path))
-    found, seen, links = dict[Path, str](), set[Path](), [path]
+    found: dict[Path, str] = {}
+    seen = set[Path]()
+    links = [path]
     for top in links:
         for folder, folders, names in os.walk(top, onerror=_raise):
             if (real := Path(folder).resolve()) in seen:
@@ -142,11 +145,15 @@ def read_directory(fs: Any, path: str) -> Source:
     if not files:
         raise InputError(f"no Parquet files in the directory {path}")
     layout = {"filesystem": fs, "partitioning": "hive", "partition_base_dir": path}
-    dataset, parts, int96, rows = ds.dataset(files, format="parquet", **layout), [], set[str](), 0
+    dataset = ds.dataset(files, format="parquet", **layout)
+    parts = []
+    int96 = set[str]()
+    rows = 0
     for fragment in dataset.get_fragments():
         _check_footer(fragment.metadata, fragment.path)
         parts.append(fragment.physical_schema)
-        int96, rows = int96 | _int96_columns(fragment.metadata), rows + fragment.metadata.num_rows
+        int96 = int96 | _int96_columns(fragment.metadata)
+        rows = rows + fragment.metadata.num_rows
     keys = pa.schema([field for field in dataset.schema if field.name not in parts[0].names])
     schema = pa.unify_schemas([*parts, keys], promote_options="permissive")
 

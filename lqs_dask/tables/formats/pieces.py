@@ -26,7 +26,8 @@ from .encoding import to_utf8
 from .files import has_ranges, open_file
 from .json_tables import looks_like_json
 
-PIECE_BYTES, PIECE_VALUES = 1 << 23, 1 << 20
+PIECE_BYTES = 1 << 23
+PIECE_VALUES = 1 << 20
 _LOOK_BACK = 1000  # Lines, for one that ends outside quotes.
 
 
@@ -44,7 +45,8 @@ def _cut(content: bytes) -> int:
         if quotes % 2 == 0 and end:
             return end
         start = content.rfind(b"\n", 0, max(end - 1, 0)) + 1
-        quotes, end = quotes - content.count(b'"', start, end), start
+        quotes = quotes - content.count(b'"', start, end)
+        end = start
     return last
 
 
@@ -54,20 +56,23 @@ def _stretches(stream: Any) -> Iterator[tuple[bytes, bool]]:
     while len(ahead) == PIECE_BYTES:
         if cut := _cut(content):
             yield content[:cut], False
-        content, ahead = content[cut:] + ahead, stream.read(PIECE_BYTES)
+        content = content[cut:] + ahead
+        ahead = stream.read(PIECE_BYTES)
     yield content + ahead, True
 
 
 def _text_pieces(opened: Callable[[], Any], options: Options) -> Iterator[Piece]:
     with opened() as stream:
         count = sum(block.count(b"\n") for block in iter(lambda: stream.read(PIECE_BYTES), b""))
-    head, lines = None, 0
+    head = None
+    lines = 0
     with opened() as stream:
         for stretch, last in _stretches(stream):
             content, guessed = to_utf8(stretch, options.encoding, set() if lines else wanted_names(options), lines + 1)
             options = dataclasses.replace(options, encoding=options.encoding or guessed)
             own = options if last else dataclasses.replace(options, skip_footer=0)
-            text, above = (head or b"") + content, (head or b"").count(b"\n")
+            text = (head or b"") + content
+            above = (head or b"").count(b"\n")
             yield Piece(functools.partial(read_text, text, own, (), lines - above + 1), count)
             if head is None:
                 head, delimiter = heading(content, options)

@@ -49,6 +49,7 @@ def split(record: str, delimiter: str) -> list[str]:
 
 def rewritten(records: Iterable[str], delimiter: str) -> bytes:
     """With every cell in quotes, and no padding."""
-    rows, written = _reader((_trimmed(record, delimiter) for record in records), delimiter), io.StringIO()
+    rows = _reader((_trimmed(record, delimiter) for record in records), delimiter)
+    written = io.StringIO()
     csv.writer(written, delimiter=delimiter, quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(rows)
     return written.getvalue().encode()

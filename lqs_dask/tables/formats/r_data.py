@@ -68,7 +68,9 @@ def _ticks(column: pa.Array, per_unit: float, kind: pa.DataType) -> pa.Array:
 
 
 def _column(item: Any) -> pa.Array:
-    attributes, classes, column = _pairs(item.attributes), _classes(item), _vector(item)
+    attributes = _pairs(item.attributes)
+    classes = _classes(item)
+    column = _vector(item)
     if "factor" in classes:
         import pyarrow.compute as pc
 
@@ -90,7 +92,8 @@ def _column(item: Any) -> pa.Array:
 
 
 def _matrix(item: Any, prefix: str) -> list[tuple[str, pa.Array]]:
-    attributes, values = _pairs(item.attributes), _column(item)
+    attributes = _pairs(item.attributes)
+    values = _column(item)
     if "dim" not in attributes or len(attributes["dim"].value) != 2:
         return [(prefix or "x1", values)]
     rows, count = map(int, attributes["dim"].value)

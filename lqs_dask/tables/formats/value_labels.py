@@ -12,9 +12,11 @@ from ..source import Source, table_source
 
 def labelled_source(table: pa.Table, labels: Mapping[str, Mapping[Any, str]], notes: tuple[str, ...] = ()) -> Source:
     """A column with a label for each of its values is a category, in the order of its codes."""
-    codes, partly = {}, []
+    codes = {}
+    partly = []
     for position, name in enumerate(table.column_names):
-        column, known = table.column(position), labels.get(name)
+        column = table.column(position)
+        known = labels.get(name)
         values = (
             sorted(value for value in pc.unique(column).to_pylist() if value is not None and value == value)
             if known
@@ -31,10 +33,8 @@ def labelled_source(table: pa.Table, labels: Mapping[str, Mapping[Any, str]], no
             for label, value in zip(names, values, strict=True)
         ]
         places = pc.index_in(column.combine_chunks(), pa.array(values, column.type))
-        table, codes[name] = (
-            table.set_column(position, name, pa.DictionaryArray.from_arrays(places, names, ordered=True)),
-            column,
-        )
+        table = table.set_column(position, name, pa.DictionaryArray.from_arrays(places, names, ordered=True))
+        codes[name] = column
     if partly:
         notes += (f"Only some values have labels, so the values themselves are used, in {listing(partly)}.",)
     return table_source(table, codes=codes, notes=notes)

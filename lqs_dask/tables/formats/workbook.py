@@ -21,7 +21,9 @@ from ..layout.table import checked_header, source_of, unskipped
 from ..source import Source, fold
 from .far_cells import check_sheet, is_mostly_empty, refusal
 
-_HEAD_ROWS, _SAMPLE_ROWS, _SAMPLE_CELLS = 5000, 100, 10_000
+_HEAD_ROWS = 5000
+_SAMPLE_ROWS = 100
+_SAMPLE_CELLS = 10_000
 _COMMENT = re.compile(r"\s*(#|//)")
 
 
@@ -48,7 +50,8 @@ def _mentions(rows: Sequence[Row], wanted: set[str]) -> list[int]:
 
 def read_rows(rows: list[list[str]], options: Options, notes: tuple[str, ...] = ()) -> Source:
     """Rows of text that are all equally long."""
-    account, lines = Account(), np.arange(1, len(rows) + 1)
+    account = Account()
+    lines = np.arange(1, len(rows) + 1)
     filled = np.array([any(map(str.strip, row)) for row in rows], bool)
     span = unskipped(lines, filled, options, account)
     account.skip(lines[span][~filled[span]], "empty")
@@ -64,7 +67,8 @@ def read_rows(rows: list[list[str]], options: Options, notes: tuple[str, ...] = 
     sample = candidates[:count] + candidates[count :: len(candidates) // count + 1]
     page = Page(rows, lines, comments, mentions, sample, shape_of(sample))
     header = checked_header(page, options)
-    below, names = slice(header.start, None), (header.names + [""] * len(rows[0]))[: len(rows[0])]
+    below = slice(header.start, None)
+    names = (header.names + [""] * len(rows[0]))[: len(rows[0])]
     table = pa.table({str(k): pa.array([row[k] for row in rows[below]], pa.string()) for k in range(len(names))})
     body = Body(table, lines[below], np.full(len(table), len(names)), comments[below])
     source = source_of(page, header, body, names, options, account)
@@ -101,7 +105,8 @@ def _sheet(book: Any, content: bytes, options: Options) -> str:
     visible = [sheet.name for sheet in sheets if sheet.visible == python_calamine.SheetVisibleEnum.Visible]
     if len(names) == 1:
         return names[0]
-    wanted, tables = wanted_names(options), []
+    wanted = wanted_names(options)
+    tables = []
     for name in visible:
         rows = _rows(book, content, name, _HEAD_ROWS)
         if sum(any(map(is_value, row)) for row in rows[next(iter(_mentions(rows, wanted)), 0) :][:200]) > 2:
@@ -120,7 +125,8 @@ def read_workbook(content: bytes, options: Options) -> Source:
 
     try:
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        name, count = _sheet(book, content, options), len(book.sheet_names)
+        name = _sheet(book, content, options)
+        count = len(book.sheet_names)
         rows = _rows(book, content, name)
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's, which no module exports.

@@ -14,7 +14,8 @@ _CUBIC = 3
 
 def _orthogonal(x: Array, constants: Sequence[float]) -> Array:
     """By the three-term recurrence. The constants are the first norm, and then each degree's centre and norm."""
-    columns, lengths = [np.zeros_like(x), np.full_like(x, 1 / constants[0])], [0.0, *constants[2::2]]
+    columns = [np.zeros_like(x), np.full_like(x, 1 / constants[0])]
+    lengths = [0.0, *constants[2::2]]
     for k, centre in enumerate(constants[1::2]):
         columns.append(((x - centre) * columns[-1] - lengths[k] * columns[-2]) / lengths[k + 1])
     return np.array(columns[2:])
@@ -38,7 +39,8 @@ def _splines(knots: Sequence[float], degree: int) -> Any:
 
 def _natural(x: Array, knots: Sequence[float]) -> Array:
     """Cubic between the outer knots, and straight beyond them."""
-    splines, inside = _splines(knots, _CUBIC), np.clip(x, knots[0], knots[-1])
+    splines = _splines(knots, _CUBIC)
+    inside = np.clip(x, knots[0], knots[-1])
     straight = np.linalg.qr(splines([knots[0], knots[-1]], nu=2).T, mode="complete")[0][:, 2:]
     return np.asarray(((splines(inside) + (x - inside)[:, None] * splines(inside, nu=1)) @ straight).T)
 

@@ -113,7 +113,9 @@ class Factor:
 
 def _as_python(text: str) -> tuple[str, list[str]]:
     """Only listed functions, numbers, signs, and each column as v0, v1 and so on."""
-    words, columns, position = list[str](), list[str](), 0
+    words: list[str] = []
+    columns: list[str] = []
+    position = 0
     while text[position:].strip():
         if not (token := _TOKEN.match(text, position)):
             raise refusal(text, repr(text[position:].strip()[0]))
@@ -145,11 +147,14 @@ def _compiled(node: ast.AST, columns: list[str], text: str) -> Values:
         case ast.Constant(value=int() | float() as value):
             return lambda table, readings: np.float64(str(value))
         case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
-            function, arguments = _OPERATORS[type(operator)], [operand]
+            function = _OPERATORS[type(operator)]
+            arguments = [operand]
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-            function, arguments = _OPERATORS[type(operator)], [left, right]
+            function = _OPERATORS[type(operator)]
+            arguments = [left, right]
         case ast.Call(func=ast.Name(id=name), keywords=[]) if name in FUNCTIONS:
-            function, arguments = FUNCTIONS[name], node.args
+            function = FUNCTIONS[name]
+            arguments = node.args
             if len(arguments) != function.nin:
                 raise refusal(text, f"{name} with {len(arguments)} arguments")
         case ast.Call(func=ast.Name(id=part), args=[ast.Name(id=name)], keywords=[]) if part in DATE_PARTS:
@@ -189,7 +194,8 @@ def _settings(call: ast.Call, second: str, allowed: set[str], text: str) -> dict
 
 
 def _category(call: ast.Call, columns: list[str], text: str) -> Factor:
-    baseline, inner = _settings(call, "ref", set(), text).get("ref"), call.args[0]
+    baseline = _settings(call, "ref", set(), text).get("ref")
+    inner = call.args[0]
     if isinstance(inner, ast.Call) and isinstance(inner.func, ast.Name) and inner.func.id in CATEGORY_FUNCTIONS:
         _settings(inner, "", set(), text)
         inner = inner.args[0]
@@ -223,8 +229,10 @@ def _basis_of(function: str, given: dict[str, Any], text: str) -> Basis:
 def _basis(call: ast.Call, function: str, columns: list[str], text: str) -> Factor:
     allowed = {"poly": {"raw"}, "bs": {"degree", "knots"}, "ns": {"knots"}}[function] | {"column", "constants"}
     given = _settings(call, "degree" if function == "poly" else "df", allowed, text)
-    column, constants = given.pop("column", None), given.pop("constants", ())
-    basis, inner = _basis_of(function, given, text), _compiled(call.args[0], columns, text)
+    column = given.pop("column", None)
+    constants = given.pop("constants", ())
+    basis = _basis_of(function, given, text)
+    inner = _compiled(call.args[0], columns, text)
     settings = [f"{name}={value}" for name, value in given.items()]
     settings = [
         each.removeprefix("degree=" if function == "poly" else "df=") for each in sorted(settings, key=_sized_first)

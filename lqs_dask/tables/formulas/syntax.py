@@ -10,7 +10,8 @@ from ...errors import InputError
 from .factors import NAME, NUMBER, TEXT, Factor, parse_factor, refusal
 
 _TOKEN = re.compile(rf"\s*(?:(?P<name>{NAME})(?P<call>\s*\()?|(?P<number>{NUMBER})|(?P<sign>\*\*|[-+*/:^().~]))")
-_MOST_CHARACTERS, _MOST_TERMS = 10_000, 5000
+_MOST_CHARACTERS = 10_000
+_MOST_TERMS = 5000
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,13 @@ def _call_end(text: str, position: int) -> int:
 
 
 def _words(text: str) -> list[str | Factor]:
-    words, position = list[str | Factor](), 0
+    words: list[str | Factor] = []
+    position = 0
     while text[position:].strip():
         if not (token := _TOKEN.match(text, position)):
             raise refusal(text, repr(text[position:].strip()[0]))
-        start, position = position, _call_end(text, token.end()) if token["call"] else token.end()
+        start = position
+        position = _call_end(text, token.end()) if token["call"] else token.end()
         word = parse_factor(text[start:position].strip()) if token["name"] else token[0].strip().replace("^", "**")
         before = words[-1] if words else None
         if word == "**" and isinstance(before, Factor):

@@ -41,7 +41,8 @@ def with_bases(terms: Sequence[Term], widths: Sequence[int]) -> list[Term]:
 
 def derived_terms(products: Mapping[str, Product]) -> tuple[str, ...]:
     """The continuous terms that bring no new column. With a column and its square, clean rows lie on a curve."""
-    seen, derived = set[str](), []
+    seen = set[str]()
+    derived = []
     for name, product in products.items():
         if all(level is None for _, level in product):
             columns = {column for text, _ in product for column in parse_factor(text).columns}

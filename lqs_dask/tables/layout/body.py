@@ -17,7 +17,8 @@ from .account import LONGEST_FOOTER, Account, line_list
 from .rows import Row, Shape, is_unit, is_value, is_word
 from .totals import is_summary, summary_rows
 
-_MOST_UNIT_ROWS, _MOST_FOOTERS = 3, 500
+_MOST_UNIT_ROWS = 3
+_MOST_FOOTERS = 500
 _REMARK = re.compile(
     r"(?i)(sources?|notes?|footnotes?|quellen?|fuente|fonte|data from|copyright|generated|exported|created|printed"
     r"|downloaded|retrieved|extracted|prepared|compiled|last updated?|end of|confidential)\b|[*†©(\[]|.*(:$|: | = )"
@@ -108,8 +109,11 @@ def _is_heading(row: Row, shape: Shape) -> bool:
 
 
 def _is_footer(body: Body, position: int, shape: Shape) -> bool:
-    row, count = body.row(position), body.counts[position]
-    values, words, filled = shape.values(row), shape.words(row), list(filter(None, row))
+    row = body.row(position)
+    count = body.counts[position]
+    values = shape.values(row)
+    words = shape.words(row)
+    filled = list(filter(None, row))
     whole = count == body.width and not words
     if _PROSE.match(" ".join(filled)) and (count != body.width or values < len(shape.typed)):
         return True
@@ -139,12 +143,14 @@ def _footers(body: Body, shape: Shape) -> Array:
 
 def _check_ragged(body: Body, shape: Shape, account: Account) -> None:
     """A row may stop short only of columns of text, and only if it ends in a value where one belongs."""
-    short, last = body.counts < body.width, max(shape.typed, default=body.width)
+    short = body.counts < body.width
+    last = max(shape.typed, default=body.width)
     harmless = short & (body.counts > last)
     if harmless.any():
         harmless &= _having_values(body, [last])
     if (position := first((body.counts != body.width) & ~harmless)) is not None:
-        line, found = body.lines[position], counted(int(body.counts[position]), "value")
+        line = body.lines[position]
+        found = counted(int(body.counts[position]), "value")
         remedy = "; if it is not a row, use --skip-footer" if position >= len(body) - LONGEST_FOOTER else ""
         raise InputError(
             f"line {line} has {found} where the table has {body.width}: {body.text(position)}{remedy}", line=line
@@ -158,7 +164,8 @@ def rows_of(
 ) -> tuple[Body, list[str], pa.Table]:
     """The rows, the unit of each column if a line gives them, and the lines of text below the rows."""
     table = pa.table([pc.utf8_trim_whitespace(column) for column in body.table.columns], body.table.column_names)
-    body, units = dataclasses.replace(body, table=table), [""] * body.width
+    units = [""] * body.width
+    body = dataclasses.replace(body, table=table)
     filled = functools.reduce(np.logical_or, map(is_filled, table.columns), body.counts > body.width)
     body = body.without(~filled, account, "empty")
     body = body.without(_comments(body, shape), account, "comments")

@@ -13,8 +13,10 @@ from ..source import fold
 from .rows import Row, Shape, extent, is_unit, is_value, is_word, wanted_names
 
 _MOST_HEADINGS = 5  # Lines of names, units and descriptions.
-_MOST_MENTIONS, _MOST_SEARCHED = 200, 20_000
-_YEAR, _FRACTION = re.compile(r"(1[89]|20)\d\d"), re.compile(r"\d[.,]\d")
+_MOST_MENTIONS = 200
+_MOST_SEARCHED = 20_000
+_YEAR = re.compile(r"(1[89]|20)\d\d")
+_FRACTION = re.compile(r"\d[.,]\d")
 _COMMENT_MARK = re.compile(r"^(#+|%+|//)\s*")
 
 
@@ -85,7 +87,9 @@ def _labels_a_grid(page: Page, position: int, cells: list[str], below: list[Row]
 
 def _names_itself(page: Page, position: int, wanted: set[str]) -> bool:
     """Whether a row of values is a header: years, or the 0, 1, 2 of pandas, over columns that are neither."""
-    row, shape, below = page.rows[position], page.shape, [page.rows[k] for k in page.below(position, 20)]
+    row = page.rows[position]
+    shape = page.shape
+    below = [page.rows[k] for k in page.below(position, 20)]
     cells = [cell.strip() for cell in shape.cells(row) if is_value(cell)]
     numbers = [int(cell) for cell in cells if cell.isdecimal()]
     rising = 1 < len(numbers) == len(cells) and numbers == sorted(set(numbers))
@@ -105,7 +109,9 @@ def _names_itself(page: Page, position: int, wanted: set[str]) -> bool:
 
 
 def _by_names(page: Page, wanted: set[str]) -> int | None:
-    shape, found, end = page.shape, [], len(page.rows)
+    shape = page.shape
+    found = []
+    end = len(page.rows)
     for position in (*page.mentions[:_MOST_MENTIONS], *page.mentions[_MOST_MENTIONS:][-_MOST_MENTIONS:]):
         names = names_in(page.rows[position], wanted, shape.length)
         if position > end or extent(names) < shape.width - 1 or not wanted <= set(map(fold, names)):
@@ -126,7 +132,8 @@ def _is_incomplete(row: Row, shape: Shape) -> bool:
 
 
 def _first_data(page: Page) -> int | None:
-    shape, rows = page.shape, page.rows
+    shape = page.shape
+    rows = page.rows
     for position in page.below(-1, _MOST_SEARCHED):
         if len(rows[position]) < shape.width or not shape.is_data(rows[position]):
             continue
@@ -142,7 +149,8 @@ def _first_data(page: Page) -> int | None:
 
 
 def _by_looks(page: Page, first: int, wanted: set[str]) -> int | None:
-    shape, found = page.shape, list[int]()
+    shape = page.shape
+    found: list[int] = []
     for k in itertools.islice(page.above(first), _MOST_HEADINGS):
         if found and page.lines[k + 1] > page.lines[k] + 1:  # An empty line sets a title apart.
             break
@@ -161,7 +169,8 @@ def _by_looks(page: Page, first: int, wanted: set[str]) -> int | None:
 
 def _refuse_rows_above(page: Page, position: int) -> None:
     above = list(itertools.islice(page.above(position), 3))
-    shape, rows = page.shape, [page.rows[k] for k in above]
+    shape = page.shape
+    rows = [page.rows[k] for k in above]
     whole = all(len(row) == shape.length and shape.values(row) == len(shape.typed) > 1 for row in rows)
     if len(above) == 3 and whole and not any(_COMMENT_MARK.match(row[0]) for row in rows):
         line = page.lines[position]
@@ -174,7 +183,8 @@ def _refuse_rows_above(page: Page, position: int) -> None:
 
 def find_header(page: Page, options: Options) -> Header:
     """By the names that the options ask for, or else by how the rows look."""
-    wanted, shape = wanted_names(options), page.shape
+    wanted = wanted_names(options)
+    shape = page.shape
     if options.no_header:
         return Header(None, [f"x{k + 1}" for k in range(shape.length)], _first_data(page) or 0)
     position = _by_names(page, wanted)

@@ -27,7 +27,9 @@ def are_row_names(name: str, rows: pa.Table, quoted: bool, indented: bool) -> bo
 
     `quoted` tells whether its cells are in quotes, and `indented` whether the header starts to their right.
     """
-    first, second, last = rows.column(0), rows.column(1), rows.column(rows.num_columns - 1)
+    first = rows.column(0)
+    second = rows.column(1)
+    last = rows.column(rows.num_columns - 1)
     if pc.count_distinct(first).as_py() < len(first):
         return False
     if indented or (quoted and kind_of(first) == "number"):

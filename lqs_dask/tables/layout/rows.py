@@ -21,7 +21,8 @@ _UNIT = re.compile(
     rf"[(\[<].*[)\]>]|\S*[/^°²³%‰$€£¥µμ]\S*|(?:{COMMON_UNITS})\d?|K"
     r"|(?i:deg ?[cf]?|units?|usd|eur|gbp|counts?|number|percent|points|thousands|millions|tonnes|met(?:re|er)s)"
 )
-_DIGIT, _BAND = re.compile(r"\d"), re.compile(r"\d+(-\d+|\+)")
+_DIGIT = re.compile(r"\d")
+_BAND = re.compile(r"\d+(-\d+|\+)")
 
 
 def extent(row: Row) -> int:

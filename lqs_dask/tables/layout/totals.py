@@ -60,7 +60,8 @@ class _Column:
 
     def matches(self, position: int, others: Array) -> tuple[bool, bool, float]:
         """Whether a cell is the sum of these rows, whether it is their mean or median, and the chance of that."""
-        value, rest = self.values[position], self.values[others]
+        value = self.values[position]
+        rest = self.values[others]
         if len(rest := rest[np.isfinite(rest)]) < 2 or not np.isfinite(value):
             return False, False, 1.0
         with np.errstate(over="ignore", invalid="ignore"):
@@ -89,7 +90,8 @@ class _Sums:
     def confirm_label(self, position: int, others: Array, label: str) -> bool:
         """A row of totals may hold an average or a ratio in some columns."""
         found = list(self.matches(position, others))
-        sums, either = sum(each[0] for each in found), sum(each[0] or each[1] for each in found)
+        sums = sum(each[0] for each in found)
+        either = sum(each[0] or each[1] for each in found)
         if re.match(_SURE, label):
             return 0 < len(found) <= 2 * either or (sums > 0 and len(others) > 2)
         return 0 < len(found) == either and (
@@ -147,7 +149,8 @@ def summary_rows(
     table: pa.Table, lines: Array, counts: Array, names: list[str], shape: Shape, options: Options, account: Account
 ) -> Array:
     """A mask of the rows to skip."""
-    skipped, sums = np.zeros(len(table), bool), _Sums(table, shape, options)
+    skipped = np.zeros(len(table), bool)
+    sums = _Sums(table, shape, options)
     labels = _labels(table, names, shape, options) if len(table) > 2 else {}
     ordinary = np.flatnonzero(~np.isin(np.arange(len(table)), list(labels)))
     if len(ordinary) < 2:
@@ -168,7 +171,8 @@ def summary_rows(
         k for k, (label, _) in labels.items() if not skipped[k] and re.search(f"(?i)(^|\\W|sub)({_TOTALS})\\W*$", label)
     ]
     if doubtful:
-        kept, label = line_list(lines[sorted(doubtful)]), labels[min(doubtful)][0]
+        kept = line_list(lines[sorted(doubtful)])
+        label = labels[min(doubtful)][0]
         account.remarks.append(f"Kept {kept}, labelled like {label!r} but not a sum of other rows.")
     text_column = next((k for k, name in enumerate(names) if k not in shape.typed[1:] and name), 0)
     doubted: list[int] = []

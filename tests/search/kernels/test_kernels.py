@@ -13,11 +13,11 @@ from samples import criteria, seeds
 
 from lqs_dask.estimators.regression.criteria import criterion_of
 from lqs_dask.search.kernels.criteria import CRITERIA, NO_RANK, Scoring, new_best
-from lqs_dask.search.kernels.regression.cells import CERTIFIED
+from lqs_dask.search.kernels.regression.patches import CERTIFIED
 from lqs_dask.search.kernels.subsets.draws import drawn_subsets
 from lqs_dask.search.kernels.subsets.ranks import completions, unranked
 from lqs_dask.search.kernels.subsets.space import new_space, subset_size
-from lqs_dask.search.spaces import cells
+from lqs_dask.search.spaces import patches as patches
 from lqs_dask.search.spaces.ellipsoids import EllipsoidSearch
 from lqs_dask.search.spaces.hyperplanes import HyperplaneSearch, Scanner
 
@@ -56,12 +56,12 @@ def test_ellipsoid_screen_changes_no_bit(kind, seed, shape):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=settings().max_examples // 3)
 @given(seeds, criteria, st.sampled_from([(330, 1), (70, 2)]), st.floats(0, 1))
-def test_cells_change_no_bit(kind, seed, method, shape, coverage):
+def test_patches_change_no_bit(kind, seed, method, shape, coverage):
     """They are made far finer than would pay, so that many are certified."""
     (n, q), space = shape, new_space(irregular(kind, seed, *shape), False)
     scoring = Scoring(CRITERIA[method], n // 2 + 1 + int(coverage**2 * ((n - 1) // 2)), True, 1e-12)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(cells._TERMS, q + 1, cells._Terms(0, 1 / 8, 16, 0.01))
+        patch.setitem(patches._TERMS, q + 1, patches._Terms(0, 1 / 8, 16, 0.01))
         assert_same_bits(space, scoring, math.comb(n, q + 1))
 
 
@@ -75,7 +75,7 @@ def test_screens_drop_nearly_every_trial(method, n, q, share):
     scanner = Scanner(search)
     scanner.scan((0, count, 1), new_best(np.inf, NO_RANK, np.zeros(q + 1), np.zeros(n)))
     assert 0 < scanner.confirmed < count * share
-    assert q > 1 or np.mean(search.cells.grid.states == CERTIFIED) > 0.5
+    assert q > 1 or np.mean(search.patches.grid.states == CERTIFIED) > 0.5
 
 
 @pytest.mark.parametrize("n", [5, 16, 17, 33, 48, *range(52, 256, 16), 255, 257, 600, 1030, 4097, 9000])

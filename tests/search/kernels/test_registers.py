@@ -20,7 +20,7 @@ for options in ({"method": "lqs"}, {"method": "lts"}, {"method": "lta", "search"
     result = lqs_dask.fit(X, y, **options, distances="mve" if len(options) == 1 else "none")
     digest.update(repr((result.robust, result.search, result.distances)).encode())
     digest.update(result.observations["resistant_diagnostic"].tobytes())
-for n, q in ((70, 2), (300, 1)):  # Narrow keys, and cells.
+for n, q in ((70, 2), (300, 1)):  # Narrow keys, and patches.
     result = lqs_dask.fit(*samples.linear(1, n, q, 0.3), method="lts", search="all", distances="none")
     digest.update(repr(result.robust).encode() + result.observations["resistant_diagnostic"].tobytes())
 for options in ({"search": "all", "diagnostics": False}, {"search": "exact"}):  # A region, and frames of boxes.

@@ -31,7 +31,7 @@ def bits(partial):
 
 
 def enclosed(columns, scoring, pretended=1, tight=None):
-    """Its cells are those of a search `pretended` times as large. A `tight` ceiling is the winner's own objective."""
+    """Its patches are those of a search `pretended` times as large. A `tight` ceiling is the winner's own objective."""
     size = math.comb(columns.shape[1], len(columns) - 1)
     search = HyperplaneSearch(new_space(columns, False), scoring, size, diagnostics=False)
     if found := good_trial(Target(columns, scoring, False, np.arange(columns.shape[1]), float), search):

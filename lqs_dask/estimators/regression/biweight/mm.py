@@ -17,7 +17,8 @@ from ..problem import Problem
 from ..weighting import Addition, Weighted
 from .steps import m_minimum
 
-_RARE_ROWS, _HIGH_LEVERAGE = 8, 0.9
+_RARE_ROWS = 8
+_HIGH_LEVERAGE = 0.9
 
 
 def _rare_rows(problem: Problem, design: Array) -> Array:
@@ -33,10 +34,13 @@ def _rare_rows(problem: Problem, design: Array) -> Array:
 def _sandwich(design: Array, u: Array, u_start: Array, tuning: float, rare: Array) -> Array | None:
     """The covariance over the squared scale, allowing for the scale's having been estimated. `design` is whitened."""
     near, near_start = closeness(u, tuning), closeness(u_start, S_TUNING)
-    psi, slope, rho = np.where(near > 0, u, 0.0) * near**2, near * (5 * near - 4), 1 - near_start**3
+    psi = np.where(near > 0, u, 0.0) * near**2
+    slope = near * (5 * near - 4)
+    rho = 1 - near_start**3
     squares = psi**2
     if (pooled := rare & (near > 0)).any():
-        squares[pooled], slope[pooled] = np.mean(squares) * len(u) / max(len(u) - len(design), 1), np.mean(slope)
+        squares[pooled] = np.mean(squares) * len(u) / max(len(u) - len(design), 1)
+        slope[pooled] = np.mean(slope)
     try:
         bread = np.linalg.inv((design * slope) @ design.T)
     except np.linalg.LinAlgError:
@@ -52,7 +56,8 @@ def _sandwich(design: Array, u: Array, u_start: Array, tuning: float, rare: Arra
 def _spread(problem: Problem, u: Array, u_start: Array, tuning: float) -> tuple[Array, Array]:
     """A square root of that covariance, and the coefficients that the rows with any weight determine."""
     weighted = rows_of(problem.design, np.abs(u) < tuning)
-    kept, spread = independent(weighted, problem.units.zero), np.zeros((problem.p, problem.p))
+    kept = independent(weighted, problem.units.zero)
+    spread = np.zeros((problem.p, problem.p))
     whole = len(kept) == problem.p
     transform = whitener(weighted if whole else weighted[kept])[0]
     design = transform.T @ (problem.design if whole else problem.design[kept])
@@ -81,16 +86,21 @@ def _r_squared(problem: Problem, residuals: Array, weights: Array, tuning: float
 
 def _biweight_fit(problem: Problem, start: Weighted, efficient: bool) -> tuple[LeastSquares, Array]:
     """The MM fit if it is to be efficient, and otherwise the S fit itself. Return it with each row's weight."""
-    tuning, scale, coefficients = M_TUNING if efficient else S_TUNING, start.scale, start.coefficients
+    tuning = M_TUNING if efficient else S_TUNING
+    scale = start.scale
+    coefficients = start.coefficients
     if not scale:
-        residuals, weights = start.residuals, (start.residuals == 0).astype(float)
-        spread, known = np.zeros((problem.p, problem.p)), np.arange(problem.p)
+        residuals = start.residuals
+        weights = (start.residuals == 0).astype(float)
+        spread = np.zeros((problem.p, problem.p))
+        known = np.arange(problem.p)
     else:
         coefficients = m_minimum(problem.columns, coefficients, scale, tuning) if efficient else coefficients
         residuals = problem.residuals(coefficients)
         weights = closeness(residuals, tuning * scale) ** 2
         spread, known = _spread(problem, residuals / scale, start.standardized, tuning)
-    freedom, slopes = problem.n - problem.p, slice(int(problem.intercept), None)
+    freedom = problem.n - problem.p
+    slopes = slice(int(problem.intercept), None)
     f_statistic = wald_statistic(coefficients[slopes], spread[slopes] @ spread[slopes].T * scale**2)
     details = {"n": problem.n, "sum_of_squares": None, "r_squared": _r_squared(problem, residuals, weights, tuning)}
     details |= {"f_statistic": finite(f_statistic)}

@@ -15,12 +15,14 @@ _BIWEIGHT = 4.685  # 95% efficiency at the normal distribution.
 def one_step(problem: Problem, start: Weighted) -> OneStep:
     """One Newton step. Rows past the biweight's reach stay out of the Hessian too, or a far leverage
     point would shrink the step to nothing."""
-    correction, spread = np.zeros(problem.p), np.zeros((problem.p, problem.p))
+    correction = np.zeros(problem.p)
+    spread = np.zeros((problem.p, problem.p))
     if start.scale:
         rows = np.abs(start.standardized) < _BIWEIGHT
         u = start.standardized[rows]
         closeness = 1 - (u / _BIWEIGHT) ** 2
-        psi, slope = u * closeness**2, np.mean(closeness * (5 * closeness - 4))
+        psi = u * closeness**2
+        slope = np.mean(closeness * (5 * closeness - 4))
         kept = independent(problem.design[:, rows], problem.units.zero)
         spread[:] = np.nan
         correction[kept], spread[kept, : len(kept)] = solve(problem.design[kept][:, rows], psi * start.scale / slope)

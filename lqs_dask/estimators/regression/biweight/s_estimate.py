@@ -23,11 +23,14 @@ from ..trimmed.search import search_fit, target_of
 from ..weighting import RegressionEstimate
 from .steps import SFit, many_steps, s_minimum
 
-_SAMPLE_ROWS, _ROWS_A_COEFFICIENT = 2000, 40
+_SAMPLE_ROWS = 2000
+_ROWS_A_COEFFICIENT = 40
 _WORK = 2e7  # For the first steps of one turn: starts, times rows, times a cost that grows with the coefficients.
-_MOST_STARTS, _FEWEST_STARTS = 3000, 40
+_MOST_STARTS = 3000
+_FEWEST_STARTS = 40
 _TURNS = 3  # The later ones draw from the rows that the best fit so far follows.
-_SHIFTS, _SHIFT_SWEEPS = 30, 5
+_SHIFTS = 30
+_SHIFT_SWEEPS = 5
 _GAIN = 1 - 1e-10
 
 
@@ -71,7 +74,8 @@ def _shifted_levels(problem: Problem, best: SFit) -> SFit:
     levels = level_rows(problem)
     constant = problem.roots if problem.roots is not None else np.ones(problem.n)
     for _ in range(_SHIFT_SWEEPS if levels else 0):
-        residuals, change = problem.residuals(best.coefficients), np.zeros(problem.n)
+        residuals = problem.residuals(best.coefficients)
+        change = np.zeros(problem.n)
         for rows in levels:
             own = residuals[rows] - change[rows]
             ordered = np.sort(own / constant[rows])
@@ -95,7 +99,8 @@ def _on_sample(target: Target, first: Array, seed: int, share: float, runner: Ru
     """Local minima, the lowest first."""
     n, p = target.n, len(first)
     count = int(np.clip(share * _WORK / n / (10 + p + p * p / 20), _FEWEST_STARTS, _MOST_STARTS))
-    found, pool = [s_minimum(target.columns, first)], target
+    found = [s_minimum(target.columns, first)]
+    pool = target
     for turn in runner.in_time(range(0 if runner.cut_short else _TURNS if share == 1 else 1)):
         if len(starts := _drawn(pool, (seed + 11 + turn) % 2**63, count)):
             found += _narrowed(target.columns, starts, int(np.clip(count // 40, 3, 20)), runner)
@@ -105,7 +110,8 @@ def _on_sample(target: Target, first: Array, seed: int, share: float, runner: Ru
 
 
 def _s_fit(problem: Problem, first: Array, seed: int, runner: Runner) -> SFit:
-    target, size = target_of(problem, LTS, False), max(_SAMPLE_ROWS, _ROWS_A_COEFFICIENT * problem.p)
+    target = target_of(problem, LTS, False)
+    size = max(_SAMPLE_ROWS, _ROWS_A_COEFFICIENT * problem.p)
     if problem.n <= 2.5 * size:
         finalists = _on_sample(target, first, seed, 1.0, runner)[:3]
     else:

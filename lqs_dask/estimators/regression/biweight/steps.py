@@ -31,11 +31,16 @@ def _solved(grams: Array, sides: Array) -> Array:
 
 def many_steps(columns: Array, starts: Array, steps: int) -> tuple[Array, Array]:
     """The I-steps of Salibián-Barrera and Yohai, from each start. Return approximate scales and the coefficients."""
-    design, y, p = columns[:-1], columns[-1], len(columns) - 1
-    length, scales, fits = max(1, _BATCH_VALUES // len(y)), list[Any](), []
+    design = columns[:-1]
+    y = columns[-1]
+    p = len(columns) - 1
+    length = max(1, _BATCH_VALUES // len(y))
+    scales: list[Any] = []
+    fits = []
     products = (design[:, None] * design).reshape(p * p, -1).T.copy() if p * p * len(y) < 1e6 else None
     for first in range(0, len(starts), length):
-        batch, scale = starts[first : first + length].copy(), None
+        batch = starts[first : first + length].copy()
+        scale = None
         for step in range(steps + 1):
             residuals = y - batch @ design
             scale = m_scale(residuals, p, scale, 1e-4 if step == steps else 0.1)
@@ -64,9 +69,11 @@ def _descend(
     columns: Array, start: Array, tuning: float, assess: Callable[[Array], tuple[float, float]], near_from: float
 ) -> tuple[float, Array]:
     """`assess` gives the loss and the scale of some residuals. No step raises the loss."""
-    design, coefficients = columns[:-1], start.copy()
+    design = columns[:-1]
+    coefficients = start.copy()
     residuals = columns[-1] - coefficients @ design
-    (loss, scale), moved = assess(residuals), 1.0
+    loss, scale = assess(residuals)
+    moved = 1.0
     for _ in range(_MOST_STEPS):
         near = closeness(residuals, tuning * scale)
         weights = near * near
@@ -79,7 +86,9 @@ def _descend(
             break
         assert step is not None
         moved = float(np.sqrt(weights @ np.square(np.where(near > 0, shift, 0.0)) / max(weights.sum(), 1.0))) / scale
-        coefficients, residuals, (loss, scale) = coefficients + step, residuals - shift, assessed
+        coefficients = coefficients + step
+        residuals = residuals - shift
+        loss, scale = assessed
         if moved < _CONVERGED or scale < 1e-15:
             break
     return loss, coefficients

@@ -28,7 +28,8 @@ _ALL = slice(None)
 _CENTRES = 7
 _NEIGHBOUR_PERCENTS = (1, 2.5, 5, 10, 20, 33, 50)
 _TRIMS = range(0, 100, 10)
-_HBREG_PENALTY, _HBREG_STEPS = 1.4, 10
+_HBREG_PENALTY = 1.4
+_HBREG_STEPS = 10
 
 
 def _least_squares(problem: Problem, rows: Array | slice = _ALL) -> Array:
@@ -48,7 +49,8 @@ def _lta_scores(problem: Problem, fits: dict[str, Array]) -> dict[str, float]:
 
 
 def _cloud(problem: Problem, method: str, with_response: bool) -> Cloud:
-    data, kept = problem.data, continuous_predictors(problem)
+    data = problem.data
+    kept = continuous_predictors(problem)
     if not kept and not with_response:
         raise InputError(f"{method} needs a continuous predictor")
     if others := data.other_responses if with_response else {}:
@@ -60,7 +62,8 @@ def _cloud(problem: Problem, method: str, with_response: bool) -> Cloud:
 
 def mba(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
     """Least squares on neighbourhoods of seven random rows; the least median squared residual wins."""
-    n, fits = problem.n, {"least squares": _least_squares(problem)}
+    n = problem.n
+    fits = {"least squares": _least_squares(problem)}
     scales = problem.units.scales[:-1]
     points = problem.units.columns[:-1] * (scales / scales.max(initial=0.0))[:, None]
     for centre in np.random.default_rng(plan.seed).permutation(n)[:_CENTRES]:
@@ -78,7 +81,8 @@ def trimmed_views(problem: Problem, *unused: object) -> RegressionEstimate:
         distances = rmvn(_cloud(problem, "trimmed-views", False)).robust.squared_distances
     except Flat:
         raise InputError("trimmed-views needs distances, but the central predictors lie on one hyperplane") from None
-    order, fits = np.argsort(distances, kind="stable"), {}
+    order = np.argsort(distances, kind="stable")
+    fits = {}
     columns: dict[str, Array] = {"last_view": np.zeros(problem.n, np.int64)}
     for trim in _TRIMS:
         rows = order[: problem.n - problem.n * trim // 100]

@@ -17,7 +17,10 @@ def each_response(problem: Problem, start: Weighted, estimate: RegressionEstimat
     """The fits, and the distance of each row's residuals under their covariance."""
     if not problem.data.other_responses:
         return {}, {}
-    data, rows, fits, residuals = problem.data, estimate.columns["in_rmvn_set"] == 1, {}, []
+    data = problem.data
+    rows = estimate.columns["in_rmvn_set"] == 1
+    fits = {}
+    residuals = []
     for name, values in [(data.response, data.y), *data.other_responses.items()]:
         own = make_problem(dataclasses.replace(data, response=name, y=values), options)
         fits[str(name)], standardised = least_squares(own, rows, student=True)

@@ -22,7 +22,8 @@ def orthogonal(problem: Problem, plan: SearchPlan, runner: Runner) -> Regression
     """Each trial has the direction of p rows. For a line with an intercept, the minimum is among them."""
     if problem.data.dummies or not problem.data.names:
         raise InputError("orthogonal needs predictors that are all measurements, in units like the response's")
-    p, target = problem.p, target_of(problem, LQS, True)
+    p = problem.p
+    target = target_of(problem, LQS, True)
     ratios = np.append([0.0] if problem.intercept else [], problem.y_scale / problem.units.scales[:-1])
     search = StripSearch(
         space_of(target, plan.search, plan.seed), ratios, problem.h, problem.intercept, plan.search.size

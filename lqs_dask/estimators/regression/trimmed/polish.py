@@ -47,8 +47,11 @@ def _chebyshev(design: Array, residuals: Array) -> Array:
     """The correction that minimises the largest residual. Only rows near the edge enter the programme."""
     from scipy.optimize import linprog
 
-    p, scale = len(design), np.abs(residuals).max()
-    correction, active, band = np.zeros(p), np.zeros(len(residuals), bool), 0.0
+    p = len(design)
+    scale = np.abs(residuals).max()
+    correction = np.zeros(p)
+    active = np.zeros(len(residuals), bool)
+    band = 0.0
     while True:
         excess = np.abs(residuals - correction @ design) / scale - band
         worst = np.argsort(-excess, kind="stable")[: _ENTERING * p]
@@ -56,12 +59,14 @@ def _chebyshev(design: Array, residuals: Array) -> Array:
         if not len(worst):
             return correction
         active[worst] = True
-        x, r = design[:, active].T, residuals[active] / scale
+        x = design[:, active].T
+        r = residuals[active] / scale
         limits = np.hstack([np.vstack([x, -x]), -np.ones((2 * len(r), 1))])
         solved = linprog(np.eye(p + 1)[p], limits, np.concatenate([r, -r]), bounds=(None, None), method="highs-ds")
         if not solved.success:
             return np.zeros(p)
-        correction, band = solved.x[:p] * scale, solved.x[p]
+        correction = solved.x[:p] * scale
+        band = solved.x[p]
 
 
 def _chebyshev_steps(problem: Problem, coefficients: Array) -> Array:
@@ -74,7 +79,8 @@ def _chebyshev_steps(problem: Problem, coefficients: Array) -> Array:
         value = problem.objective(LQS, trial)
         if value >= reached * (1 - 1e-9):
             break
-        coefficients, reached = trial, value
+        coefficients = trial
+        reached = value
     return coefficients
 
 

@@ -100,7 +100,8 @@ def prove(
         bound = Bound(known, 0.0)
     else:
         bound = prover.prove(known, stages) if prover else Bound(known, obstacle=_TOO_WIDE)
-    fit, proof = bound.fit, Proof() if bound.lower is None else _proof(problem, bound.lower, bound.fit.objective)
+    fit = bound.fit
+    proof = Proof() if bound.lower is None else _proof(problem, bound.lower, bound.fit.objective)
     proof = replace(proof, subsets=bound.subsets, boxes=bound.boxes, share_covered=bound.share_covered)
     coefficients = fit.coefficients(prover.basis.table if prover else _table(problem))
     estimate = replace(estimate, coefficients=coefficients, proof=proof, residuals=fit.residuals)

@@ -38,17 +38,21 @@ def _location(problem: Problem, criterion: Criterion, plan: SearchPlan) -> Regre
 
 
 def _elemental(problem: Problem, target: Target, stage: Stage, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    found, criterion = search_subsets(target, stage, plan, runner), criterion_of(plan.criterion)
+    found = search_subsets(target, stage, plan, runner)
+    criterion = criterion_of(plan.criterion)
     coefficients = problem.with_best_intercept(criterion, coefficients_of(found.fit, problem.p))
     return RegressionEstimate(coefficients, criterion, found.trials, found.maxima)
 
 
 def _concentration(problem: Problem, target: Target, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    found, criterion = concentrate(target, plan, runner, fixed_starts), criterion_of(plan.criterion)
-    fits, maxima = found.fits, None
+    found = concentrate(target, plan, runner, fixed_starts)
+    criterion = criterion_of(plan.criterion)
+    fits = found.fits
+    maxima = None
     for stage in plan.of_role(Role.DIAGNOSTIC):
         trials = _elemental(problem, target, stage, plan, runner)
-        maxima, concentrated = trials.maxima, problem.objective(criterion, coefficients_of(fits[0], problem.p))
+        maxima = trials.maxima
+        concentrated = problem.objective(criterion, coefficients_of(fits[0], problem.p))
         if problem.objective(criterion, trials.coefficients) < _HOPELESS * concentrated:
             fits = np.concatenate([fits, [as_fit(trials.coefficients)]])
     candidates = [polish(problem, criterion, found.stepper, fit) for fit in runner.in_time(list(fits))]
@@ -61,7 +65,8 @@ def _concentration(problem: Problem, target: Target, plan: SearchPlan, runner: R
 def _lowest(
     problem: Problem, target: Target, winner: RegressionEstimate, plan: SearchPlan, runner: Runner
 ) -> RegressionEstimate:
-    estimate, proofs = as_exact_fit(problem, winner) or winner, plan.of_role(Role.PROOF)
+    estimate = as_exact_fit(problem, winner) or winner
+    proofs = plan.of_role(Role.PROOF)
     if plan.refined and not estimate.proof.optimal:
         estimate = refine(problem, target, estimate, plan, runner)
         estimate = as_exact_fit(problem, estimate) or estimate
@@ -78,7 +83,8 @@ def _lowest(
 
 def search_fit(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
     """The fit with the least value of the plan's criterion that its stages find."""
-    problem, criterion = problem.for_search(), criterion_of(plan.criterion)
+    problem = problem.for_search()
+    criterion = criterion_of(plan.criterion)
     if not plan.stages:
         return _location(problem, criterion, plan)
     target = target_of(problem, criterion, plan.adjust)

@@ -16,7 +16,8 @@ from ..weighting import Weighted
 from .polish import coefficients_of
 from .search import target_of
 
-_SECONDS, _STARTS = 1.5, (30, 3000)
+_SECONDS = 1.5
+_STARTS = (30, 3000)
 _NOT_SHARED = 0.1
 _AT_ONCE = 100
 
@@ -26,8 +27,10 @@ def second_minimum(
 ) -> SecondMinimum | None:
     """From drawn starts. None if every one of them ends on the best fit's rows."""
     plain = problem.for_search()
-    target, found = target_of(plain, criterion, True), list[SecondMinimum]()
-    refiner, space = Refiner(plain.columns, target.scoring), target.sampled_space((seed + 7) % 2**63)
+    target = target_of(plain, criterion, True)
+    found: list[SecondMinimum] = []
+    refiner = Refiner(plain.columns, target.scoring)
+    space = target.sampled_space((seed + 7) % 2**63)
     count = int(np.clip(_SECONDS / costs.refinement_seconds(plain.n, plain.p + 1, target.scoring.criterion), *_STARTS))
     for first in runner.in_time(range(0, count, _AT_ONCE)):
         for fit in refiner.run_drawn(space, first, min(first + _AT_ONCE, count)).best(_AT_ONCE):

@@ -59,7 +59,8 @@ class Kernel:
     """An entry point from Python. Callers always pass the same types, so each kernel is compiled once."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.name = function, function.__name__.strip("_")
+        self.function = function
+        self.name = function.__name__.strip("_")
         self.dispatcher: Any = None
         self._entry: Any = None
 
@@ -68,7 +69,8 @@ class Kernel:
             if self.dispatcher is None:
                 signature = tuple(map(numba.typeof, arguments))
                 dispatcher = self._build(signature)
-                self._entry, self.dispatcher = dispatcher.compile(signature), dispatcher
+                self._entry = dispatcher.compile(signature)
+                self.dispatcher = dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
         if self.dispatcher is None:
@@ -98,7 +100,8 @@ class Kernel:
     def _build(self, signature: tuple[Any, ...]) -> Any:
         if load_prebuilt(dispatcher := numba.njit(**_OPTIONS)(self.function), self.name, signature):
             return dispatcher
-        directory, advice = kernel_directory(self.name), "set NUMBA_CACHE_DIR to keep them"
+        directory = kernel_directory(self.name)
+        advice = "set NUMBA_CACHE_DIR to keep them"
         if directory is not None:
             try:
                 return self._build_cached(signature, directory, _LOCK_SECONDS)

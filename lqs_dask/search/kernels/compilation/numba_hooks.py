@@ -45,7 +45,8 @@ def target_features() -> str:
 @contextlib.contextmanager
 def jit_enabled() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is for debugging a user's own functions. Our kernels cannot run as Python."""
-    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    disabled = numba.config.DISABLE_JIT
+    numba.config.DISABLE_JIT = False
     try:
         yield
     finally:
@@ -70,7 +71,9 @@ def lower_only(function: Callable[..., Any], arguments: tuple[Any, ...], inline:
     skip_machine_code(library)
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+    flags.nrt = False
+    flags.error_model = "numpy"
+    flags.forceinline = inline
     return compiler.compile_extra(
         target.typing_context, target.target_context, function, arguments, None, flags, {}, library=library
     )
@@ -117,7 +120,8 @@ def cache_in(dispatcher: Any, directory: Path) -> None:
 
     A cache anywhere else would outlive a change to the kernel's steps, so then the dispatcher must not be used.
     """
-    users_directory, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
+    users_directory = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(directory)
     try:
         dispatcher.enable_caching()
         chosen = Path(dispatcher.stats.cache_path)

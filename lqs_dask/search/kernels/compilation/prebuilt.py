@@ -62,5 +62,6 @@ def load_prebuilt(dispatcher: Any, name: str, signature: tuple[Any, ...]) -> boo
         stored = (PREBUILT / build_name() / name).read_bytes()
     except OSError:
         return False
-    check, content = stored[:_CHECK_BYTES], stored[_CHECK_BYTES:]
+    check = stored[:_CHECK_BYTES]
+    content = stored[_CHECK_BYTES:]
     return hashlib.sha256(content).digest() == check and load_exported(dispatcher, content, signature)

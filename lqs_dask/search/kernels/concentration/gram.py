@@ -39,11 +39,13 @@ def _add(sums: Array, pair: int, terms: Vec) -> None:
 @routine
 def _add_products(block: Array, data: Array, first: int, count: int, j: int, sums: Array) -> None:
     """Of the block's weighted column with the data's columns up to j, four at a time, over `count` rows."""
-    weighted, pair = len(block) - 1, j * (j + 1) // 2
+    weighted = len(block) - 1
+    pair = j * (j + 1) // 2
     for k in range(0, j - 2, 4):
         a = b = c = d = wide(0.0)
         for row in range(0, count, WIDE):
-            values, at = load(block, weighted, row), first + row
+            values = load(block, weighted, row)
+            at = first + row
             a, b = fma(values, load(data, k, at), a), fma(values, load(data, k + 1, at), b)
             c, d = fma(values, load(data, k + 2, at), c), fma(values, load(data, k + 3, at), d)
         _add(sums, pair + k, a)
@@ -60,7 +62,8 @@ def _add_products(block: Array, data: Array, first: int, count: int, j: int, sum
 @step
 def _add_rows(sample: Sample, work: StepStorage, low: int, high: int) -> None:
     """Sum afresh, over all the rows, the products of the columns from `low` to `high` with those before them."""
-    data, m = sample.data, len(sample.data)
+    data = sample.data
+    m = len(sample.data)
     for pair in range(low * (low + 1) // 2, high * (high + 1) // 2):
         store(work.sums, pair, 0, wide(0.0))
     for start in range(0, sample.n, BLOCK):
@@ -76,7 +79,8 @@ def _add_rows(sample: Sample, work: StepStorage, low: int, high: int) -> None:
 @routine
 def _add_block(sample: Sample, work: StepStorage, count: int, columns: int) -> None:
     """Add the changes of the rows that are listed."""
-    block, m = work.block, len(sample.data)
+    block = work.block
+    m = len(sample.data)
     for k in range(count):
         block[m, k] = item(work.rows, WEIGHTS, work.changed[k]) - item(work.rows, SUMMED, work.changed[k])
     for k in range(count, (count + RUN - 1) & -RUN):
@@ -92,7 +96,9 @@ def _add_block(sample: Sample, work: StepStorage, count: int, columns: int) -> N
 @step
 def _updated(sample: Sample, work: StepStorage, columns: int) -> bool:
     """Add the changes in the weights, and return whether that paid and the sums can be trusted."""
-    rows, changes, count = work.rows, 0, 0
+    rows = work.rows
+    changes = 0
+    count = 0
     for row in range(0, sample.n, RUN):
         changes += count_true(abs(load_run(rows, WEIGHTS, row) - load_run(rows, SUMMED, row)) > 0.0)
     if changes * (columns + _GATHERING) > sample.n * columns:
@@ -100,7 +106,8 @@ def _updated(sample: Sample, work: StepStorage, columns: int) -> bool:
     for row in range(0, sample.n, WIDE):
         lanes = bits(abs(load(rows, WEIGHTS, row) - load(rows, SUMMED, row)) > 0.0)
         while lanes:
-            work.changed[count], count = row + lowest_bit(lanes), count + 1
+            work.changed[count] = row + lowest_bit(lanes)
+            count = count + 1
             lanes &= lanes - 1
         if count > BLOCK - WIDE or (count and row + WIDE >= sample.n):
             _add_block(sample, work, count, columns)
@@ -114,7 +121,9 @@ def _updated(sample: Sample, work: StepStorage, columns: int) -> bool:
 @step
 def fill_gram(sample: Sample, work: StepStorage, afresh: bool) -> None:
     """Its upper triangle, with the identity to its right. Unless `afresh`, the sums are those of this sample."""
-    gram, m, pair = work.gram, len(sample.data), 0
+    gram = work.gram
+    m = len(sample.data)
+    pair = 0
     kept = m - 1 if sample.regression else m
     afresh = afresh or not _updated(sample, work, kept)
     _add_rows(sample, work, 0 if afresh else kept, m)

@@ -30,7 +30,8 @@ class Schedule(NamedTuple):
 
 @step
 def _start_from_draw(cursor: Cursor, regression: bool, fit: Array) -> None:
-    tableau, m = cursor.tableau, cursor.tableau.width
+    tableau = cursor.tableau
+    m = cursor.tableau.width
     base = drawn_level(len(cursor.rows)) * m + m - len(fit)
     scale = 1.0 if regression else lane(exp2(wide(log_determinant(tableau) / (m - 1))), 0)
     for k in range(len(fit)):
@@ -42,7 +43,10 @@ def _start_from_draw(cursor: Cursor, regression: bool, fit: Array) -> None:
 @step
 def _descend(sample: Sample, scoring: Scoring, schedule: Schedule, work: StepStorage, fit: Array) -> float:
     """Improve `fit` in place and return its objective. The weights are left at the last step's."""
-    m, best, previous, limit = len(sample.data), np.inf, np.inf, -1.0
+    m = len(sample.data)
+    best = np.inf
+    previous = np.inf
+    limit = -1.0
     for k in range(len(fit)):
         for j in range(m):
             work.functions[m - len(fit) + k, j] = fit[k, j]
@@ -83,7 +87,8 @@ def concentration(
     """Fill in each fit and its objective. Return how many draws met a singular subset."""
     cursor.state[SINGULAR] = 0
     for k in range(len(fits)):
-        rank, objectives[k] = schedule.first_rank + k, np.inf
+        rank = schedule.first_rank + k
+        objectives[k] = np.inf
         if schedule.first_rank >= 0:
             if not draw(space, cursor, rank):
                 continue

@@ -20,7 +20,8 @@ _DEPENDENT = 1e-13
 @routine
 def measure(sample: Sample, work: StepStorage, triangular: bool) -> None:
     """Every row's value: its squared residual or distance."""
-    data, m = sample.data, len(sample.data)
+    data = sample.data
+    m = len(sample.data)
     for row in range(0, sample.n, RUN):
         squares = term = full(load_run(data, 0, 0), 0.0)
         for k in range(m - 1 if sample.regression else 0, m):
@@ -51,7 +52,8 @@ def choose(sample: Sample, work: StepStorage, h: int, guess: float) -> float:
     while count > h:
         row -= 1
         if rows[VALUES, row] == limit:
-            rows[WEIGHTS, row], count = 0.0, count - 1
+            rows[WEIGHTS, row] = 0.0
+            count = count - 1
     return limit
 
 
@@ -82,10 +84,13 @@ def refit(sample: Sample, work: StepStorage, afresh: bool) -> None:
     covariance gets a tiny variance, which draws the next step onto that hyperplane.
     """
     fill_gram(sample, work, afresh)
-    gram, m, width = work.gram, len(sample.data), work.gram.shape[1] // 2
+    gram = work.gram
+    m = len(sample.data)
+    width = work.gram.shape[1] // 2
     log_determinant = 0.0
     for k in range(m):
-        pivot, least = item(gram, k, k), _DEPENDENT * work.diagonal[k]
+        pivot = item(gram, k, k)
+        least = _DEPENDENT * work.diagonal[k]
         if not sample.regression:
             work.diagonal[k] = max(pivot, least, _DEPENDENT * item(gram, 0, 0))
             log_determinant += lane(log2(wide(work.diagonal[k])), 0) if k else 0.0

@@ -73,7 +73,8 @@ def new_intervals(rows: Rows) -> BoxIntervals:
 @routine
 def measure(rows: Rows, work: BoxIntervals) -> float:
     """Fill in the values, their sizes and the radii. Return the rounding error of a value at a reach of 1."""
-    m, error = len(rows.data), 0.0
+    m = len(rows.data)
+    error = 0.0
     for j in range(m):
         error += (abs(work.box[0, j]) + work.box[1, j]) * rows.rounding
     for row in range(0, rows.n, RUN):
@@ -106,7 +107,8 @@ def count_within(rows: Rows, work: BoxIntervals, edge: float) -> tuple[int, int]
 def plain_bound(rows: Rows, work: BoxIntervals, scoring: Scoring, edge: float) -> float:
     """A lower bound on the trimmed sum, from each row's least loss. It is the better one in a wide box."""
     squared = scoring.criterion == LTS
-    top, savings = edge * edge if squared else edge, wide(0.0)
+    top = edge * edge if squared else edge
+    savings = wide(0.0)
     for row in range(0, rows.n, WIDE):
         least = maximum(load(work.lines, SIZES, row) - load(work.lines, RADII, row), 0.0)
         savings = savings + maximum(fma(-least, least, top) if squared else top - least, 0.0)
@@ -129,17 +131,18 @@ def _midway(rows: Rows, work: BoxIntervals, edge: float) -> float:
     below, above = wide(0.0), wide(-np.inf)
     for row in range(0, rows.n, WIDE):
         sizes = load(work.lines, SIZES, row)
-        below, above = (
-            maximum(below, select(sizes < edge, sizes, 0.0)),
-            maximum(above, select(sizes < edge, above, -sizes)),
-        )
+        below = maximum(below, select(sizes < edge, sizes, 0.0))
+        above = maximum(above, select(sizes < edge, above, -sizes))
     return 0.5 * (largest(below) + min(-largest(above), 2 * edge))
 
 
 @routine
 def find_edge(rows: Rows, work: BoxIntervals, h: int, guess: float) -> float:
     """About the h-th size at the centre: the more nearly so, the fewer rows the box leaves undecided."""
-    low, high, edge, at_low = 0.0, np.inf, guess, -1
+    low = 0.0
+    high = np.inf
+    edge = guess
+    at_low = -1
     for tries in range(_MOST_TRIES):
         centred, possible = count_within(rows, work, edge)
         if centred == h and possible - centred < _FEW_UNDECIDED:
@@ -157,7 +160,8 @@ def find_edge(rows: Rows, work: BoxIntervals, h: int, guess: float) -> float:
 @step
 def _line_under_square(size: Vec, radius: Vec, edge: float) -> tuple[Vec, Vec]:
     """A slope, and the greatest height at the centre that keeps its line under ``min(r**2, edge**2)``."""
-    nearest, top = size - radius, edge * edge
+    nearest = size - radius
+    top = edge * edge
     low = minimum(maximum(nearest, 0.0), edge)
     slope = minimum(size + size, fma(-low, low, top) / (size + radius - low))
     slope = select(nearest < edge, maximum(full(slope, 0.0), slope), 0.0)
@@ -182,7 +186,8 @@ def _lean_as_determined(rows: Rows, lines: Array, determining: Determining, edge
         row = determining.rows[k]
         if lines[SIZES, row] < lines[RADII, row] < edge - lines[SIZES, row]:
             lost += (lines[SLOPES, row] - determining.slopes[k]) * lines[VALUES, row]
-            lines[SLOPES, row], reach = determining.slopes[k], reach + 2 * rows.sizes[REACH, row]
+            lines[SLOPES, row] = determining.slopes[k]
+            reach = reach + 2 * rows.sizes[REACH, row]
     return lost, reach
 
 
@@ -191,8 +196,10 @@ def trimmed_bound(
     rows: Rows, work: BoxIntervals, scoring: Scoring, determining: Determining, edge: float, error: float
 ) -> tuple[float, float]:
     """A lower bound on the trimmed sum in the box, and roughly its value at the centre."""
-    lines, squared = work.lines, scoring.criterion == LTS
-    top, stop = edge * edge if squared else edge, (rows.n + RUN - 1) & -RUN
+    lines = work.lines
+    squared = scoring.criterion == LTS
+    top = edge * edge if squared else edge
+    stop = (rows.n + RUN - 1) & -RUN
     savings = centred = leaning = wide(0.0)
     for row in range(0, stop, WIDE):
         size, radius = load(lines, SIZES, row), load(lines, RADII, row)
@@ -202,7 +209,8 @@ def trimmed_bound(
         else:
             slope, height = _line_under_size(size, radius, edge)
             centred = centred + maximum(top - size, 0.0)
-        savings, leaning = savings + (top - height), fma(slope, load(rows.sizes, REACH, row), leaning)
+        savings = savings + (top - height)
+        leaning = fma(slope, load(rows.sizes, REACH, row), leaning)
         store(lines, SLOPES, row, select(load(lines, VALUES, row) < 0.0, -slope, slope))
     tilt, reach = _lean_as_determined(rows, lines, determining, edge)
     widths = 0.0
@@ -214,7 +222,8 @@ def trimmed_bound(
                 sums = fma(load_run(lines, SLOPES, row), load_run(rows.data, j, row), sums)
             last = load_run(rows.data, j, stop - RUN)
             sums = fma(load_run(lines, SLOPES, stop - RUN), select(abs(last) > 0.0, last, 0.0), sums)
-            tilt, widths = tilt + abs(total(sums)) * width, widths + width
+            tilt = tilt + abs(total(sums)) * width
+            widths = widths + width
     rounding = 4 * sum_rounding(rows)
     lost = (total(savings) + tilt) * (1 + rounding) + (total(leaning) + reach) * (2 * error + rounding * widths)
     return (scoring.h - 4 * rows.n * rows.rounding) * top - lost, scoring.h * top - total(centred)

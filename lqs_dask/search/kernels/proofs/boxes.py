@@ -71,18 +71,25 @@ class Descent(NamedTuple):
 def faces(m: int, near: float) -> Array:
     """Boxes that hold every fit. The first has those within `near` of zero, and the others run out to the vertical."""
     found = np.zeros((2 * m - 1, CENTRE + 2 * m))
-    centres, widths = found[:, CENTRE : CENTRE + m], found[:, CENTRE + m :]
-    found[:, EDGE], found[1:, AXIS], widths[:, :-1] = 1.0, m - 1, near
-    centres[0, -1], centres[1:, -1], widths[1:, -1] = 1.0, 0.5, 0.5
+    centres = found[:, CENTRE : CENTRE + m]
+    widths = found[:, CENTRE + m :]
+    found[:, EDGE] = 1.0
+    found[1:, AXIS] = m - 1
+    widths[:, :-1] = near
+    centres[0, -1] = 1.0
+    centres[1:, -1] = 0.5
+    widths[1:, -1] = 0.5
     for face in range(1, len(found)):
-        centres[face, (face - 1) // 2], widths[face, (face - 1) // 2] = near * (-1) ** face, 0.0
+        centres[face, (face - 1) // 2] = near * (-1) ** face
+        widths[face, (face - 1) // 2] = 0.0
     return found
 
 
 def new_descent(rows: Rows, residues: Residues) -> Descent:
     """Working storage for a depth-first search below one box."""
     m = len(rows.data)
-    stack, counts = np.zeros((64 * m + MOST_DEPTH, CENTRE + 2 * m)), np.zeros(3, np.int64)
+    stack = np.zeros((64 * m + MOST_DEPTH, CENTRE + 2 * m))
+    counts = np.zeros(3, np.int64)
     descent = coarse.new_coarse_descent(rows.n if rows.n <= MOST_COARSE_ROWS else 1, m)
     return Descent(new_intervals(rows), descent, new_chain(residues), stack, counts, np.zeros(3), np.zeros(m))
 
@@ -104,17 +111,21 @@ def _objective(scoring: Scoring, trimmed_sum: float) -> float:
 
 @routine
 def _try_centre(rows: Rows, scoring: Scoring, terms: Terms, work: Descent) -> None:
-    lines, box, h = work.intervals.lines, work.intervals.box, scoring.h
+    lines = work.intervals.lines
+    box = work.intervals.box
+    h = scoring.h
     objective = edge = smallest(lines, rows.n, h)[0]
     if scoring.criterion != LQS:
-        top, savings = edge * edge if scoring.criterion == LTS else edge, full(load_run(lines, SIZES, 0), 0.0)
+        top = edge * edge if scoring.criterion == LTS else edge
+        savings = full(load_run(lines, SIZES, 0), 0.0)
         for row in range(0, rows.n, RUN):
             sizes = load_run(lines, SIZES, row)
             savings = savings + maximum(top - (sizes * sizes if scoring.criterion == LTS else sizes), 0.0)
         objective = _objective(scoring, h * top - total(savings))
     objective /= box[0, -1]
     if objective < work.found[CEILING]:
-        work.found[BEST], work.found[CEILING] = objective, objective * (1 - terms.slack)
+        work.found[BEST] = objective
+        work.found[CEILING] = objective * (1 - terms.slack)
         for j in range(len(work.fit)):
             work.fit[j] = box[0, j] / box[0, -1]
 
@@ -122,19 +133,24 @@ def _try_centre(rows: Rows, scoring: Scoring, terms: Terms, work: Descent) -> No
 @step
 def _widest_axis(rows: Rows, work: BoxIntervals, edge: float) -> int:
     """The side that adds most to the radii of the rows that may be covered, or -1 if it is too short to halve."""
-    lines, stop = work.lines, min(rows.n, _SAMPLED_ROWS)
+    lines = work.lines
+    stop = min(rows.n, _SAMPLED_ROWS)
     sums = full(load_run(lines, SIZES, 0), 0.0)
     for row in range(0, stop, RUN):
         radii = load_run(lines, RADII, row)
         weights = select(load_run(lines, SIZES, row) - radii < edge, 1.0 / (radii + edge), 0.0)
         store(lines, NEAR, row, weights)
         sums = sums + weights
-    floor, axis, widest, size = 0.1 * total(sums) + 1e-30, 0, -1.0, 0.0
+    floor = 0.1 * total(sums) + 1e-30
+    axis = 0
+    widest = -1.0
+    size = 0.0
     for j in range(len(rows.data)):
         sums = full(sums, 0.0)
         for row in range(0, stop if work.box[1, j] else 0, RUN):
             sums = fma(maximum(full(sums, 0.0), abs(load_run(rows.data, j, row))), load_run(lines, NEAR, row), sums)
-        width, size = (total(sums) + floor) * work.box[1, j], max(size, abs(work.box[0, j]))
+        width = (total(sums) + floor) * work.box[1, j]
+        size = max(size, abs(work.box[0, j]))
         axis, widest = (j, width) if width > widest else (axis, widest)
     return axis if work.box[1, axis] > _FINEST * size else -1
 
@@ -162,9 +178,12 @@ def _stays_open(
     rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, place: int, test_rank: bool
 ) -> bool:
     """Bound a box on the stack, try its centre, and choose where to split it."""
-    stack, intervals, h = work.stack, work.intervals, scoring.h
+    stack = work.stack
+    intervals = work.intervals
+    h = scoring.h
     error = _load(rows, work, place)
-    response, most = intervals.box[0, -1], (intervals.box[0, -1] + intervals.box[1, -1]) * (1 + rows.rounding)
+    response = intervals.box[0, -1]
+    most = (intervals.box[0, -1] + intervals.box[1, -1]) * (1 + rows.rounding)
     ceiling = work.found[CEILING] * most
     work.counts[VISITED] += 1
     work.counts[FINE] += 1
@@ -223,14 +242,18 @@ def _exchange(stack: Array, one: int, other: int) -> None:
 @step
 def _halve(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, first: int) -> int:
     """Replace the last box of the stack by those of its halves that stay open. Return the stack's new height."""
-    stack, m, axis, count = work.stack, len(work.fit), int(work.stack[first, AXIS]), first
+    stack = work.stack
+    m = len(work.fit)
+    axis = int(work.stack[first, AXIS])
+    count = first
     _copy(stack, first, first + 2)
     half = 0.5 * stack[first, CENTRE + m + axis]
     work.counts[NARROW] += half < _NARROW_WIDTH
     for side in (-half, half):
         _copy(stack, first + 2, count)
         stack[count, CENTRE + axis] += side
-        stack[count, CENTRE + m + axis], stack[count, DEPTH] = half, stack[count, DEPTH] + 1
+        stack[count, CENTRE + m + axis] = half
+        stack[count, DEPTH] += 1
         count += _stays_open(rows, residues, scoring, terms, work, count, stack[count, DEPTH] % _RANK_TEST_EVERY == 0)
     if count == first + 2 and stack[first, PROMISE] < stack[first + 1, PROMISE]:
         _exchange(stack, first, first + 1)
@@ -245,7 +268,9 @@ def _budget_left(terms: Terms, work: Descent) -> int:
 @step
 def _coarse_range(rows: Rows, scoring: Scoring, work: Descent, place: int) -> float:
     """The share of its widths down to which a box can be split in float32. It is over 1/4 if that is no use."""
-    box, m, size = work.stack[place], len(work.fit), 0.0
+    box = work.stack[place]
+    m = len(work.fit)
+    size = 0.0
     for j in range(m):
         size = max(size, abs(box[CENTRE + j]))
     if rows.n > MOST_COARSE_ROWS or place + MOST_DEPTH + 4 > len(work.stack) or not work.found[CEILING] > 0:
@@ -260,7 +285,10 @@ def _descend_coarsely(
     rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent, first: int, finest: float
 ) -> int:
     """Replace the last box of the stack by what float32 leaves open of it. Return the stack's new height."""
-    stack, descent, count, last = work.stack, work.coarse, first, len(work.stack) - 1
+    stack = work.stack
+    descent = work.coarse
+    count = first
+    last = len(work.stack) - 1
     edge = work.found[CEILING] if scoring.criterion == LQS else stack[first, EDGE]
     coarse.enter(rows, work.intervals, _load(rows, work, first), scoring.h, work.found[CEILING], edge, descent)
     stopped = coarse.descend(descent, scoring, _budget_left(terms, work), finest, False)
@@ -280,8 +308,11 @@ def _descend_coarsely(
 @Kernel
 def boxes(rows: Rows, residues: Residues, scoring: Scoring, terms: Terms, work: Descent) -> int:
     """Search from the first box on the stack. Return how many are left open there when the budget is spent."""
-    stack, count = work.stack, 1
-    work.found[CEILING], work.found[STUCK], work.found[BEST] = terms.ceiling, np.inf, np.inf
+    stack = work.stack
+    count = 1
+    work.found[CEILING] = terms.ceiling
+    work.found[STUCK] = np.inf
+    work.found[BEST] = np.inf
     work.counts[VISITED] = work.counts[NARROW] = work.counts[FINE] = 0
     while count and _budget_left(terms, work) > 0 and count + 2 < len(stack):
         count -= 1

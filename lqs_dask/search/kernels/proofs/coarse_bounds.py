@@ -33,7 +33,9 @@ from .coarse_path import (
     halved,
 )
 
-_KEPT, _STRIDE = 0.8, 0.25  # Of the parent's touching point; and the step from there, in half-widths.
+# Of the parent's touching point; and the step from there, in half-widths.
+_KEPT = 0.8
+_STRIDE = 0.25
 _LOWERED = 0.14  # By this share at most.
 
 
@@ -46,7 +48,8 @@ def sum_error(count: int) -> float:
 @step
 def _touch(path: Path, depth: int, axes: int, axis: int, shift: float) -> None:
     """Move the parent's touching point into this box and downhill. Find the values there, and at the centre."""
-    parent, tilt = depth - 1, 1e-20
+    parent = depth - 1
+    tilt = 1e-20
     for first in range(0, axes, WIDE):
         tilt += total(abs(load(path.gradients, parent, first)) * load(path.widths, depth, first))
     for first in range(0, axes, WIDE):
@@ -63,7 +66,9 @@ def _touch(path: Path, depth: int, axes: int, axis: int, shift: float) -> None:
 @step
 def _lines_under_band(path: Path, depth: int, axis: int, shift: float) -> float:
     """The sum of their heights. Each rises from 0 at the band's edge to 1 at the far end of the row's interval."""
-    edge, frame, column = band_edge(path, depth), item(path.framing, depth, FRAME), first_column(path, depth) + axis
+    edge = band_edge(path, depth)
+    frame = item(path.framing, depth, FRAME)
+    column = first_column(path, depth) + axis
     heights = full(edge, 0.0)
     for row in range(0, item(path.framing, depth, ROWS), WIDE):
         values, radii = halved(path, depth, column, shift, row)
@@ -100,7 +105,8 @@ def _lines_under_losses(path: Path, depth: int, squared: bool) -> tuple[float, f
     """The sum of their heights, the top loss, and the number of rows within the edge at the touching point."""
     heights = lost = full(load(path.values, 0, 0), 0.0)
     edge = np.float32(min(max(path.edges[depth - 1], 1 / EDGE_RANGE), EDGE_RANGE))
-    top, covered = edge * edge if squared else edge, 0
+    top = edge * edge if squared else edge
+    covered = 0
     for row in range(0, item(path.framing, depth, ROWS), WIDE):
         values, radii = load(path.values, depth, row), load(path.radii, depth, row)
         touched = times_sign(load(path.lines, TOUCHED, row), values)
@@ -108,7 +114,8 @@ def _lines_under_losses(path: Path, depth: int, squared: bool) -> tuple[float, f
             slopes, height = _line_under_square(abs(values), radii, touched, full(values, top))
         else:
             slopes, height = _line_under_size(abs(values), radii, touched, full(values, top))
-        heights, lost = heights + height, fma(slopes, load(path.margins, 0, row), lost)
+        heights = heights + height
+        lost = fma(slopes, load(path.margins, 0, row), lost)
         store(path.lines, SLOPES, row, times_sign(slopes, values))
         covered += count_true(abs(touched) < edge)
     return total(heights - lost), float(top), covered
@@ -117,7 +124,8 @@ def _lines_under_losses(path: Path, depth: int, squared: bool) -> tuple[float, f
 @step
 def _tilt(path: Path, depth: int) -> float:
     """How far the sum of the lines falls from the centre to the lowest corner."""
-    tilt, column = 0.0, first_column(path, depth)
+    tilt = 0.0
+    column = first_column(path, depth)
     for first in range(0, path.centres.shape[1], WIDE):
         sums = full(load_block(path.columns, 0, 0), 0.0)
         for row in range(0, item(path.framing, depth, ROWS), WIDE):
@@ -139,14 +147,18 @@ def _next_edge(path: Path, depth: int, shortage: float) -> float:
 @step
 def closes(path: Path, scoring: Scoring, depth: int, axes: int, axis: int) -> bool:
     """Whether no fit in the box at that depth is under the ceiling. It is a half of its parent, along `axis`."""
-    h, count, ceiling = item(path.framing, depth, WANTED), item(path.framing, depth, ROWS), path.ceilings[depth]
+    h = item(path.framing, depth, WANTED)
+    count = item(path.framing, depth, ROWS)
+    ceiling = path.ceilings[depth]
     shift = item(path.centres, depth, axis) - item(path.centres, depth - 1, axis)
     if path.shortfalls[depth - 1] < 2 * shift * item(path.gradients, depth - 1, axis):
         return True  # The parent's lines are high enough on this half.
     trimmed = count - h + count * sum_error(count)
     if scoring.criterion == LQS:
-        heights, needed = _lines_under_band(path, depth, axis, shift), trimmed
-        path.edges[depth], path.shortfalls[depth] = ceiling, np.inf
+        heights = _lines_under_band(path, depth, axis, shift)
+        needed = trimmed
+        path.edges[depth] = ceiling
+        path.shortfalls[depth] = np.inf
         if not heights > needed:
             return False
     else:

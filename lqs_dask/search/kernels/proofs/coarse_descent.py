@@ -46,7 +46,8 @@ class CoarseDescent(NamedTuple):
 
 def new_coarse_descent(n: int, m: int) -> CoarseDescent:
     """For boxes on n rows that fix one of their m sides."""
-    splits, state = np.zeros((MOST_DEPTH + 1, 3), np.int64), np.zeros(4, np.int64)
+    splits = np.zeros((MOST_DEPTH + 1, 3), np.int64)
+    state = np.zeros(4, np.int64)
     return CoarseDescent(new_path(n, m - 1), np.zeros((2, m)), np.zeros(m - 1, np.int64), splits, state)
 
 
@@ -55,11 +56,14 @@ def enter(
     rows: Rows, root: BoxIntervals, error: float, h: int, ceiling: float, edge: float, work: CoarseDescent
 ) -> None:
     """Start at a box that has been measured. `ceiling` is an objective, and `edge` a guess at the h-th size."""
-    m, axis = len(rows.data), 0
+    m = len(rows.data)
+    axis = 0
     for j in range(m):
-        work.root[0, j], work.root[1, j] = root.box[0, j], root.box[1, j]
+        work.root[0, j] = root.box[0, j]
+        work.root[1, j] = root.box[1, j]
         if root.box[1, j] > 0:
-            work.free[axis], axis = j, axis + 1
+            work.free[axis] = j
+            axis = axis + 1
     unit = ceiling * (root.box[0, -1] + root.box[1, -1]) * (1 + 2.0**-30)
     load_root(rows, root, error, work.free, unit, h, work.path)
     work.path.edges[0] = edge / unit
@@ -70,35 +74,41 @@ def enter(
 @routine
 def _plan_split(work: CoarseDescent, depth: int, finest: float, to_grid: bool) -> None:
     """Choose the side that adds most to the radii of the rows that may be covered, or -1 if it is too short."""
-    path, edge, axis, widest = work.path, work.path.edges[depth], -1, -1.0
+    path = work.path
+    edge = work.path.edges[depth]
+    axis = -1
+    widest = -1.0
     for first in range(0, len(work.free), WIDE):
         sums, weight = full(load_block(path.columns, 0, 0), 0.0), full(load(path.radii, 0, 0), 0.0)
         for row in range(0, min(item(path.framing, depth, ROWS), _SAMPLED_ROWS), WIDE):
             radii = load(path.radii, depth, row)
             weights = select(abs(load(path.values, depth, row)) - radii < edge, 1.0 / (radii + edge), 0.0)
-            sums, weight = (
-                fma(abs(load_block(path.columns, first_column(path, depth) + first, row)), weights, sums),
-                weight + weights,
-            )
-        shares, floor = column_totals(sums), 0.1 * total(weight) / (edge + 1) + 1e-30
+            sums = fma(abs(load_block(path.columns, first_column(path, depth) + first, row)), weights, sums)
+            weight = weight + weights
+        shares = column_totals(sums)
+        floor = 0.1 * total(weight) / (edge + 1) + 1e-30
         for k in range(first, min(first + WIDE, len(work.free))):
             width = path.widths[depth, k]
             share = (lane(shares, k - first) + floor * work.root[1, work.free[k]]) * width
             if share > widest and (width > finest or not to_grid):
-                axis, widest = k, share
+                axis = k
+                widest = share
     if axis < 0 or path.widths[depth, axis] <= finest or depth == MOST_DEPTH:
         axis = -1
     else:
         for k in range(len(work.free)):
             path.widths[depth + 1, k] = path.widths[depth, k] * (0.5 if k == axis else 1.0)
-    work.splits[depth, _AXIS], work.splits[depth, _CHOSEN_AT] = axis, work.state[VISITED]
+    work.splits[depth, _AXIS] = axis
+    work.splits[depth, _CHOSEN_AT] = work.state[VISITED]
     work.state[_PLANNED] = depth + 1
 
 
 @step
 def _place_half(work: CoarseDescent, depth: int, half: int) -> None:
     """Make the first or second half of the box at that depth the next one on the path."""
-    path, axis, last = work.path, item(work.splits, depth, _AXIS), len(work.free) - 1
+    path = work.path
+    axis = item(work.splits, depth, _AXIS)
+    last = len(work.free) - 1
     for first in range(0, len(work.free), WIDE):
         moves = load(path.widths, depth, first) - load(path.widths, depth + 1, first)
         store(path.centres, depth + 1, first, fma(moves, 2.0 * half - 1, load(path.centres, depth, first)))
@@ -106,7 +116,8 @@ def _place_half(work: CoarseDescent, depth: int, half: int) -> None:
         path.framing[np.uint64(depth + 1), k] = item(path.framing, depth, k)
     path.ceilings[depth + 1] = path.ceilings[depth]
     if work.state[_RESPONSE] and axis == last:
-        centre, width = work.root[0, -1], work.root[1, -1]
+        centre = work.root[0, -1]
+        width = work.root[1, -1]
         reach = path.centres[depth + 1, last] + path.widths[depth + 1, last]
         path.ceilings[depth + 1] = (centre + width * reach) / (centre + width)
 
@@ -122,7 +133,9 @@ def _worth_a_frame(path: Path, depth: int) -> bool:
 def descend(work: CoarseDescent, scoring: Scoring, budget: int, finest: float, to_grid: bool) -> bool:
     """Go on until the root is closed, and return False; or stop at an open box, because the budget is spent or the
     side to be halved is at `finest`. With `to_grid`, stop only when every side is."""
-    splits, state, depth = work.splits, work.state, work.state[DEPTH]
+    splits = work.splits
+    state = work.state
+    depth = work.state[DEPTH]
     while depth >= 0:
         half = item(splits, depth, _HALVES)
         if half == 2:
@@ -158,7 +171,8 @@ def next_open(work: CoarseDescent) -> bool:
     while depth >= 0 and work.splits[depth, _HALVES] == 2:
         depth -= 1
     if depth >= 0:
-        work.splits[depth, _HALVES], work.state[DEPTH] = 2, depth + 1
+        work.splits[depth, _HALVES] = 2
+        work.state[DEPTH] = depth + 1
         _place_half(work, depth, 1)
     return depth >= 0
 
@@ -166,9 +180,11 @@ def next_open(work: CoarseDescent) -> bool:
 @step
 def write_box(work: CoarseDescent, box: Array, first: int) -> None:
     """The current box's centre and then its half-widths, in the columns of the rows. That is exact."""
-    m, depth = work.root.shape[1], work.state[DEPTH]
+    m = work.root.shape[1]
+    depth = work.state[DEPTH]
     for j in range(m):
-        box[first + j], box[first + m + j] = work.root[0, j], 0.0
+        box[first + j] = work.root[0, j]
+        box[first + m + j] = 0.0
     for axis in range(m - 1):
         j = work.free[axis]
         box[first + j] += work.root[1, j] * work.path.centres[depth, axis]

@@ -19,13 +19,18 @@ from ..simd.vector import WIDE, Array, Vec, aligned, bits, count_true, fma, full
 from .box_bounds import RADII, VALUES, BoxIntervals
 from .rows import REACH, Rows
 
-MOST_DEPTH, FRAME_LEVELS = 100, 3
+MOST_DEPTH = 100
+FRAME_LEVELS = 3
 MOST_COARSE_ROWS = 50_000  # A path's storage, and the rounding error of its sums, grow with the rows.
-ROUNDING, EDGE_RANGE = 2.0**-24, 2.0**20
+ROUNDING = 2.0**-24
+EDGE_RANGE = 2.0**20
 TOUCHED, SLOPES = range(2)
 FRAME, ROWS, WANTED, FRAMED_AT = range(4)
-_MARGIN, _LEAST_MARGIN = 2.0**-16, 1e-15
-_LARGEST, _FAR = 2.0**40, 2.0**30  # In ceilings.
+_MARGIN = 2.0**-16
+_LEAST_MARGIN = 1e-15
+# In ceilings.
+_LARGEST = 2.0**40
+_FAR = 2.0**30
 
 
 class Path(NamedTuple):
@@ -48,7 +53,9 @@ class Path(NamedTuple):
 
 def new_path(n: int, axes: int) -> Path:
     """Working storage for boxes with that many free sides."""
-    rows, width, depths = round_up(n, 4 * WIDE) + 2 * WIDE, round_up(axes, WIDE), MOST_DEPTH + 1
+    rows = round_up(n, 4 * WIDE) + 2 * WIDE
+    width = round_up(axes, WIDE)
+    depths = MOST_DEPTH + 1
     frames = MOST_DEPTH // FRAME_LEVELS + 1
     shapes = [(frames * width, rows), (frames, rows), (2, rows), *[(depths, rows)] * 2, *[(depths, width)] * 4]
     singles = (aligned(shape, np.float32) for shape in shapes)
@@ -59,7 +66,8 @@ def new_path(n: int, axes: int) -> Path:
 def load_root(rows: Rows, root: BoxIntervals, error: float, free: Array, unit: float, h: int, path: Path) -> None:
     """From a box that has been measured. `free` lists its free sides, and `unit` is its ceiling."""
     for row in range(0, rows.n, WIDE):
-        values, radii = load(root.lines, VALUES, row) / unit, load(root.lines, RADII, row) / unit
+        values = load(root.lines, VALUES, row) / unit
+        radii = load(root.lines, RADII, row) / unit
         reach = load(rows.sizes, REACH, row)
         usual = abs(values) + radii < _LARGEST
         far = (reach == 0.0) | (abs(values) * 0.5 - radii > _FAR)  # The first are padding.
@@ -73,9 +81,11 @@ def load_root(rows: Rows, root: BoxIntervals, error: float, free: Array, unit: f
     for axis in range(len(free)):
         path.centres[0, axis] = path.points[0, axis] = path.gradients[0, axis] = 0.0
         path.widths[0, axis] = 1.0
-    path.ceilings[0], path.shortfalls[0] = 1.0, np.inf
+    path.ceilings[0] = 1.0
+    path.shortfalls[0] = np.inf
     path.framing[0, FRAME] = path.framing[0, FRAMED_AT] = 0
-    path.framing[0, ROWS], path.framing[0, WANTED] = (rows.n + WIDE - 1) & -WIDE, h
+    path.framing[0, ROWS] = (rows.n + WIDE - 1) & -WIDE
+    path.framing[0, WANTED] = h
 
 
 @step
@@ -88,7 +98,8 @@ def first_column(path: Path, depth: int) -> int:
 def halved(path: Path, depth: int, column: int, shift: float, row: int) -> tuple[Vec, Vec]:
     """The values and radii of some rows, when the parent's centre moves by `shift` along a column. They are stored."""
     moves = load(path.columns, column, row) * shift
-    values, radii = load(path.values, depth - 1, row) + moves, load(path.radii, depth - 1, row) - abs(moves)
+    values = load(path.values, depth - 1, row) + moves
+    radii = load(path.radii, depth - 1, row) - abs(moves)
     store(path.values, depth, row, values)
     store(path.radii, depth, row, radii)
     return values, radii
@@ -103,8 +114,12 @@ def band_edge(path: Path, depth: int) -> Vec:
 @routine
 def drop_decided(path: Path, depth: int) -> None:
     """Give an LQS box a frame of its own. To take a row for inside the band is always safe."""
-    framing, width, edge, kept = path.framing, path.centres.shape[1], band_edge(path, depth), 0
-    frame, inside = item(framing, depth, FRAME), 0
+    framing = path.framing
+    width = path.centres.shape[1]
+    edge = band_edge(path, depth)
+    kept = 0
+    frame = item(framing, depth, FRAME)
+    inside = 0
     for row in range(0, item(framing, depth, ROWS), WIDE):
         values, radii = load(path.values, depth, row), load(path.radii, depth, row)
         excess = abs(values) - edge
@@ -115,10 +130,13 @@ def drop_decided(path: Path, depth: int) -> None:
         store(path.margins, frame + 1, kept, permuted(load(path.margins, frame, row), order))
         for first in range(frame * width, (frame + 1) * width, WIDE):
             store_block(path.columns, first + width, kept, permuted(load_block(path.columns, first, row), order))
-        kept, inside = kept + count_true(undecided), inside + count_true(excess <= -radii)
+        kept = kept + count_true(undecided)
+        inside = inside + count_true(excess <= -radii)
     store(path.values, depth, kept, full(edge, _FAR))
     store(path.radii, depth, kept, full(edge, _LEAST_MARGIN))
     for first in range((frame + 1) * width, (frame + 2) * width, WIDE):
         store_block(path.columns, first, kept, full(load_block(path.columns, 0, 0), 0.0))
-    framing[depth, FRAME], framing[depth, ROWS], framing[depth, FRAMED_AT] = frame + 1, (kept + WIDE - 1) & -WIDE, depth
+    framing[depth, FRAME] = frame + 1
+    framing[depth, ROWS] = (kept + WIDE - 1) & -WIDE
+    framing[depth, FRAMED_AT] = depth
     framing[depth, WANTED] -= inside

@@ -51,7 +51,8 @@ def residues_of(integers: Array) -> Residues:
 
 def new_chain(residues: Residues) -> Chain:
     """Working storage for eliminating rows one after another."""
-    width, count = residues.columns + 1, residues.primes.shape[1]
+    width = residues.columns + 1
+    count = residues.primes.shape[1]
     functions = aligned(((width + 1) * width * width, count))
     functions[: width * width] = np.eye(width).reshape(-1, 1)
     return Chain(functions, aligned((width, count)))
@@ -66,7 +67,9 @@ def _reduced(residues: Residues, value: Vec, prime: int) -> Vec:
 @routine
 def spanned(residues: Residues, chain: Chain, depth: int, row: int, columns: int, sign: float) -> bool:
     """Whether the first `columns` entries of a row, with a sign, are a combination of the `depth` rows taken."""
-    m, width, zero = residues.columns, residues.columns + 1, True
+    m = residues.columns
+    width = residues.columns + 1
+    zero = True
     for k in range(depth, width):
         base = (depth * width + k) * width
         for prime in range(0, residues.primes.shape[1], WIDE):
@@ -85,7 +88,9 @@ def take(residues: Residues, chain: Chain, depth: int, row: int, columns: int, s
     """Add a row to the `depth` rows taken, if it is INDEPENDENT of them. Very rarely, a prime makes that UNKNOWN."""
     if spanned(residues, chain, depth, row, columns, sign):
         return DEPENDENT
-    width, count, pivot = residues.columns + 1, residues.primes.shape[1], -1
+    width = residues.columns + 1
+    count = residues.primes.shape[1]
+    pivot = -1
     for k in range(depth, width):
         zeros = 0
         for prime in range(0, count, WIDE):
@@ -107,7 +112,8 @@ def take(residues: Residues, chain: Chain, depth: int, row: int, columns: int, s
 @routine
 def leave_a_coefficient_free(residues: Residues, chain: Chain, weights: Array, line: int, n: int) -> bool:
     """Whether the predictors of the rows with a positive entry in that line of `weights` are surely dependent."""
-    p, depth = residues.columns - 1, 0
+    p = residues.columns - 1
+    depth = 0
     for row in range(n):
         if weights[line, row] > 0:
             outcome = take(residues, chain, depth, row, p, 0.0)

@@ -37,8 +37,13 @@ def new_factors(m: int, h: int) -> Factors:
 def _add_row(rows: Rows, work: Factors, depth: int) -> float:
     """Givens rotations without square roots (Gentleman 1973), with the squared diagonal kept in place of the unit
     one. Return a lower bound on the root of the determinant about the mean."""
-    triangles, rest, row, m = work.triangles, work.rest, work.subset[depth], len(work.rest)
-    weight, determinant, lengths = rows.sizes[DAMPING, row], 1.0, 1.0
+    triangles = work.triangles
+    rest = work.rest
+    row = work.subset[depth]
+    m = len(work.rest)
+    weight = rows.sizes[DAMPING, row]
+    determinant = 1.0
+    lengths = 1.0
     for j in range(m):
         rest[j] = rows.data[j, row]
         work.squares[depth + 1, j] = work.squares[depth, j] + weight * rest[j] * rest[j]
@@ -50,7 +55,8 @@ def _add_row(rows: Rows, work: Factors, depth: int) -> float:
         for k in range(j + 1, m):
             triangles[depth + 1, j, k] = kept * triangles[depth, j, k] + gain * rest[k]
             rest[k] -= rest[j] * triangles[depth, j, k]
-        triangles[depth + 1, j, j], weight = diagonal, weight * kept
+        triangles[depth + 1, j, j] = diagonal
+        weight = weight * kept
         determinant *= diagonal if j else 1.0
     return np.sqrt(determinant) - 16 * (m + 1) * (depth + m + 2) * UNIT * np.sqrt(lengths)
 
@@ -58,7 +64,9 @@ def _add_row(rows: Rows, work: Factors, depth: int) -> float:
 @Kernel
 def determinants(rows: Rows, counts: Array, work: Factors, ranks: tuple[int, int], ceiling: float) -> int:
     """The first contender in a range of h-subsets, or else the end of the range. The ceiling is a root too."""
-    (rank, stop), subset, depth = ranks, work.subset, 0
+    rank, stop = ranks
+    subset = work.subset
+    depth = 0
     if rank < stop:
         unrank(counts, rank, subset)
     while rank < stop:

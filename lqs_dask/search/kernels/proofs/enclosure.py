@@ -1,4 +1,4 @@
-"""Branch and bound against a fixed ceiling, which keeps the boxes that stay open as the cells of a region."""
+"""Branch and bound against a fixed ceiling, which keeps the boxes that stay open as the patches of a region."""
 
 from ..compilation.cache import Kernel
 from ..criteria import Scoring
@@ -16,7 +16,7 @@ def enclosure(
 ) -> int:
     """Go on with the root box, whose ceiling is 1, until `budget` boxes have been visited. Start it if none has.
 
-    Return how many cells were marked. Each has `finest` of the root's widths.
+    Return how many patches were marked. Each has `finest` of the root's widths.
     """
     if work.state[VISITED] == 0:
         enter(rows, root, measure(rows, root), scoring.h, 1.0, 1.0, work)

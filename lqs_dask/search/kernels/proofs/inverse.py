@@ -28,7 +28,8 @@ class Inverse(NamedTuple):
 def new_inverse(m: int) -> Inverse:
     """Working storage for inverting m rows."""
     width = round_up(m, WIDE)
-    levels, identity = aligned(((m + 1) * m, width)), aligned((m, width))
+    levels = aligned(((m + 1) * m, width))
+    identity = aligned((m, width))
     levels[:m, :m] = identity[:, :m] = np.eye(m)
     return Inverse(levels, aligned((m, width)), identity, np.zeros(m), np.zeros(m))
 
@@ -36,11 +37,14 @@ def new_inverse(m: int) -> Inverse:
 @routine
 def include(rows: Rows, inverse: Inverse, depth: int, row: int) -> None:
     """Take in a row. Row n stands for the condition that the response has the coefficient 1."""
-    levels, m = inverse.levels, len(inverse.values)
+    levels = inverse.levels
+    m = len(inverse.values)
     scale = inverse.scales[depth] = 1.0 / item(rows.sizes, REACH, row) if row < rows.n else 1.0
     for j in range(m):
         inverse.subset[j, depth] = item(rows.data, j, row) * scale if row < rows.n else 1.0 * (j == m - 1)
-    old, pivot, largest = depth * m, depth, 0.0
+    old = depth * m
+    pivot = depth
+    largest = 0.0
     for k in range(m):
         value = 0.0
         for j in range(m):
@@ -59,14 +63,16 @@ def include(rows: Rows, inverse: Inverse, depth: int, row: int) -> None:
 @routine
 def checked_error(rows: Rows, inverse: Inverse) -> float:
     """3ge, or infinity where the subset is not shown to be regular."""
-    levels, m = inverse.levels, len(inverse.values)
+    levels = inverse.levels
+    m = len(inverse.values)
     defects = sizes = wide(0.0)
     for column in range(0, m, WIDE):
         for k in range(m):
             defect = -load(inverse.identity, k, column)
             for j in range(m):
                 defect = fma(load(inverse.subset, j, column), item(levels, m * m + k, j), defect)
-            defects, sizes = defects + abs(defect), sizes + abs(load(levels, m * m + k, column))
+            defects = defects + abs(defect)
+            sizes = sizes + abs(load(levels, m * m + k, column))
     size = total(sizes)
     error = total(defects) + rows.rounding * m * size
     return 3 * size * error if error < 0.5 else np.inf

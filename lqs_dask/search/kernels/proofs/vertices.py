@@ -33,7 +33,9 @@ from .least_squares import squares_reach
 from .rows import REACH, Rows, sum_rounding, values_at
 
 _VALUES, _COVERED, _NUDGED = range(3)
-_FIT, _ALONG = _COVERED, _NUDGED  # Under LTA.
+# Under LTA.
+_FIT = _COVERED
+_ALONG = _NUDGED
 _USUAL_EDGE = 2.1  # Near a good fit, the h-th residual is about this many times the LTA objective.
 
 
@@ -55,8 +57,10 @@ class Vertex(NamedTuple):
 def new_vertex(rows: Rows, residues: Residues, size: int, nudges: Array) -> Vertex:
     """Working storage for the subsets of `size` rows."""
     m = len(rows.data)
-    inverse, lines = new_inverse(m), aligned((3, rows.data.shape[1]))
-    functions, chains = aligned((2, inverse.levels.shape[1])), (new_chain(residues), new_chain(residues))
+    inverse = new_inverse(m)
+    lines = aligned((3, rows.data.shape[1]))
+    functions = aligned((2, inverse.levels.shape[1]))
+    chains = (new_chain(residues), new_chain(residues))
     subset = np.zeros(size, np.int64)
     return Vertex(inverse, subset, np.zeros(m), np.zeros(m), functions, lines, np.zeros((m, m)), *chains, nudges)
 
@@ -67,7 +71,8 @@ def _count_band(rows: Rows, vertex: Vertex, width: float, error: float) -> tuple
     combine(vertex.inverse, vertex.signs, vertex.functions, 0)
     inside = possible = 0
     for row in range(0, rows.n, RUN):
-        sizes, reach = abs(values_at(rows, vertex.functions, 0, row)), load_run(rows.sizes, REACH, row)
+        sizes = abs(values_at(rows, vertex.functions, 0, row))
+        reach = load_run(rows.sizes, REACH, row)
         inside += count_true(fma(reach, error, sizes) < width)
         possible += count_true(fma(reach, -error, sizes) <= width)
     return inside, possible
@@ -84,7 +89,8 @@ def _trimmed_bound(rows: Rows, vertex: Vertex, h: int, edge: float) -> float:
 
 @step
 def _hyperplane_contends(rows: Rows, scoring: Scoring, vertex: Vertex, error: float, ceiling: float) -> bool:
-    m, h = len(vertex.signs), scoring.h
+    m = len(vertex.signs)
+    h = scoring.h
     for k in range(m):
         vertex.signs[k] = 1.0 * (k == m - 1)
     if scoring.criterion != LTA:
@@ -105,7 +111,9 @@ def _pass_along_line(rows: Rows, h: int, vertex: Vertex, error: float, ceiling: 
     Their fits are f + t g, where f is this one, and g vanishes on the other rows and leaves out the response. A row
     fixes t to within its own doubt over its value of g, and that adds to the doubt of every residual.
     """
-    lines, m, last = vertex.lines, len(vertex.signs), vertex.subset[-1]
+    lines = vertex.lines
+    m = len(vertex.signs)
+    last = vertex.subset[-1]
     for k in range(m):
         vertex.moves[k] = (k == m - 2) / vertex.inverse.scales[k]
     combine(vertex.inverse, vertex.moves, vertex.functions, 1)
@@ -116,7 +124,8 @@ def _pass_along_line(rows: Rows, h: int, vertex: Vertex, error: float, ceiling: 
         store(lines, _FIT, row, values_at(rows, vertex.functions, 0, row))
         store(lines, _ALONG, row, values_at(rows, vertex.functions, 1, row))
     for passed in range(most):
-        along, own = lines[_ALONG, last + 1 + passed], rows.sizes[REACH, last + 1 + passed]
+        along = lines[_ALONG, last + 1 + passed]
+        own = rows.sizes[REACH, last + 1 + passed]
         t = -lines[_FIT, last + 1 + passed] / along
         doubt = 1.1 * error * (1 + abs(t)) * (1 + 2 * own * steepest / abs(along))
         if not (abs(along) > 2 * error * own and doubt < 1):
@@ -136,7 +145,8 @@ def _shares(vertex: Vertex, error: float) -> tuple[int, int]:
     negative = unsure = 0
     for k in range(len(vertex.signs)):
         share = response_share(vertex.inverse, k)
-        negative, unsure = negative | (share < -error) << k, unsure | (abs(share) <= error) << k
+        negative = negative | (share < -error) << k
+        unsure = unsure | (abs(share) <= error) << k
     return negative, unsure
 
 
@@ -166,14 +176,17 @@ def _lqs_contends(rows: Rows, scoring: Scoring, vertex: Vertex, error: float, ce
 def _bit_count(word: int) -> int:
     count = 0
     while word:
-        word, count = word & (word - 1), count + 1
+        word = word & (word - 1)
+        count = count + 1
     return count
 
 
 @routine
 def _cover_ties(rows: Rows, residues: Residues, vertex: Vertex, error: float, direction: float) -> int:
     """Cover the other rows on the band's edge that the nudge moves inside. Return how many, or -1 if in doubt."""
-    lines, m, covered = vertex.lines, len(vertex.signs), 0
+    lines = vertex.lines
+    m = len(vertex.signs)
+    covered = 0
     for k in range(m):
         vertex.moves[k] = vertex.nudges[vertex.subset[k]]
         lines[_COVERED, vertex.subset[k]] = 1.0
@@ -183,13 +196,16 @@ def _cover_ties(rows: Rows, residues: Residues, vertex: Vertex, error: float, di
     for row in range(0, rows.n, RUN):
         store(lines, _NUDGED, row, values_at(rows, vertex.functions, 1, row))
     for row in range(rows.n):
-        value, doubt = lines[_VALUES, row], rows.sizes[REACH, row] * error
+        value = lines[_VALUES, row]
+        doubt = rows.sizes[REACH, row] * error
         if lines[_COVERED, row] == 0 and abs(value) - doubt <= 1:
-            side, nudge = 1.0 if value > 0 else -1.0, vertex.nudges[row] - lines[_NUDGED, row]
+            side = 1.0 if value > 0 else -1.0
+            nudge = vertex.nudges[row] - lines[_NUDGED, row]
             if not (abs(nudge) > 2 * doubt and spanned(residues, vertex.chain, m, row, m, side)):
                 return -1
             if side * direction * nudge < 0:
-                lines[_COVERED, row], covered = 1.0, covered + 1
+                lines[_COVERED, row] = 1.0
+                covered = covered + 1
     return covered
 
 
@@ -206,7 +222,8 @@ def _mark_inside(rows: Rows, vertex: Vertex, error: float) -> None:
 def _lts_contends(
     rows: Rows, residues: Residues, scoring: Scoring, vertex: Vertex, error: float, ceiling: float
 ) -> bool:
-    m, h = len(vertex.signs), scoring.h
+    m = len(vertex.signs)
+    h = scoring.h
     negative, unsure = _shares(vertex, error)
     widest = np.sqrt(h) * ceiling * (1 + rows.rounding)  # t is at most the optimum's largest covered residual.
     for pattern in range(1 << (m - 1)):  # Opposite signs give the same fit.
@@ -219,7 +236,8 @@ def _lts_contends(
         if abs(reciprocal) <= error:
             return True
         sure = (pattern ^ (negative if reciprocal < 0 else ~negative)) & ~unsure & ((1 << m) - 1)
-        missing, ties = h - inside - _bit_count(sure), possible - inside - m
+        missing = h - inside - _bit_count(sure)
+        ties = possible - inside - m
         if not 0 <= missing <= _bit_count(unsure) + ties:
             continue
         _mark_inside(rows, vertex, error)
@@ -251,8 +269,12 @@ def vertices(
     ceiling: float,
 ) -> int:
     """The first contender in a range of subsets of p + 1 rows or of p, or else the end of the range."""
-    (rank, stop), subset, m = ranks, vertex.subset, len(vertex.signs)
-    size, included, taken = len(subset), 0, 0
+    rank, stop = ranks
+    subset = vertex.subset
+    m = len(vertex.signs)
+    size = len(subset)
+    included = 0
+    taken = 0
     if rank < stop:
         unrank(counts, rank, subset)
     while rank < stop:
@@ -261,7 +283,8 @@ def vertices(
             if depth >= included:
                 include(rows, vertex.inverse, depth, subset[depth] if depth < size else rows.n)
             scale = max(scale, vertex.inverse.scales[depth]) if size == m else 1.0
-        error, position = checked_error(rows, vertex.inverse) * scale, size - 1
+        error = checked_error(rows, vertex.inverse) * scale
+        position = size - 1
         if not error < 1e100:
             outcome = INDEPENDENT
             while outcome == INDEPENDENT and taken < size:
@@ -276,7 +299,8 @@ def vertices(
             most = min(rows.n - 1 - subset[position], stop - 1 - rank)
             if scoring.criterion == LTA and most:
                 passed = _pass_along_line(rows, scoring.h, vertex, error, ceiling, most)
-                rank, subset[position] = rank + passed, subset[position] + passed
+                rank = rank + passed
+                subset[position] = subset[position] + passed
         elif scoring.criterion == LQS:
             if _lqs_contends(rows, scoring, vertex, error, ceiling):
                 return rank

@@ -56,16 +56,21 @@ def sum_outward(work: Residuals, direction: int, count: int) -> None:
 
     Every window holds the median, so its sums never pass through an outlier beyond it.
     """
-    row, median, edge = (work.n - 1) >> 1, median_of(work), 1 if direction > 0 else 0
+    row = (work.n - 1) >> 1
+    median = median_of(work)
+    edge = 1 if direction > 0 else 0
     total = total_squares = full(median, 0.0)
     while count > 0:
-        base, base_squares = total, total_squares
+        base = total
+        base_squares = total_squares
         part = part_squares = full(median, 0.0)
         for _ in range(min(count, SUM_BLOCK)):
             value = get(work.ordered, row)
             distance = value - median if direction > 0 else median - value
-            part, part_squares = part + distance, fma(distance, distance, part_squares)
-            total, total_squares = base + part, base_squares + part_squares
+            part = part + distance
+            part_squares = fma(distance, distance, part_squares)
+            total = base + part
+            total_squares = base_squares + part_squares
             put(work.sums, row + edge, total)
             put(work.squares, row + edge, total_squares)
             row += direction
@@ -75,12 +80,14 @@ def sum_outward(work: Residuals, direction: int, count: int) -> None:
 @step
 def window(work: Residuals, criterion: int, h: int, k: int, median: Vec) -> tuple[Vec, Vec, Vec]:
     """The cost, size and centre of the window that starts at sorted row k."""
-    ordered, sums = work.ordered, work.sums
+    ordered = work.ordered
+    sums = work.sums
     if criterion == LQS:
         low, high = get(ordered, k), get(ordered, k + h - 1)
         return high - low, high - low, (low + high) * 0.5
     if criterion == LTS:
-        size, excess = get(work.squares, k) + get(work.squares, k + h), get(sums, k + h) - get(sums, k)
+        size = get(work.squares, k) + get(work.squares, k + h)
+        excess = get(sums, k + h) - get(sums, k)
         shift = excess * (1.0 / h)
         return fma(-shift, excess, size), size, median + shift
     half = h >> 1
@@ -103,7 +110,8 @@ def score_windows(work: Residuals, scoring: Scoring, error: float) -> tuple[Vec,
     for k in range(work.n - scoring.h + 1):
         cost, size, centre = window(work, scoring.criterion, scoring.h, k, median)
         low = fma(size, -error, cost)
-        lowest, highest = minimum(lowest, low), minimum(highest, fma(size, error, cost))
+        lowest = minimum(lowest, low)
+        highest = minimum(highest, fma(size, error, cost))
         put(work.costs, k, low)
         put(work.centres, k, centre)
     return lowest, highest
@@ -117,7 +125,9 @@ def rule_out_unbalanced(work: Residuals, scoring: Scoring, margin: Vec, drift: f
     ``high - low`` for LTS. The lean is sure when it passes `margin`, plus `drift` times the pivot's
     distance from the median, plus `error` times the span.
     """
-    ordered, median, h = work.ordered, median_of(work), scoring.h
+    ordered = work.ordered
+    median = median_of(work)
+    h = scoring.h
     cost = get(work.costs, 0)
     for k in range(work.n - h):
         low, high = get(ordered, k), get(ordered, k + h)

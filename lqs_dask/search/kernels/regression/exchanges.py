@@ -54,7 +54,8 @@ def new_exchange(columns: Array) -> Exchange:
     m, n = columns.shape
     start = round_up(n, RUN)
     data, table, saved = (aligned((m, start + round_up(m, RUN))) for _ in range(3))
-    data[:, :n], data[:, start : start + m] = columns, np.eye(m)
+    data[:, :n] = columns
+    data[:, start : start + m] = np.eye(m)
     lines = aligned((4, data.shape[1]))
     return Exchange(data, table, saved, lines, np.zeros((2, m), np.int64), np.zeros(m), n, start)
 
@@ -68,7 +69,8 @@ def _copy(source: Array, target: Array) -> None:
 
 @routine
 def _pivot(work: Exchange, k: int, row: int) -> None:
-    table, reciprocal = work.table, 1.0 / item(work.table, k, row)
+    table = work.table
+    reciprocal = 1.0 / item(work.table, k, row)
     for column in range(0, table.shape[1], RUN):
         store(table, k, column, load_run(table, k, column) * reciprocal)
     for other in range(len(table)):
@@ -99,7 +101,8 @@ def _mark(work: Exchange, count: int, line: int) -> float:
     edge, marked = smallest(lines, work.n, count)
     for row in range(work.coefficients - 1, -1, -1):
         surplus = marked > count and lines[_SIZES, row] == edge
-        lines[line, row], marked = lines[_SIZES, row] <= edge and not surplus, marked - surplus
+        lines[line, row] = lines[_SIZES, row] <= edge and not surplus
+        marked = marked - surplus
     return edge
 
 
@@ -132,13 +135,16 @@ def _absolute_sum(work: Exchange, h: int, k: int, move: float) -> tuple[float, f
 
 @step
 def _descend_lta(work: Exchange, h: int, sweeps: int, fit: Array) -> None:
-    table, p = work.table, len(fit) - 1
+    table = work.table
+    p = len(fit) - 1
     for k in range(p):  # The shortest move along each function that brings a row onto the plane.
-        nearest, least = -1, np.inf
+        nearest = -1
+        least = np.inf
         for row in range(work.n):
             size = abs(table[k, row])
             if size > _SMALLEST_PIVOT and abs(table[p, row]) + 1e-14 < least * size:
-                nearest, least = row, (abs(table[p, row]) + 1e-14) / size
+                nearest = row
+                least = (abs(table[p, row]) + 1e-14) / size
         if nearest < 0:
             return
         _pivot(work, k, nearest)
@@ -153,7 +159,8 @@ def _descend_lta(work: Exchange, h: int, sweeps: int, fit: Array) -> None:
                 if abs(table[k, row]) > _SMALLEST_PIVOT and h * edge - _savings(work, k, move, edge) < best * _GAIN:
                     reached, last = _absolute_sum(work, h, k, move)
                     if reached < best * _GAIN:
-                        best, edge = reached, last
+                        best = reached
+                        edge = last
                         _pivot(work, k, row)
         if best == before:
             break
@@ -179,7 +186,8 @@ def _farthest_covered(work: Exchange) -> int:
 @routine
 def _minimax(work: Exchange, ceiling: float) -> float:
     """Stiefel's exchange on the covered rows. Its width only grows, so it gives up, with infinity, at the ceiling."""
-    table, m = work.table, len(work.table)
+    table = work.table
+    m = len(work.table)
     response = work.coefficients + m - 1
     for k in range(m):
         work.signs[k] = -1.0 if table[k, response] < 0 else 1.0
@@ -190,11 +198,14 @@ def _minimax(work: Exchange, ceiling: float) -> float:
         row = _farthest_covered(work)
         if row < 0:
             return 1.0 / work.lines[_VALUES, response]
-        side, leaving, least = 1.0 if work.lines[_VALUES, row] > 0 else -1.0, -1, np.inf
+        side = 1.0 if work.lines[_VALUES, row] > 0 else -1.0
+        leaving = -1
+        least = np.inf
         for k in range(m):
             pull = work.signs[k] * side * table[k, row]
             if pull > _SMALLEST_PIVOT and abs(table[k, response]) < least * pull:
-                leaving, least = k, abs(table[k, response]) / pull
+                leaving = k
+                least = abs(table[k, response]) / pull
         if leaving < 0:
             break
         _pivot(work, leaving, row)
@@ -205,14 +216,17 @@ def _minimax(work: Exchange, ceiling: float) -> float:
 @routine
 def _fit_covered(work: Exchange, ceiling: float) -> float:
     """The minimax fit of the covered rows, starting from the defining rows that are among them."""
-    table, lines = work.table, work.lines
+    table = work.table
+    lines = work.lines
     for k in range(len(table)):
         if work.rows[0, k] < 0 or lines[_COVERED, work.rows[0, k]] == 0:
-            chosen, most = -1, 0.0
+            chosen = -1
+            most = 0.0
             for row in range(work.n):
                 size = abs(table[k, row]) * lines[_COVERED, row]
                 if size > _SMALLEST_PIVOT and size * (lines[_SIZES, row] + 1e-9) > most:
-                    chosen, most = row, size * (lines[_SIZES, row] + 1e-9)
+                    chosen = row
+                    most = size * (lines[_SIZES, row] + 1e-9)
             if chosen < 0:  # The covered rows leave this direction free, so an outside row can fix it.
                 for row in range(work.n):
                     chosen, most = (row, abs(table[k, row])) if abs(table[k, row]) > most else (chosen, most)
@@ -226,7 +240,8 @@ def _fit_covered(work: Exchange, ceiling: float) -> float:
 @step
 def _swapped(work: Exchange, h: int, best: float) -> float:
     """Trade a defining row for a near one outside the band, if that narrows it (Hawkins 1993)."""
-    lines, m = work.lines, len(work.table)
+    lines = work.lines
+    m = len(work.table)
     _mark(work, min(work.n, h + _ENTERING), _NEAR)
     _copy(work.table, work.saved)
     for k in range(m):
@@ -236,11 +251,13 @@ def _swapped(work: Exchange, h: int, best: float) -> float:
         entering = lines[_NEAR, row] > lines[_COVERED, row] and entered < _MOST_ENTERING
         entered += entering
         for k in range(m if entering else 0):
-            lines[_COVERED, work.rows[1, k]], lines[_COVERED, row] = 0.0, 1.0
+            lines[_COVERED, work.rows[1, k]] = 0.0
+            lines[_COVERED, row] = 1.0
             width = _fit_covered(work, best * _GAIN)
             if width < best:
                 return width
-            lines[_COVERED, work.rows[1, k]], lines[_COVERED, row] = 1.0, 0.0
+            lines[_COVERED, work.rows[1, k]] = 1.0
+            lines[_COVERED, row] = 0.0
             _copy(work.saved, work.table)
             for j in range(m):
                 work.rows[0, j] = work.rows[1, j]
@@ -250,7 +267,8 @@ def _swapped(work: Exchange, h: int, best: float) -> float:
 @step
 def _descend_lqs(work: Exchange, h: int, sweeps: int, fit: Array) -> None:
     for k in range(len(fit)):
-        work.signs[k], work.rows[0, k] = 1.0 * (k == len(fit) - 1), -1
+        work.signs[k] = 1.0 * (k == len(fit) - 1)
+        work.rows[0, k] = -1
     _combine(work)
     _mark(work, h, _COVERED)
     width = _fit_covered(work, np.inf)

@@ -55,7 +55,8 @@ def _complete(tableau: Tableau, row: int, fits: Array, fill: int) -> int:
 
     The fits through the prefix form a line, and the last row picks a point on it.
     """
-    table, m = tableau.table, tableau.width
+    table = tableau.table
+    m = tableau.width
     residual = (m - 1) * m - 1
     pivot = load(table, residual - 1, row)
     distance = -load(table, residual, row) / pivot
@@ -71,7 +72,9 @@ def enumeration(
 ) -> tuple[int, int, int]:
     """Fill the batch with up to `most` fits from ``range(*ranks)``. Return their number, the next rank, and how many
     subsets were singular."""
-    (rank, stop, stride), fill, cursor.state[SINGULAR] = ranks, 0, 0
+    rank, stop, stride = ranks
+    fill = 0
+    cursor.state[SINGULAR] = 0
     while rank < stop and fill < most:
         regular = reach(space, cursor, rank)
         count = run_length(space, cursor, rank, stop, stride)
@@ -99,7 +102,10 @@ def sampling(
     space: Space, cursor: Cursor, batch: Batch, ranks: tuple[int, int, int], most: int
 ) -> tuple[int, int, int]:
     """The same from draws."""
-    (rank, stop, _), fill, m, cursor.state[SINGULAR] = ranks, 0, len(space.data), 0
+    rank, stop, _ = ranks
+    fill = 0
+    m = len(space.data)
+    cursor.state[SINGULAR] = 0
     while rank < stop and fill < most:
         if draw(space, cursor, rank):
             for j in range(m - 1):

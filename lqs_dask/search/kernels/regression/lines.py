@@ -20,11 +20,16 @@ _SHORT_RUN = 3 * WIDE  # It costs no more to eliminate such a run's rows along w
 @step
 def _line(tableau: Tableau, region: Region) -> tuple[Vec, Vec, bool]:
     """The place of the line's base, its direction on the grid, and whether those are accurate."""
-    table, m = tableau.table, tableau.width
-    residual, base, direction, size = (m - 1) * m - 1, load(region.frame, ORIGIN, 0), wide(0.0), 0.0
+    table = tableau.table
+    m = tableau.width
+    residual = (m - 1) * m - 1
+    base = load(region.frame, ORIGIN, 0)
+    direction = wide(0.0)
+    size = 0.0
     for j in range(m - 1):
         coefficient = item(table, residual, tableau.coefficients + j)
-        base, size = fma(load(region.axes, j, 0), coefficient, base), size + abs(coefficient)
+        base = fma(load(region.axes, j, 0), coefficient, base)
+        size = size + abs(coefficient)
         direction = fma(load(region.axes, j, 0), item(table, residual - 1, tableau.coefficients + j), direction)
     return base, direction, size < region.largest
 
@@ -33,7 +38,8 @@ def _line(tableau: Tableau, region: Region) -> tuple[Vec, Vec, bool]:
 def _within_hull(region: Region, base: Vec, direction: Vec) -> tuple[float, float]:
     """The distances along a line between which it is in the hull. An axis that gives NaN sets no limit."""
     reciprocal = 1.0 / direction
-    one, other = (load(region.frame, LOW, 0) - base) * reciprocal, (load(region.frame, HIGH, 0) - base) * reciprocal
+    one = (load(region.frame, LOW, 0) - base) * reciprocal
+    other = (load(region.frame, HIGH, 0) - base) * reciprocal
     first, last = maximum(wide(-np.inf), minimum(one, other)), minimum(wide(np.inf), maximum(one, other))
     return largest(first), -largest(-last)
 
@@ -41,7 +47,9 @@ def _within_hull(region: Region, base: Vec, direction: Vec) -> tuple[float, floa
 @step
 def _append(tableau: Tableau, distance: float, rank: int, batch: Batch, fill: int) -> None:
     """The same bits as the full enumeration gives."""
-    table, m, column = tableau.table, tableau.width, tableau.coefficients
+    table = tableau.table
+    m = tableau.width
+    column = tableau.coefficients
     fit = fma(wide(distance), load(table, (m - 1) * m - 2, column), load(table, (m - 1) * m - 1, column))
     for j in range(m - 1):
         batch.fits[j, fill] = lane(fit, j)
@@ -53,8 +61,12 @@ def enumeration_within(
     region: Region, space: Space, cursor: Cursor, batch: Batch, ranks: tuple[int, int, int], most: int
 ) -> tuple[int, int, int]:
     """As `enumeration`, but it cannot count the singular subsets, and may give a register more than `most` fits."""
-    (rank, stop, _), fill, tableau, rows = ranks, 0, cursor.tableau, cursor.rows
-    depth, residual = len(rows) - 2, (tableau.width - 1) * tableau.width - 1
+    rank, stop, _ = ranks
+    fill = 0
+    tableau = cursor.tableau
+    rows = cursor.rows
+    depth = len(rows) - 2
+    residual = (tableau.width - 1) * tableau.width - 1
     while rank < stop and fill < most:
         regular = reach_depth(space, cursor, rank, depth)
         count = run_length(space, cursor, rank, stop, 1)

@@ -63,7 +63,7 @@ class Keys(NamedTuple):
 
     data: Array  # [column, row]
     reach: Array  # The largest magnitude in each column, at least 1.
-    shape: Array  # Triangular. Times a fit it gives the mean of the central residuals, then parts of their spread.
+    triangle: Array  # Triangular. Times a fit it gives the mean of the central residuals, then parts of their spread.
     fit: Array
     values: Array
     keys: Array
@@ -73,15 +73,16 @@ class Keys(NamedTuple):
     padded: int
 
 
-def new_keys(columns: Array, shape: Array) -> Keys:
+def new_keys(columns: Array, triangle: Array) -> Keys:
     """Working storage for sorting 16-bit keys."""
     m, n = columns.shape
-    data, padded = pad_rows(columns, np.float32), round_up(n, BLOCK)
+    data = pad_rows(columns, np.float32)
+    padded = round_up(n, BLOCK)
     keys = lane_rows(padded + BLOCK, np.int16)
     keys[:] = LARGEST_KEY
     values, costs, centres = (float_rows(padded) for _ in range(3))
     reach = np.maximum(np.abs(data).max(axis=1), 1)
-    return Keys(data, reach, shape.astype(np.float32), float_rows(m), values, keys, costs, centres, n, padded)
+    return Keys(data, reach, triangle.astype(np.float32), float_rows(m), values, keys, costs, centres, n, padded)
 
 
 @step
@@ -92,9 +93,9 @@ def _guess(work: Keys, batch: Batch, position: int) -> tuple[Vec, Vec, Vec]:
         put(work.fit, j, load_floats(batch.fits, j, position))
     squares = mean = reach = full(get_floats(work.fit, 0), 0.0)
     for k in range(response + 1):
-        part = full(mean, work.shape[k, response])
+        part = full(mean, work.triangle[k, response])
         for j in range(max(k, 1), response):
-            part = fma(get_floats(work.fit, j), work.shape[k, j], part)
+            part = fma(get_floats(work.fit, j), work.triangle[k, j], part)
         mean, squares = (mean, fma(part, part, squares)) if k else (part, squares)
     scale = _KEYS_A_SPREAD / sqrt(squares)
     for j in range(1, response):
@@ -137,14 +138,17 @@ def _sums_of_squares(work: Keys, h: int, least: Vec) -> Vec:
     sums = squares = full(least, 0.0)
     for k in range(h - 1):
         key = key_at(work.keys, k)
-        sums, squares = sums + key, fma(key, key, squares)
+        sums = sums + key
+        squares = fma(key, key, squares)
     gone = full(least, 0.0)
     for first in range(0, work.n - h + 1, SUM_BLOCK):
         part = full(least, 0.0)
         for k in range(first, min(first + SUM_BLOCK, work.n - h + 1)):
             low, high = key_at(work.keys, k), key_at(work.keys, k + h - 1)
-            sums, part = sums + (high - gone), fma(high - gone, high + gone, part)
-            cost, gone = fma(sums * (-1.0 / h), sums, squares + part), low
+            sums = sums + (high - gone)
+            part = fma(high - gone, high + gone, part)
+            cost = fma(sums * (-1.0 / h), sums, squares + part)
+            gone = low
             _note(work, k, cost, sums, low, high)
             least = minimum(least, cost)
         squares = squares + part
@@ -153,15 +157,21 @@ def _sums_of_squares(work: Keys, h: int, least: Vec) -> Vec:
 
 @step
 def _absolute_sums(work: Keys, h: int, least: Vec) -> Vec:
-    cost, half = full(least, 0.0), h >> 1
+    cost = full(least, 0.0)
+    half = h >> 1
     for k in range(half):
         cost = cost + (key_at(work.keys, h - 1 - k) - key_at(work.keys, k))
-    low, high, upper = key_at(work.keys, 0), key_at(work.keys, h - 1), key_at(work.keys, half)
+    low = key_at(work.keys, 0)
+    high = key_at(work.keys, h - 1)
+    upper = key_at(work.keys, half)
     lower = key_at(work.keys, h - 1 - half)
     for k in range(work.n - h + 1):
         _note(work, k, cost, lower + upper, low, high)
-        least, leaving = minimum(least, cost), upper - low
-        low, high, following = key_at(work.keys, k + 1), key_at(work.keys, k + h), key_at(work.keys, k + 1 + half)
+        least = minimum(least, cost)
+        leaving = upper - low
+        low = key_at(work.keys, k + 1)
+        high = key_at(work.keys, k + h)
+        following = key_at(work.keys, k + 1 + half)
         lower, upper = following if h & 1 else upper, following
         cost = cost + ((high - lower) - leaving)
     return least
@@ -181,16 +191,22 @@ def _dropped(work: Keys, scoring: Scoring, batch: Batch, position: int, best: Be
     """The lanes, as bits, whose trials are proved not to matter."""
     scale, offset, reach = _guess(work, batch, position)
     _sort_keys(work, scale, offset)
-    h, g, cost = scoring.h, 2 * (len(work.data) + 6) * _ROUNDING, full(scale, np.inf)
+    h = scoring.h
+    g = 2 * (len(work.data) + 6) * _ROUNDING
+    cost = full(scale, np.inf)
     shift = fma(reach + LARGEST_KEY, g, 0.52)
     common = drift = 0.0  # The rounding that all the windows' costs share, and that of each.
     if scoring.criterion == LQS:
-        cost, unit = _widths(work, h, cost), 0.5
+        cost = _widths(work, h, cost)
+        unit = 0.5
     elif scoring.criterion == LTS:
-        cost, unit = _sums_of_squares(work, h, cost), 1 / h
-        common, drift = 32.0 * h * (h + 1), 64.0 * ((work.n - h + 1) * (SUM_BLOCK + h / SUM_BLOCK) + 6 * h)
+        cost = _sums_of_squares(work, h, cost)
+        unit = 1 / h
+        common = 32.0 * h * (h + 1)
+        drift = 64.0 * ((work.n - h + 1) * (SUM_BLOCK + h / SUM_BLOCK) + 6 * h)
     else:
-        cost, unit = _absolute_sums(work, h, cost), 0.5
+        cost = _absolute_sums(work, h, cost)
+        unit = 0.5
     highest = objective_of(scoring, cost + (common + drift)) * (1 + g)
     allowed = cost_of(scoring, fma(shift, 2.0, highest)) * (1 + g) - cost_of(scoring, highest) * (1 - g)
     limit = cost + allowed + 2 * drift

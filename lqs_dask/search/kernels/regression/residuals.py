@@ -27,7 +27,8 @@ class Residuals(NamedTuple):
 def new_residuals(columns: Array, dtype: type) -> Residuals:
     """The columns in that precision, with working storage."""
     m, n = columns.shape
-    data, padded = pad_rows(columns, dtype), round_up(n, BLOCK)
+    data = pad_rows(columns, dtype)
+    padded = round_up(n, BLOCK)
     reach = np.maximum(np.abs(data).max(axis=1), 1).astype(dtype)
     data[-1, n:] = np.inf  # Padding then sorts last.
     values, ordered, sums, squares = (lane_rows(padded + BLOCK, dtype) for _ in range(4))

@@ -16,7 +16,8 @@ from ..simd.vector import Array
 
 INTERCEPT, SLOPE, OBJECTIVE, RIVAL = range(4)  # Of each group's outcome. The rival is the best worse line's objective.
 _X, _Y, _KEY, _LARGEST, _ROW, _SUMS, _SQUARES, _COSTS, _CENTRES, _CHANGED = range(10)
-_SAME, _EQUAL = 1e-9, 2.0**-38
+_SAME = 1e-9
+_EQUAL = 2.0**-38
 
 
 def new_sweep(n: int) -> Array:
@@ -27,7 +28,11 @@ def new_sweep(n: int) -> Array:
 @step
 def _begin(work: Array, x: Array, y: Array) -> None:
     for k in range(len(x)):
-        work[_X, k], work[_Y, k], work[_LARGEST, k], work[_ROW, k], work[_CHANGED, k] = x[k], y[k], 0.0, k, 1.0
+        work[_X, k] = x[k]
+        work[_Y, k] = y[k]
+        work[_LARGEST, k] = 0.0
+        work[_ROW, k] = k
+        work[_CHANGED, k] = 1.0
 
 
 @routine
@@ -52,33 +57,43 @@ def _offer(best: Array, intercept: float, slope: float, objective: float) -> Non
         if abs(slope - best[SLOPE]) + abs(intercept - best[INTERCEPT]) > _SAME * objective:
             best[RIVAL] = max(objective, best[OBJECTIVE])
         if objective < best[OBJECTIVE]:
-            best[INTERCEPT], best[SLOPE], best[OBJECTIVE] = intercept, slope, objective
+            best[INTERCEPT] = intercept
+            best[SLOPE] = slope
+            best[OBJECTIVE] = objective
 
 
 @step
 def _sum_outward(work: Array, n: int, middle: int) -> None:
-    median, total, squares = work[_KEY, middle], 0.0, 0.0
+    median = work[_KEY, middle]
+    total = 0.0
+    squares = 0.0
     work[_SUMS, middle] = work[_SQUARES, middle] = 0.0
     for k in range(middle, n):
         distance = work[_KEY, k] - median
-        total, squares = total + distance, squares + distance * distance
-        work[_SUMS, k + 1], work[_SQUARES, k + 1] = total, squares
+        total = total + distance
+        squares = squares + distance * distance
+        work[_SUMS, k + 1] = total
+        work[_SQUARES, k + 1] = squares
     total = squares = 0.0
     for k in range(middle - 1, -1, -1):
         distance = median - work[_KEY, k]
-        total, squares = total + distance, squares + distance * distance
-        work[_SUMS, k], work[_SQUARES, k] = total, squares
+        total = total + distance
+        squares = squares + distance * distance
+        work[_SUMS, k] = total
+        work[_SQUARES, k] = squares
 
 
 @routine
 def _trial(work: Array, scoring: Scoring) -> tuple[float, float]:
     """The best intercept at the present slope, and its objective. Of tied runs, that of the low median."""
     n, h = work.shape[1] - 1, scoring.h
-    middle, least = (n - 1) >> 1, np.inf
+    middle = (n - 1) >> 1
+    least = np.inf
     if scoring.criterion == LQS:
         for k in range(n - h + 1):
             low, high = work[_KEY, k], work[_KEY, k + h - 1]
-            work[_COSTS, k], work[_CENTRES, k] = high - low, (high + low) * 0.5
+            work[_COSTS, k] = high - low
+            work[_CENTRES, k] = (high + low) * 0.5
     else:
         _sum_outward(work, n, middle)
         for k in range(n - h + 1):
@@ -87,7 +102,8 @@ def _trial(work: Array, scoring: Scoring) -> tuple[float, float]:
             work[_CENTRES, k] = work[_KEY, middle] + excess * (1.0 / h)
     for k in range(n - h + 1):
         least = work[_COSTS, k] if work[_COSTS, k] < least else least
-    least, ties = max(least, 0.0), 0
+    least = max(least, 0.0)
+    ties = 0
     for k in range(n - h + 1):
         work[_CENTRES, ties] = work[_CENTRES, k]
         ties += work[_COSTS, k] <= least * TIED
@@ -118,7 +134,8 @@ def _try_pairs(work: Array, scoring: Scoring, slopes: Array, by_rank: Array, bes
         if scoring.criterion == LQS and abs(objective - best[OBJECTIVE]) > _EQUAL * objective:
             _offer(best, centre, slope, objective)
         elif scoring.criterion == LQS and _rank_of(slope, by_rank) < _rank_of(best[SLOPE], by_rank):
-            best[INTERCEPT], best[SLOPE] = centre, slope
+            best[INTERCEPT] = centre
+            best[SLOPE] = slope
     for k in range(len(maxima)):
         maxima[int(work[_ROW, k])] = work[_LARGEST, k]
 
@@ -131,11 +148,16 @@ def _fit_run(work: Array, scoring: Scoring, first: int, best: Array) -> None:
     sx = sy = sxx = sxy = syy = 0.0
     for k in range(first, first + h):
         x, y = work[_X, k] - x0, work[_Y, k] - y0
-        sx, sy, sxx, sxy, syy = sx + x, sy + y, sxx + x * x, sxy + x * y, syy + y * y
+        sx = sx + x
+        sy = sy + y
+        sxx = sxx + x * x
+        sxy = sxy + x * y
+        syy = syy + y * y
     mx, my = (sx / h, sy / h) if scoring.adjust else (0.0, 0.0)
     slope = (sxy - mx * sy) / (sxx - mx * sx)
     if syy * (1 - 1e-10) - my * sy - slope * (sxy - mx * sy) < h * best[RIVAL] * best[RIVAL]:
-        intercept, squares = y0 + my - slope * (x0 + mx), 0.0
+        intercept = y0 + my - slope * (x0 + mx)
+        squares = 0.0
         for k in range(first, first + h):
             residual = work[_Y, k] - slope * work[_X, k] - intercept
             squares += residual * residual
@@ -145,7 +167,9 @@ def _fit_run(work: Array, scoring: Scoring, first: int, best: Array) -> None:
 @step
 def _try_runs(work: Array, scoring: Scoring, slopes: Array, best: Array) -> None:
     """Before the first slope, and after each."""
-    n, h, slope = work.shape[1] - 1, scoring.h, slopes[0] - 1 - abs(slopes[0])
+    n = work.shape[1] - 1
+    h = scoring.h
+    slope = slopes[0] - 1 - abs(slopes[0])
     for k in range(len(slopes) + 1):
         _reorder(work, slope, scoring.adjust)
         for first in range(n - h + 1 if scoring.adjust else 1):

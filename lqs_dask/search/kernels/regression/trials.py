@@ -75,7 +75,8 @@ _MANY_ROWS = 400
 @step
 def _sort_residuals(work: Residuals, scoring: Scoring, batch: Batch, position: int) -> Vec:
     """Leave the residuals in `values` and sorted in `ordered`. Return the bound A."""
-    first, response = 1 if scoring.adjust else 0, len(work.data) - 1
+    first = 1 if scoring.adjust else 0
+    response = len(work.data) - 1
     reach = full(work.fit, 0.0)
     for j in range(first, response):
         put(work.fit, j, load_as(batch.fits, j, position, work.fit))
@@ -105,7 +106,8 @@ def _dropped(work: Residuals, scoring: Scoring, batch: Batch, position: int, bes
         if scoring.criterion != LQS and work.n >= _MANY_ROWS:
             rule_out_unbalanced(work, scoring, fma(most, 0.6 * k, shift * 3.0), 0.5 * k, 2 * g)
         first, last = centre_range(work, scoring, cost_of(scoring, most + shift))
-        centre, slack = (first + last) * 0.5, (last - first) * 0.5
+        centre = (first + last) * 0.5
+        slack = (last - first) * 0.5
         slack = slack + shift + (abs(centre - median) + slack + most) * (0.5 * k) + abs(centre) * (2 * g)
     else:
         lowest = cost_about_zero(work, scoring) * (1 - k)
@@ -151,7 +153,8 @@ def _confirm(work: Residuals, scoring: Scoring, batch: Batch, position: int, bes
         cost, _ = score_windows(work, scoring, 0.0)
         centre = tied_centre(work, scoring, cost)
     else:
-        cost, centre = cost_about_zero(work, scoring), full(reach, 0.0)
+        cost = cost_about_zero(work, scoring)
+        centre = full(reach, 0.0)
     objective = select(reach < 1e300, objective_of(scoring, cost), np.inf)
     if bits(objective <= scoring.zero):
         objective = select(objective <= scoring.zero, -_rows_on_plane(work, scoring, centre), objective)
@@ -163,7 +166,8 @@ def _confirm(work: Residuals, scoring: Scoring, batch: Batch, position: int, bes
 
     reciprocal = select(objective > 0.0, 1.0 / objective, 0.0)
     for row in range(work.n):
-        ratio, largest = abs(get(work.values, row) - centre) * reciprocal, best.maxima[0, row]
+        ratio = abs(get(work.values, row) - centre) * reciprocal
+        largest = best.maxima[0, row]
         if bits(ratio > largest):
             for k in range(FINE_LANES):
                 largest = lane(ratio, k) if lane(ratio, k) > largest else largest

@@ -35,7 +35,9 @@ def new_products(m: int, n: int) -> Products:
 @step
 def _fill(sample: Sample, work: StepStorage, products: Products, h: int) -> None:
     """After a refit."""
-    data, m, whitened = sample.data, len(sample.data), products.whitened
+    data = sample.data
+    m = len(sample.data)
+    whitened = products.whitened
     measure(sample, work, True)
     scale = (m - 1) / chosen_sum(sample, work, False)
     for row in range(0, sample.n, RUN):
@@ -55,7 +57,8 @@ def _fill(sample: Sample, work: StepStorage, products: Products, h: int) -> None
 @routine
 def _update(products: Products, pivot: int, sign: float) -> None:
     """Cover a row, or with a sign of -1 drop it."""
-    matrix, lines = products.matrix, products.lines
+    matrix = products.matrix
+    lines = products.lines
     factor = -1 / (sign + item(matrix, pivot, pivot))
     for row in range(0, len(matrix), RUN):
         store(lines, _PIVOT, row, load_run(matrix, pivot, row))
@@ -67,11 +70,16 @@ def _update(products: Products, pivot: int, sign: float) -> None:
 
 @step
 def _best_exchange(products: Products, rows: Array) -> tuple[float, int, int]:
-    matrix, lines, n = products.matrix, products.lines, len(products.matrix)
+    matrix = products.matrix
+    lines = products.lines
+    n = len(products.matrix)
     for j in range(lines.shape[1]):
         free = j < n and rows[WEIGHTS, j] == 0
-        lines[_ADDED, j], lines[_BARRED, j] = 1 + item(matrix, j, j) if free else 0.0, 0.0 if free else 2.0
-    least, leaving, entering = _GAIN, -1, -1
+        lines[_ADDED, j] = 1 + item(matrix, j, j) if free else 0.0
+        lines[_BARRED, j] = 0.0 if free else 2.0
+    least = _GAIN
+    leaving = -1
+    entering = -1
     for i in range(n):
         kept = 1 - item(matrix, i, i)
         for first in range(0, n if rows[WEIGHTS, i] > 0 else 0, WIDE):
@@ -79,7 +87,9 @@ def _best_exchange(products: Products, rows: Array) -> tuple[float, int, int]:
             ratios = fma(cross, cross, fma(load(lines, _ADDED, first), kept, load(lines, _BARRED, first)))
             for k in range(WIDE if bits(ratios < wide(least)) else 0):
                 if lane(ratios, k) < least:
-                    least, leaving, entering = lane(ratios, k), i, first + k
+                    least = lane(ratios, k)
+                    leaving = i
+                    entering = first + k
     return least, leaving, entering
 
 
@@ -99,7 +109,8 @@ def determinant_exchanges(sample: Sample, h: int, work: StepStorage, products: P
             ratio, leaving, entering = _best_exchange(products, work.rows)
             if leaving < 0:
                 break
-            work.rows[WEIGHTS, leaving], work.rows[WEIGHTS, entering] = 0.0, 1.0
+            work.rows[WEIGHTS, leaving] = 0.0
+            work.rows[WEIGHTS, entering] = 1.0
             if ratio < _FLAT:
                 break
             _update(products, entering, 1.0)

@@ -13,7 +13,8 @@ def intervals(x: Array, ordered: Array, h: int, centres: Array, radii: Array) ->
     """`x` has a line for each group, and `ordered` has them sorted. A pair must have two values."""
     n = x.shape[1]
     for group in range(len(x)):
-        values, least = ordered[group], np.inf
+        values = ordered[group]
+        least = np.inf
         for i in range(n):
             for j in range(i + 1, n):
                 centre = (x[group, i] + x[group, j]) * 0.5
@@ -23,5 +24,6 @@ def intervals(x: Array, ordered: Array, h: int, centres: Array, radii: Array) ->
                 for k in range(n - h + 1):
                     radius = min(radius, max(centre - values[k], values[k + h - 1] - centre))
                 if radius < least * _LOWER:
-                    centres[group], least = centre, radius
+                    centres[group] = centre
+                    least = radius
         radii[group] = least

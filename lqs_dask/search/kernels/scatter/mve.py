@@ -85,7 +85,9 @@ def _set_limits(tableau: Tableau, first: int, product: float, log_best: float, s
 
 @step
 def _set_coarse_limits(tableau: Tableau, first: int, scratch: Array) -> None:
-    m, sizes, reciprocals = tableau.width, wide(0.0), abs(load(scratch, _RECIPROCALS, first))
+    m = tableau.width
+    sizes = wide(0.0)
+    reciprocals = abs(load(scratch, _RECIPROCALS, first))
     for k in range((m - 1) * m, m * m - 1):
         sizes = sizes + abs(load(tableau.table, k, first))
     limits = load(scratch, _LIMITS, first) * fma(sizes, 12 * _ROUNDING, 1 + (2 * m + 16) * _ROUNDING)
@@ -104,7 +106,8 @@ def _loses(table: Array, base: int, tableau: Tableau, last: int, reciprocal: flo
 
 @step
 def _objective(tableau: Tableau, last: int, reciprocal: float, h: int, scratch: Array) -> float:
-    n, m = tableau.stop, tableau.width
+    n = tableau.stop
+    m = tableau.width
     for row in range(0, n, RUN):
         store(scratch, _NORMS, row, _squared_norms(tableau.table, (m - 1) * m, m - 1, last, reciprocal, row))
     for row in range(n, scratch.shape[1]):
@@ -127,13 +130,18 @@ def ellipsoids(
 ) -> tuple[int, int]:
     """Update `best` from ``range(*ranks)``. Return the singular count and the trials confirmed."""
     rank, stop, stride = ranks
-    tableau, n, m = cursor.tableau, cursor.tableau.stop, cursor.tableau.width
-    base, spare, rounded = (m - 1) * m, n - scoring.h, screened and stride == 1
+    tableau = cursor.tableau
+    n = cursor.tableau.stop
+    m = cursor.tableau.width
+    base = (m - 1) * m
+    spare = n - scoring.h
+    rounded = screened and stride == 1
     cursor.state[SINGULAR] = confirmed = 0
     log_best = lane(log2(wide(best.objective[0])), 0)
     while rank < stop:
         regular = reach(space, cursor, rank)
-        count, first = run_length(space, cursor, rank, stop, stride), cursor.rows[-1]
+        count = run_length(space, cursor, rank, stop, stride)
+        first = cursor.rows[-1]
         if regular:
             product = _prefix_determinant(tableau)
             for k in range(0, count, WIDE):
@@ -144,7 +152,8 @@ def ellipsoids(
                 for row in range(0, n, COARSE_LANES):
                     store(coarse, j, row, load_as(tableau.table, base + j, row, coarse))
             for k in range(count):
-                last, reciprocal = first + k, item(scratch, _RECIPROCALS, first + k)
+                last = first + k
+                reciprocal = item(scratch, _RECIPROCALS, first + k)
                 if abs(reciprocal) == np.inf:
                     cursor.state[SINGULAR] += 1
                     continue
@@ -155,7 +164,8 @@ def ellipsoids(
                 ):
                     continue
                 improves(best, _objective(tableau, last, reciprocal, scoring.h, scratch), rank + k)
-                log_best, confirmed = lane(log2(wide(best.objective[0])), 0), confirmed + 1
+                log_best = lane(log2(wide(best.objective[0])), 0)
+                confirmed = confirmed + 1
         else:
             cursor.state[SINGULAR] += count
         rank = leave(space, cursor, rank, count, stop, stride)

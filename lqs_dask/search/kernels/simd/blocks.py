@@ -14,7 +14,8 @@ from numba.extending import intrinsic
 from ..compilation.numba_hooks import target_features
 from .vector import WIDE, Vector, llvm_call, pack, reader, registers, spreader, write
 
-_ROW, _BLOCK = Vector(types.float32, WIDE), Vector(types.float32, WIDE, WIDE)
+_ROW = Vector(types.float32, WIDE)
+_BLOCK = Vector(types.float32, WIDE, WIDE)
 _WHOLE = ir.VectorType(ir.IntType(32), WIDE)
 # For each mask, its lanes and then the others. They are held as the bits of floats, so that `load` can read them.
 KEPT_FIRST = (
@@ -75,7 +76,8 @@ def column_totals(context: Any, block: Any) -> Any:
         return builder.fadd(first, second)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums, neighbours = registers(context, builder, values[0], block, block), [0, 2, 8, 10, 4, 6, 12, 14]
+        sums = registers(context, builder, values[0], block, block)
+        neighbours = [0, 2, 8, 10, 4, 6, 12, 14]
         for lanes, gap in ((neighbours, 1), (neighbours, 1), ([0, 1, 2, 3, 8, 9, 10, 11], 4)):
             sums = [folded(builder, a, b, lanes, gap) for a, b in zip(sums[::2], sums[1::2], strict=True)]
         return pack(builder, sums)

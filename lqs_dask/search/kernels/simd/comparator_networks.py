@@ -24,7 +24,8 @@ def merging(size: int, first: int = 0) -> Pairs:
         return merge(rows[::2]) + merge(rows[1::2]) + list(zip(rows[1:-1:2], rows[2::2], strict=True))
 
     # Up to a power of two, imagine -inf before the rows and +inf after them. Those never move.
-    middle, half = first + (size + 1) // 2, 1 << (size - 1).bit_length() - 1
+    middle = first + (size + 1) // 2
+    half = 1 << (size - 1).bit_length() - 1
     return [(a, b) for a, b in merge(range(middle - half, middle + half)) if first <= a and b < first + size]
 
 

@@ -25,7 +25,8 @@ from .vector import (
 
 KEY_LANES = REGISTER_BYTES // 2
 LARGEST_KEY = 2**15 - 1
-_FLOATS, _KEYS = Vector(types.float32, KEY_LANES), Vector(types.int16, KEY_LANES)
+_FLOATS = Vector(types.float32, KEY_LANES)
+_KEYS = Vector(types.int16, KEY_LANES)
 _FLOAT_TILE = Vector(types.float32, KEY_LANES, TILE)
 _I32 = ir.IntType(32)
 _WHOLE = ir.VectorType(_I32, KEY_LANES)

@@ -8,13 +8,15 @@ from .vector import Vec, exponent_field, fma, from_exponent_field, full, mantiss
 _FIELD_OF_ONE = 2.0**52 + 1023
 _ATANH = tuple(2 / math.log(2) / k for k in range(19, 0, -2))
 _EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(12, -1, -1))
-_ROOT_TWO, _LN2 = math.sqrt(2), math.log(2)
+_ROOT_TWO = math.sqrt(2)
+_LN2 = math.log(2)
 
 
 @step
 def log2(value: Vec) -> Vec:
     """Of positive float64 lanes, to about 1e-16."""
-    fraction, exponent = mantissa(value), exponent_field(value) - _FIELD_OF_ONE
+    fraction = mantissa(value)
+    exponent = exponent_field(value) - _FIELD_OF_ONE
     high = fraction > _ROOT_TWO
     fraction = select(high, fraction * 0.5, fraction)
     ratio = (fraction - 1.0) / (fraction + 1.0)

@@ -32,14 +32,21 @@ def smallest_near(values: Array, n: int, h: int, guess: float, stride: int) -> t
     Such floats are ordered as their bits are. So the bits are bracketed by growing strides, and then searched by
     interpolating the counts, or by bisection where that gains little.
     """
-    low, high, below, count, probe = 0, _INFINITY_BITS, 0, n, int(np.float64(guess).view(np.int64))
+    low = 0
+    high = _INFINITY_BITS
+    below = 0
+    count = n
+    probe = int(np.float64(guess).view(np.int64))
     while low < high and count != h:
-        probe, before = min(max(probe, low), high - 1), count - below
+        probe = min(max(probe, low), high - 1)
+        before = count - below
         found = _at_most(values, n, np.int64(probe).view(np.float64))
         if found >= h:
-            high, count = probe, found
+            high = probe
+            count = found
         else:
-            low, below = probe + 1, found
+            low = probe + 1
+            below = found
         if low == 0 or high == _INFINITY_BITS:
             probe += min(stride, high - low) if found < h else -stride
             stride = min(4 * stride, _BINADE << 8)

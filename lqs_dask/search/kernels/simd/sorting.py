@@ -16,7 +16,8 @@ BLOCK = 16
 _CHUNK = BLOCK * BLOCK
 _LEAF = 3
 
-_IN_BLOCK, _ACROSS_BLOCKS = tuple(range(BLOCK)), tuple(range(0, _CHUNK, BLOCK))
+_IN_BLOCK = tuple(range(BLOCK))
+_ACROSS_BLOCKS = tuple(range(0, _CHUNK, BLOCK))
 _butterfly = network([(row, row + gap) for gap in (8, 4, 2, 1) for row in range(BLOCK) if not row & gap])
 _sort_blocks = family({blocks: sorting(blocks * BLOCK) for blocks in range(1, _LEAF + 1)}, 1)
 _merge_blocks = family({blocks: merging(blocks) for blocks in range(_LEAF + 1, BLOCK + 1)}, BLOCK)
@@ -42,7 +43,8 @@ def _finish_blocks(rows: Array, start: int, stop: int) -> None:
 @step
 def _sort_chunk(source: Array, target: Array, start: int, blocks: int) -> None:
     for k in range(BLOCK):
-        first, size = start + _PLANS[blocks, k, 0], _PLANS[blocks, k, 1]
+        first = start + _PLANS[blocks, k, 0]
+        size = _PLANS[blocks, k, 1]
         if size <= _LEAF:
             _sort_blocks(source, target, size, first, first)
         else:
@@ -81,7 +83,8 @@ def _merge_chunks(rows: Array, start: int, size: int, limit: int) -> None:
     # Each run of `stride` rows now holds its final values, as a bitonic sequence.
     stop = min(start + size, limit)
     while stride > BLOCK:
-        run, stride = stride, stride // BLOCK
+        run = stride
+        stride = stride // BLOCK
         first = start
         while first < stop:
             if stride == BLOCK and first + run <= limit:  # The usual case, with offsets known when compiling.
@@ -103,7 +106,8 @@ def sort_lanes(source: Array, target: Array, count: int) -> None:
     """Sort `count` rows, a multiple of BLOCK. Past them `target` has a block of infinities, which
     stands for every row that a merge would need beyond the end."""
     for first in range(0, count, _CHUNK):
-        done, size = min(first + _CHUNK, count), 2 * _CHUNK
+        done = min(first + _CHUNK, count)
+        size = 2 * _CHUNK
         _sort_chunk(source, target, first, (done - first) // BLOCK)
         while size // 2 < done and (done & (size - 1) == 0 or done == count):
             start = first & -size

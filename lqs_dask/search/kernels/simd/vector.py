@@ -64,7 +64,9 @@ class Vector(types.Type):
     """The Numba type of one or more registers, each with that many lanes."""
 
     def __init__(self, dtype: Any, lanes: int, rows: int = 1) -> None:
-        self.dtype, self.lanes, self.rows = dtype, lanes, rows
+        self.dtype = dtype
+        self.lanes = lanes
+        self.rows = rows
         super().__init__(f"Vector({dtype}, {lanes}, {rows})")
 
     @property

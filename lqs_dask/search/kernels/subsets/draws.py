@@ -19,6 +19,7 @@ def draws(space: Space, cursor: Cursor, first: int, rows: Array, regular: Array)
 def drawn_subsets(space: Space, first: int, count: int) -> Array:
     """The rows of the draws from rank `first` on, one draw to a row. Failed draws are left out."""
     cursor = new_cursor(space)
-    rows, regular = np.zeros((count, len(cursor.rows)), np.int64), np.zeros(count, bool)
+    rows = np.zeros((count, len(cursor.rows)), np.int64)
+    regular = np.zeros(count, bool)
     draws(space, cursor, first, rows, regular)
     return rows[regular]

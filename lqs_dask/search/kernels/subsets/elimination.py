@@ -52,9 +52,11 @@ def subtract(value: Vec, factor: Vec, other: Vec) -> Vec:
 @step
 def eliminate_from(tableau: Tableau, depth: int, row: int, source: int, target: int, first: int) -> bool:
     """As `eliminate`, in the table's columns from `first` on."""
-    table, m = tableau.table, tableau.width
+    table = tableau.table
+    m = tableau.width
     old, new = source * m, target * m
-    pivot, largest = depth, 0.0
+    pivot = depth
+    largest = 0.0
     for k in range(depth, m if tableau.inverse else m - 1):
         size = abs(item(table, old + k, row))
         pivot, largest = (k, size) if size > largest else (pivot, largest)

@@ -19,7 +19,8 @@ def completions(n: int, size: int) -> Array:
 @step
 def unrank(table: Array, rank: int, rows: Array) -> None:
     """Write the subset of that rank into `rows`."""
-    size, slack = table.shape[0] - 1, table.shape[1] - 1
+    size = table.shape[0] - 1
+    slack = table.shape[1] - 1
     remaining = table[size, slack] - rank  # This subset and all after it.
     for position in range(size):
         k = size - position
@@ -64,7 +65,9 @@ def advance(rows: Array, n: int, position: int) -> int:
 @step
 def subsets_after(table: Array, rows: Array, position: int) -> int:
     """How many subsets follow all those that share ``rows[: position + 1]``."""
-    size, slack, after = table.shape[0] - 1, table.shape[1] - 1, 0
+    size = table.shape[0] - 1
+    slack = table.shape[1] - 1
+    after = 0
     for k in range(position + 1):
         room = k + slack - rows[k]
         after += table[size - k, room - 1] if room else 0

@@ -49,7 +49,8 @@ def subset_size(space: Space) -> int:
 
 def new_cursor(space: Space, coefficients: bool = True) -> Cursor:
     """Draws use three levels by turns, and carry the values of one row only."""
-    size, m = subset_size(space), len(space.data)
+    size = subset_size(space)
+    m = len(space.data)
     if space.sampled:
         tableau = new_tableau(np.zeros((m, 1)), 3, space.inverse)
     else:
@@ -60,7 +61,8 @@ def new_cursor(space: Space, coefficients: bool = True) -> Cursor:
 @step
 def reach_depth(space: Space, cursor: Cursor, rank: int, last: int) -> bool:
     """Go to a rank and eliminate its rows before position `last`. False if they are singular."""
-    rows, state = cursor.rows, cursor.state
+    rows = cursor.rows
+    state = cursor.state
     if rank != state[_NEXT_RANK]:
         unrank(space.counts, rank, rows)
         state[_DEPTH] = 0
@@ -86,7 +88,9 @@ def run_length(space: Space, cursor: Cursor, rank: int, stop: int, stride: int) 
 @step
 def leave(space: Space, cursor: Cursor, rank: int, count: int, stop: int, stride: int) -> int:
     """Move past `count` ranks of a run. Return the next rank to visit."""
-    rows, state, n = cursor.rows, cursor.state, space.data.shape[1]
+    rows = cursor.rows
+    state = cursor.state
+    n = space.data.shape[1]
     rows[-1] += count
     if rows[-1] == n:
         state[_DEPTH] = min(state[_DEPTH], advance(rows, n, len(rows) - 1))
@@ -102,7 +106,8 @@ def drawn_level(depth: int) -> int:
 
 @step
 def _try_row(space: Space, cursor: Cursor, depth: int, row: int) -> bool:
-    tableau, m = cursor.tableau, cursor.tableau.width
+    tableau = cursor.tableau
+    m = cursor.tableau.width
     for k in range(depth):
         if cursor.rows[k] == row:
             return False
@@ -113,7 +118,8 @@ def _try_row(space: Space, cursor: Cursor, depth: int, row: int) -> bool:
         values = sizes = wide(0.0)
         for j in range(0, m, WIDE):
             term = load(tableau.table, base + k, 1 + j) * load(cursor.drawn, 0, j)
-            values, sizes = values + term, sizes + abs(term)
+            values = values + term
+            sizes = sizes + abs(term)
         value = total(values)
         tableau.table[base + k, 0] = value if abs(value) > total(sizes) * CANCELLED else 0.0
     cursor.rows[depth] = row
@@ -127,7 +133,9 @@ def draw(space: Space, cursor: Cursor, rank: int) -> bool:
     When uniform draws keep failing the useful rows are rare, such as those of a small category.
     Ever longer stretches of the reserve are then read from a random start, in the end all of it.
     """
-    n, attempt, replaced = space.data.shape[1], 0, False
+    n = space.data.shape[1]
+    attempt = 0
+    replaced = False
     for depth in range(len(cursor.rows)):
         tries = stretch = left = place = 0
         while True:
@@ -140,9 +148,11 @@ def draw(space: Space, cursor: Cursor, rank: int) -> bool:
                         return False
                     left = stretch = min(n, max(256, 16 * stretch))
                     place = random_below(space.seed, rank, attempt, stretch)
-                place, left = (place + 1 if place + 1 < stretch else 0), left - 1
+                place = place + 1 if place + 1 < stretch else 0
+                left = left - 1
                 row = space.reserve[place]
-            attempt, tries = attempt + 1, tries + 1
+            attempt = attempt + 1
+            tries = tries + 1
             cursor.rows[depth] = -1
             if _try_row(space, cursor, depth, row):
                 break

@@ -1,6 +1,6 @@
-"""Prove that no trial in a cell of directions can win or raise a diagnostic. One cell runs in each lane.
+"""Prove that no trial in a patch of directions can win or raise a diagnostic. One patch runs in each lane.
 
-Over a cell each row's residual lies in an interval. The k-th smallest residual then lies between the k-th smallest of
+Over a patch each row's residual lies in an interval. The k-th smallest residual then lies between the k-th smallest of
 the lower ends and the k-th of the upper ends, so two sorts give every sorted residual a middle and a *radius*.
 
 A window's objective is a seminorm of its values. It differs from that of the middles by at most the root mean square
@@ -49,10 +49,10 @@ FIRST, LAST = range(2)
 class Intervals(NamedTuple):
     """Working storage. The data are the whitened columns, then each row's rounding error, and then zeros."""
 
-    lower: Residuals  # Its `fit` is the cell's centre. Its `ordered` ends up as the middles.
-    upper: Residuals  # Its `fit` is the cell's half-widths. Its `ordered` ends up as the radii.
+    lower: Residuals  # Its `fit` is the patch's centre. Its `ordered` ends up as the middles.
+    upper: Residuals  # Its `fit` is the patch's half-widths. Its `ordered` ends up as the radii.
     windows: Array  # `lane_rows`: the FIRST and the LAST that may be the best.
-    fine: Array  # The whitened columns and the errors in float64, for `cell_windows.py`.
+    fine: Array  # The whitened columns and the errors in float64, for `patch_windows.py`.
     lines: Array  # Its working storage.
 
 
@@ -69,7 +69,8 @@ def new_intervals(whitened: Array, errors: Array) -> Intervals:
 def _sort_ends(lower: Residuals, upper: Residuals) -> None:
     size = len(lower.data) - 2
     for row in range(0, lower.padded, TILE):
-        values, radii = spread(lower.data, size + 1, row), spread(lower.data, size, row)
+        values = spread(lower.data, size + 1, row)
+        radii = spread(lower.data, size, row)
         for j in range(size):
             values = fma(spread(lower.data, j, row), get(lower.fit, j), values)
             radii = fma(spread(upper.data, j, row), get(upper.fit, j), radii)
@@ -87,7 +88,8 @@ def _sort_ends(lower: Residuals, upper: Residuals) -> None:
 @step
 def _sum_radii(upper: Residuals, direction: int, count: int) -> None:
     """Their squares, from the median outward, in the places where `sum_outward` leaves its sums."""
-    row, total = (upper.n - 1) >> 1, full(upper.ordered, 0.0)
+    row = (upper.n - 1) >> 1
+    total = full(upper.ordered, 0.0)
     for _ in range(count):
         total = fma(get(upper.ordered, row), get(upper.ordered, row), total)
         put(upper.sums, row + (direction > 0), total)
@@ -97,7 +99,10 @@ def _sum_radii(upper: Residuals, direction: int, count: int) -> None:
 @step
 def _score_windows(lower: Residuals, upper: Residuals, scoring: Scoring) -> Vec:
     """Leave each window's least objective, its centre, and that centre's error. Return a bound on the objective."""
-    n, h, radii, median = lower.n, scoring.h, upper.ordered, median_of(lower)
+    n = lower.n
+    h = scoring.h
+    radii = upper.ordered
+    median = median_of(lower)
     error = 4 * (h / SUM_BLOCK + SUM_BLOCK + 8) * _ROUNDING
     if scoring.criterion != LQS:
         for direction in (1, -1):
@@ -126,12 +131,17 @@ def _score_windows(lower: Residuals, upper: Residuals, scoring: Scoring) -> Vec:
 @step
 def _rise(lower: Residuals, upper: Residuals, scoring: Scoring, k: int) -> tuple[Vec, Vec]:
     """The cost of window k + 1 less that of window k, and the error in that and in a sum of such."""
-    h, values, radii = scoring.h, lower.ordered, upper.ordered
-    low, high, edges = get(values, k), get(values, k + h), get(radii, k) + get(radii, k + h)
+    h = scoring.h
+    values = lower.ordered
+    radii = upper.ordered
+    low = get(values, k)
+    high = get(values, k + h)
+    edges = get(radii, k) + get(radii, k + h)
     if scoring.criterion == LTS:
         lean = (low - get(lower.centres, k)) + (high - get(lower.centres, k + 1))
         error = fma(high - low, 4 * _ROUNDING, edges + get(upper.centres, k) + get(upper.centres, k + 1))
-        rise, error = (high - low) * lean, fma(high - low + edges, error, edges * abs(lean))
+        rise = (high - low) * lean
+        error = fma(high - low + edges, error, edges * abs(lean))
     else:
         first, second = k + (h >> 1), k + h - (h >> 1)
         rise = (low - get(values, first)) + (high - get(values, second))
@@ -141,7 +151,8 @@ def _rise(lower: Residuals, upper: Residuals, scoring: Scoring, k: int) -> tuple
 
 @step
 def _rule_out_beaten(lower: Residuals, upper: Residuals, scoring: Scoring, most: Vec) -> None:
-    tie, final = cost_of(scoring, most) * _ROUNDING, lower.n - scoring.h
+    tie = cost_of(scoring, most) * _ROUNDING
+    final = lower.n - scoring.h
     excess, never = full(most, 0.0), full(most, np.inf)  # It is added, since a store under a mask is slow.
     for k in range(final):
         rise, error = _rise(lower, upper, scoring, k)
@@ -156,7 +167,7 @@ def _rule_out_beaten(lower: Residuals, upper: Residuals, scoring: Scoring, most:
 
 @routine
 def certified(work: Intervals, scoring: Scoring, best: Best, unit: Vec) -> tuple[int, int]:
-    """The lanes, as bits, whose cells hold no winner, and those that can raise no maximum.
+    """The lanes, as bits, whose patches hold no winner, and those that can raise no maximum.
 
     A unit of objective here is at least `unit`.
     """
@@ -168,15 +179,15 @@ def certified(work: Intervals, scoring: Scoring, best: Best, unit: Vec) -> tuple
     least = first = earliest = full(most, np.inf)
     last = latest = -first
     for k in range(lower.n - scoring.h + 1):
-        objective, centre, off = get(lower.costs, k), get(lower.centres, k), get(upper.centres, k)
+        objective = get(lower.costs, k)
+        centre = get(lower.centres, k)
+        off = get(upper.centres, k)
         possible = objective <= most
         least = minimum(least, objective)
         first = minimum(first, select(possible, centre - off, np.inf))
         last = maximum(last, select(possible, centre + off, -np.inf))
-        earliest, latest = (
-            minimum(earliest, select(possible, full(most, k), np.inf)),
-            select(possible, full(most, k), latest),
-        )
+        earliest = minimum(earliest, select(possible, full(most, k), np.inf))
+        latest = select(possible, full(most, k), latest)
     put(work.windows, FIRST, earliest)
     put(work.windows, LAST, latest)
     least = least * (1 - 16 * _ROUNDING)
