@@ -1,4 +1,4 @@
-"""Robust regression by exhaustive search, as a Dask batch service."""
+"""lqs-dask is robust regression by exhaustive search, as a Dask batch service."""
 
 import sys
 from typing import TYPE_CHECKING, Any
@@ -42,7 +42,7 @@ sys.meta_path.append(OldModules())
 if not TYPE_CHECKING:  # Or a type checker would accept any name.
 
     def __getattr__(name: str) -> Any:
-        """Importing on first use keeps `lqs-dask --help` from loading NumPy and Numba."""
+        """Import a public name on first use, which keeps `lqs-dask --help` from loading NumPy and Numba."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from . import api

@@ -1,4 +1,4 @@
-"""The Python functions: thin fronts over one options type."""
+"""These are the Python functions, each a thin front over the one type of options."""
 
 import contextlib
 import dataclasses
@@ -34,7 +34,7 @@ Keys = str | int | Iterable[str | int]
 
 
 def _weights_apart(given: Mapping[str, Any], sample_weight: object) -> tuple[Mapping[str, Any], object]:
-    """`weights` may be an array too. The options then name the column that it becomes."""
+    """Separate an array of weights from the options, which then name the column that it becomes."""
     if not isinstance(given.get("weights"), str | int | None) and sample_weight is None:
         sample_weight = given["weights"]
         given = {**given, "weights": None}

@@ -1,4 +1,4 @@
-"""The checked numbers that one analysis runs on."""
+"""Define the checked numbers that one analysis runs on."""
 
 import hashlib
 import json
@@ -15,23 +15,26 @@ Product = tuple[tuple[str, str | None], ...]  # A formula's factors, each with i
 
 
 def dummy_name(column: str, level: str) -> str:
-    """Such as "site=north"."""
+    """Return the name of a level's dummy, such as "site=north"."""
     return f"{column}={level}"
 
 
 def as_written(factor: str) -> str:
-    """One column of a basis such as poly(x, 2) is stored with its number and constants. This leaves them out."""
+    """Return a factor as the user wrote it.
+
+    One column of a basis such as poly(x, 2) is stored with its number and constants, which this leaves out.
+    """
     return re.sub(r", column=\d+, constants=\([^()]*\)\)$", ")", factor)
 
 
 def quoted(column: str) -> str:
-    """As a formula names it."""
+    """Return a column's name as a formula must write it."""
     return column if re.fullmatch(r"[^\W\d][\w.]*", column) else f"`{column}`"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What a column of the input was taken for. New rows are read to match."""
+    """A reading says what a column of the input was taken for. New rows are read to match."""
 
     type: str
     unit: str | None = None
@@ -52,14 +55,17 @@ DURATION = Reading("duration", "seconds")
 
 
 def meanings(read_as: Mapping[str, Reading] | None, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """What each column's numbers stand for: its unit or its levels. Equal numbers may still be another table's."""
+    """Describe the columns for a hash.
+
+    What each column's numbers stand for: its unit or its levels. Equal numbers may still be another table's.
+    """
     units = {name: str(reading) for name, reading in (read_as or {}).items() if reading != CATEGORY}
     return units | {name: f"a category of {list(levels)}" for name, levels in categories.items()}
 
 
 @dataclass(frozen=True)
 class Context:
-    """A category or a date of the table, which the analysis need not use. NaN is missing."""
+    """A context is a category or a date of the table, which the analysis need not use. NaN is missing."""
 
     values: Array
     levels: tuple[str, ...] | None  # The values are positions in these. None for a date.
@@ -67,7 +73,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Complete, finite rows, with categories already coded.
+    """A dataset holds complete, finite rows, with categories already coded.
 
     Only a check's has every row. NaN is then missing, an infinity is a cell that holds no finite number, and a category
     is one column of positions in its levels.
@@ -99,7 +105,7 @@ class Dataset:
 
     @property
     def named(self) -> dict[str, Array]:
-        """The columns and any response."""
+        """Return the columns and any response by name."""
         response = {} if self.response is None or self.y is None else {self.response: self.y}
         return dict(zip(self.names, self.columns, strict=True)) | response
 
@@ -114,17 +120,17 @@ class Dataset:
         return [dummy_name(column, level) for level in self.categories[column]]
 
     def given(self, with_response: bool) -> list[tuple[Array, Array | None]]:
-        """Each column's floats, and their remainders if it has any."""
+        """Return each column's floats, and their remainders if it has any."""
         named = [*zip(self.names, self.columns, strict=True)]
         named += [(str(self.response), self.y)] if with_response else []
         return [(values, self.remainders.get(name)) for name, values in named]
 
     def rounded(self) -> "Dataset":
-        """With the values as floats hold them."""
+        """Return the dataset with its values as floats hold them."""
         return replace(self, remainders={})
 
     def digest(self) -> str:
-        """A hash of the content, whatever file it came from."""
+        """Return a hash of the content, whatever file it came from."""
         labels = None if self.labels is None else self.labels.tolist()
         digest = hashlib.sha256(json.dumps([self.names, self.response, self.dropped, labels]).encode())
         for array in (

@@ -1,4 +1,4 @@
-"""The package's exceptions, and the wording they share."""
+"""Define the package's exceptions, and the wording they share."""
 
 import contextlib
 import difflib
@@ -34,7 +34,7 @@ class AnalysisWarning(UserWarning):
 
 
 def cell_error(column: str, row: int, problem: str) -> InputError:
-    """Rows count from 1."""
+    """Return the error for one cell, whose row counts from 1."""
     error = InputError(f"column {column!r}, row {row}: {problem}")
     error.column = column
     error.row = int(row)
@@ -44,7 +44,7 @@ def cell_error(column: str, row: int, problem: str) -> InputError:
 
 @contextlib.contextmanager
 def after_rows(count: int) -> Iterator[None]:
-    """For a piece of a table that has that many rows above it. An error then names its cell's row in the whole."""
+    """Make errors in a piece of a table name their cell's row in the whole, which has `count` rows above the piece."""
     try:
         yield
     except InputError as error:
@@ -54,30 +54,30 @@ def after_rows(count: int) -> Iterator[None]:
 
 
 def cause_of(error: BaseException) -> str:
-    """Our own errors explain themselves. Any other needs its name."""
+    """Put an error in words. Our own errors explain themselves, and any other needs its name."""
     if isinstance(error, MemoryError):
         return "out of memory"
     return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A "did you mean" clause, or nothing."""
+    """Return a "did you mean" clause, or nothing."""
     folded = {option.casefold(): option for option in known}
     matches = difflib.get_close_matches(name.casefold(), folded, n=1)
     return f" (did you mean {folded[matches[0]]!r}?)" if matches else ""
 
 
 def listing(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, with text in quotes."""
+    """Return the first few items, with text in quotes."""
     shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def plural(noun: str, count: int) -> str:
-    """The noun as it is said of that many."""
+    """Return the noun as it is said of that many."""
     return noun if count == 1 else f"{noun}s"
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1,200 rows"."""
+    """Return a count with its noun, such as "1,200 rows"."""
     return f"{count:,} {plural(noun, count)}"

@@ -1,4 +1,4 @@
-"""scikit-learn estimators. They need the `sklearn` extra."""
+"""These are the scikit-learn estimators, which need the `sklearn` extra."""
 
 import numbers
 import warnings
@@ -37,7 +37,7 @@ def _dense(X: Any) -> Array:
 
 
 def _precision(covariance: Array) -> Array:
-    """Through the correlations, or a column of small values would be taken for rounding error."""
+    """Invert a covariance through its correlations, or a column of small values would be taken for rounding error."""
     spreads = np.sqrt(np.diag(covariance))
     scales = np.outer(*[np.where(spreads > 0, spreads, 1.0)] * 2)
     return np.asarray(np.linalg.pinv(covariance / scales, hermitian=True) / scales)
@@ -84,7 +84,7 @@ class _Judging:
     false_alarm: float = 0.05
 
     def _keep_verdict(self, n: int, result: FitResult | CovarianceResult | None) -> None:
-        """A row that took no part has no verdict."""
+        """Keep each row's verdict and p-value as attributes. A row that took no part has no verdict."""
         self.verdict_ = np.full(n, None, object)
         self.p_values_ = np.full(n, np.nan)
         if result is not None:
@@ -107,7 +107,7 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
         return tags
 
     def _names(self) -> list[str]:
-        """Those of the data frame, unless they would not tell the coefficients apart."""
+        """Return the names of the data frame's columns, unless they would not tell the coefficients apart."""
         names = list(getattr(self, "feature_names_in_", []))
         usable = len(set(names) - {INTERCEPT, "", "sample_weight"}) == self.n_features_in_
         return names if usable else [f"x{k + 1}" for k in range(self.n_features_in_)]
@@ -123,7 +123,7 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
         return slopes, float(coefficients.get(INTERCEPT, 0.0))
 
     def _interpolate(self, columns: dict[str, Array], y: Array) -> None:
-        """With as many coefficients as rows, the only fit passes through them all."""
+        """Fit the plane through every row, which is the only fit when there are as many coefficients as rows."""
         names = [*columns, *([INTERCEPT] if self.fit_intercept else [])]
         design = np.column_stack([columns.get(name, np.ones(len(y))) for name in names])
         self.coef_, self.intercept_ = self._split(dict(zip(names, np.linalg.solve(design, y), strict=True)))
@@ -136,7 +136,7 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
         )
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """`sample_weight` holds inverse variances, not counts. A row of weight zero is left out."""
+        """Fit the regression. `sample_weight` holds inverse variances, not counts. A row of weight zero is left out."""
         X, y = validate_data(self, X, y, y_numeric=True, dtype=_EXACT_TYPES, accept_sparse="csr")
         X = _dense(X)
         intercept = bool(self.fit_intercept)
@@ -167,13 +167,13 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        """The fitted values, by `coef_` and `intercept_`."""
+        """Return the fitted values, by `coef_` and `intercept_`."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, dtype=np.float64, accept_sparse="csr")
         return np.asarray(X @ self.coef_ + self.intercept_)
 
     def predict_verdict(self, X: Any, y: Any, sample_weight: Any = None) -> Array:
-        """For each row, "outlier", "suspect" or "regular", by the rule that gave `verdict_`."""
+        """Return "outlier", "suspect" or "regular" for each row, by the rule that gave `verdict_`."""
         check_is_fitted(self)
         X, y = validate_data(self, X, y, reset=False, y_numeric=True, dtype=np.float64, accept_sparse="csr")
         if (result := self.result_) is None:
@@ -185,7 +185,7 @@ class _Regressor(_Judging, RegressorMixin, BaseEstimator):
 
 
 class _SubsetRegressor(_Regressor):
-    """Robust regression by a search over subsets.
+    """This estimator fits a robust regression by a search over subsets.
 
     Parameters
     ----------
@@ -252,7 +252,7 @@ class _SubsetRegressor(_Regressor):
 
 
 class MMRegressor(_Regressor):
-    """The MM estimate: it resists half the rows, and has 95% of the efficiency of least squares.
+    """The MM estimate resists half the rows, and has 95% of the efficiency of least squares.
 
     The parameters and attributes are those of `LQSRegressor`, with the S fit in `raw_coef_`. The standard errors are in
     `result_.mm`, and the robustness weights in `result_.observations`.
@@ -299,7 +299,9 @@ class LTARegressor(_SubsetRegressor):
 
 
 class _SubsetCovariance(_Judging, OutlierMixin, EmpiricalCovariance):
-    """The search's parameters are those of `LQSRegressor`. `predict` gives -1 for a row beyond the classical cutoff.
+    """This estimator finds a robust covariance, and its `predict` gives -1 for a row beyond the classical cutoff.
+
+    The search's parameters are those of `LQSRegressor`.
 
     Attributes
     ----------
@@ -339,7 +341,7 @@ class _SubsetCovariance(_Judging, OutlierMixin, EmpiricalCovariance):
         self.false_alarm = false_alarm
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """`y` is ignored."""
+        """Fit the robust covariance. `y` is ignored."""
         X = validate_data(self, X, dtype=_EXACT_TYPES)
         result = api.covariance(X, method=self._method, **_search_options(self, X, X.shape[1]))
         self.raw_location_, self.raw_covariance_ = np.array(result.raw.location), np.array(result.raw.scatter)
@@ -356,12 +358,12 @@ class _SubsetCovariance(_Judging, OutlierMixin, EmpiricalCovariance):
         return -(self.result_.cutoff**2)
 
     def get_precision(self) -> Array:
-        """The inverse of `covariance_`."""
+        """Return the inverse of `covariance_`."""
         check_is_fitted(self)
         return _precision(self.covariance_) if self.precision_ is None else self.precision_
 
     def score_samples(self, X: Any) -> Array:
-        """Minus the squared robust distance, so lower is more abnormal."""
+        """Return minus the squared robust distance, so that lower is more abnormal."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, dtype=np.float64)
         squares = np.minimum(robust_distances(self.result_, X.T), _INFINITE_DISTANCE) ** 2
@@ -373,15 +375,15 @@ class _SubsetCovariance(_Judging, OutlierMixin, EmpiricalCovariance):
         )
 
     def decision_function(self, X: Any) -> Array:
-        """Negative for a row beyond the cutoff."""
+        """Return a score that is negative for a row beyond the cutoff."""
         return np.asarray(self.score_samples(X) - self.offset_)
 
     def predict(self, X: Any) -> Array:
-        """-1 for a row beyond the classical cutoff, and 1 for the others."""
+        """Return -1 for a row beyond the classical cutoff, and 1 for the others."""
         return np.where(self.decision_function(X) >= 0, 1, -1)
 
     def predict_verdict(self, X: Any) -> Array:
-        """For each row, "outlier", "suspect" or "regular", by the rule that gave `verdict_`."""
+        """Return "outlier", "suspect" or "regular" for each row, by the rule that gave `verdict_`."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, dtype=np.float64)
         return covariance_verdicts(self.result_, X.T, len(X))["verdict"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from lqs_dask.core.options import ANALYSES, COVARIANCE, ESTIMATES, FIT, NOT_COMPARED, OF_GROUPS, SPECS, kind_of
 
 TARGET = Path(__file__).parent.parent / "lqs_dask" / "core" / "keywords.py"
-HEAD = '''"""The options as typed keywords. Do not edit: `make keywords` writes this file from options.py."""
+HEAD = '''"""These are the options as typed keywords. Do not edit: `make keywords` writes this file from options.py."""
 
 import os
 from collections.abc import Iterable

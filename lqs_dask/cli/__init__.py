@@ -1,4 +1,4 @@
-"""The command line. Results go to stdout and everything else to stderr."""
+"""This is the command line, which writes results to stdout and everything else to stderr."""
 
 import atexit
 import contextlib
@@ -18,7 +18,7 @@ _YOUNG_OBJECTS = 200_000
 
 @contextlib.contextmanager
 def _importing(own: bool) -> Iterator[None]:
-    """Libraries make many objects that live to the end. In our own process, spare the collector from visiting them."""
+    """Spare the garbage collector, in our own process, from visiting the many lasting objects that imports make."""
     if own:
         gc.disable()
     yield
@@ -51,7 +51,7 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit 0 on success, 2 for bad usage or input, 1 for a failed run and 130 when interrupted."""
+    """Run a command. Exit 0 on success, 2 for bad usage or input, 1 for a failed run and 130 when interrupted."""
     log = logging.getLogger("lqs_dask")
     notices = Notices()
     log.addHandler(notices)

@@ -1,4 +1,4 @@
-"""The commands that run an analysis: check, fit, covariance, compare, run and submit."""
+"""These commands run an analysis: check, fit, covariance, compare, run and submit."""
 
 import contextlib
 import json
@@ -66,7 +66,10 @@ def print_submission(work: Work, as_json: bool) -> None:
 
 
 def in_turn(jobs: Sequence[tuple[str | None, str, T]], action: Callable[[T], object], as_json: bool) -> int:
-    """Each job comes with its key in the JSON and its title. One that is bad is reported, and the others go on."""
+    """Run jobs in turn, each with its key in the JSON and its title.
+
+    One that is bad is reported, and the others go on.
+    """
     code = 0
     for k, (key, title, job) in enumerate(jobs):
         if as_json:

@@ -1,4 +1,4 @@
-"""The commands that need only a job directory: status, cancel and report."""
+"""These commands need only a job directory: status, cancel and report."""
 
 import contextlib
 from typing import Any

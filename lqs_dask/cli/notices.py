@@ -9,19 +9,19 @@ FOUND = 3  # The exit code with --exit-code, if there is something to look at.
 
 
 def tell(message: str) -> None:
-    """One line on stderr, whatever characters the data brought in."""
+    """Print one line on stderr, whatever characters the data brought in."""
     print(f"lqs-dask: {printable(message)}", file=sys.stderr, flush=True)
 
 
 class Notices(logging.Handler):
-    """Prints the package's log on stderr."""
+    """This handler prints the package's log on stderr."""
 
     def emit(self, record: logging.LogRecord) -> None:
         tell(record.getMessage())
 
 
 def quieten_dask() -> None:
-    """It would print its own tracebacks beside our one line."""
+    """Silence Dask, which would print its own tracebacks beside our one line."""
     import distributed  # noqa: F401  (it sets its log levels when imported)
 
     for name in ("distributed", "distributed.client"):

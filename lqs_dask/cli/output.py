@@ -14,12 +14,12 @@ _SLOW_GROUPS = 1000
 
 
 def print_json(document: Any) -> None:
-    """Strict JSON, with no NaN."""
+    """Print a document as strict JSON, with no NaN."""
     print(json.dumps(document, indent=1, allow_nan=False))
 
 
 def _print_document(result: Result) -> None:
-    """Rows are written as they are made, one to a line: there may be millions."""
+    """Print a result as JSON. Rows are written as they are made, one to a line, since there may be millions."""
     head = json.dumps(result.to_dict(observations=False), indent=1, allow_nan=False)
     sys.stdout.write(head.removesuffix("\n}") + ',\n "observations": [')
     for start in range(0, len(result.observations), _ROWS_AT_ONCE):
@@ -29,7 +29,7 @@ def _print_document(result: Result) -> None:
 
 
 def print_result(result: Result | Comparison, as_json: bool) -> None:
-    """The summary or the document on stdout, and the warnings on stderr."""
+    """Print the summary or the document on stdout, and the warnings on stderr."""
     on_screen = result.cautions if isinstance(result, Analysis) and not as_json and sys.stdout.isatty() else ()
     for warning in result.warnings:
         if warning not in on_screen:  # The summary has them.

@@ -1,4 +1,4 @@
-"""The commands for those who run the service: jobs and logs."""
+"""These commands are for those who run the service: jobs and logs."""
 
 import datetime
 from typing import Any

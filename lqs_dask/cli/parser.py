@@ -1,4 +1,4 @@
-"""The commands and their flags, generated from the options."""
+"""Generate the commands and their flags from the options."""
 
 import argparse
 from collections.abc import Collection
@@ -74,7 +74,7 @@ def _overview() -> str:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Of every command."""
+    """Build the parser of every command."""
     layout: dict[str, Any] = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = _Parser("lqs-dask", "lqs-dask COMMAND ...", _overview(), _EPILOGUE, **layout)
     parser.add_argument("--version", action="version", version=f"lqs-dask {__version__}")

@@ -1,4 +1,4 @@
-"""The command that scores new rows against a stored result."""
+"""This command scores new rows against a stored result."""
 
 import sys
 import warnings
@@ -26,7 +26,7 @@ def _outcome(tally: Counter[str | None]) -> str:
 
 
 def _exit_code(scorer: Scorer, tally: Counter[str | None]) -> int:
-    """For --exit-code."""
+    """Return the exit code that --exit-code asks for."""
     if scorer.unjudged.lacking:
         raise InputError("--exit-code needs verdicts, and there are none without the response")
     return (

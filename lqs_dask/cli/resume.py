@@ -1,4 +1,4 @@
-"""The command that takes jobs up again from their directories."""
+"""This command takes jobs up again from their directories."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The command that prepares an installation."""
+"""This command compiles the kernels that an installation lacks."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The options as typed keywords. Do not edit: `make keywords` writes this file from options.py."""
+"""These are the options as typed keywords. Do not edit: `make keywords` writes this file from options.py."""
 
 import os
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Limits on the size of an analysis. Each is checked before the memory is asked for."""
+"""Limit the size of an analysis. Each limit is checked before the memory is asked for."""
 
 from ..errors import InputError
 from .methods import Method
@@ -13,11 +13,11 @@ MAX_TEXT_BYTES = 2_000_000_000
 
 
 class TooManyColumns(InputError):
-    """The start of a file is enough to tell this."""
+    """A table has more columns than can be analysed, which the start of its file is enough to tell."""
 
 
 def most_columns(method: Method | None) -> int:
-    """With dummies."""
+    """Return the most columns that a method can take, dummies included."""
     return MAX_WIDE_COLUMNS if method and method.wide else MAX_COLUMNS
 
 

@@ -1,4 +1,4 @@
-"""Paths and fsspec URLs."""
+"""Handle locations, which are local paths or fsspec URLs."""
 
 import contextlib
 import os
@@ -14,17 +14,17 @@ _EXTRAS = {"s3": "s3", "s3a": "s3", "sftp": "sftp", "ssh": "sftp", "http": "http
 
 
 def is_url(location: str) -> bool:
-    """As opposed to a local path."""
+    """Say whether a location is a URL and not a local path."""
     return "://" in location
 
 
 def absolute(location: str, base: Path | None = None) -> str:
-    """A path from `base`, or from the working directory. A URL stays as it is."""
+    """Make a path absolute from `base`, or from the working directory. A URL stays as it is."""
     return location if is_url(location) else os.path.normpath((base or Path.cwd()) / Path(location).expanduser())
 
 
 def filesystem(location: str) -> tuple[Any, str]:
-    """The fsspec file system of a location, and the path within it."""
+    """Return the fsspec file system of a location, and the path within it."""
     import fsspec
 
     if not is_url(location):
@@ -41,12 +41,14 @@ def filesystem(location: str) -> tuple[Any, str]:
 
 
 def _is_ssh(location: str) -> bool:
-    """These keep no listings, and hand every keyword on to a library that refuses unknown ones."""
+    """Say whether a location is on SFTP, SSH or SMB. Those keep no listings, and hand every keyword on to a library
+    that refuses unknown ones.
+    """
     return bool(re.search(r"(^|::)(sftp|ssh|smb)://", location))
 
 
 def lies_within(output: str, source: str) -> bool:
-    """Whether writing the output would change the source, by whatever links or letter case either is named."""
+    """Say whether writing the output would change the source, by whatever links or letter case either is named."""
     fs, path = filesystem(output)
     if source == STANDARD_INPUT:
         with contextlib.suppress(OSError, ValueError, AttributeError):
@@ -61,18 +63,18 @@ def lies_within(output: str, source: str) -> bool:
 
 
 def natural_order(path: str) -> list[Any]:
-    """A sort key that puts part.9 before part.10."""
+    """Return a sort key that puts part.9 before part.10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", path))]
 
 
 def reason(error: BaseException) -> str:
-    """The first line of a library's error."""
+    """Return the first line of a library's error."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     nameless = "no answer in time" if isinstance(error, TimeoutError) else type(error).__name__
     return (text.strip() or nameless).splitlines()[0][:300]
 
 
 def without_credentials(text: str) -> str:
-    """With each URL's user, password and query left out."""
+    """Return a text with each URL's user, password and query left out."""
     text = re.sub(r"(\w://)(?:[^\s/@]*|[^\s/:@]*:(?!\d+/)\S*)@", r"\1", text)
     return re.sub(r"(\w://[^\s?]*)\?\S*", r"\1", text)

@@ -1,4 +1,4 @@
-"""The kinds of value that options take. Each says how it is checked, read from a flag and typed."""
+"""Define the kinds of value that options take. Each says how it is checked, read from a flag and typed."""
 
 import math
 import numbers
@@ -13,7 +13,10 @@ from ..errors import InputError, suggestion
 
 @dataclass(frozen=True)
 class ValueKind:
-    """`check` is given the option's name and value. It returns the value to keep, or raises InputError."""
+    """A kind of value has a `check`, which is given the option's name and value.
+
+    That returns the value to keep, or raises InputError.
+    """
 
     check: Callable[[str, Any], Any]
     annotation: str  # Of the keyword in Python.
@@ -47,7 +50,7 @@ def _switch(name: str, value: Any) -> bool:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas outside brackets and backticks, so that max(z, 0) is one name."""
+    """Split a list at the commas outside brackets and backticks, so that max(z, 0) is one name."""
     parts = [""]
     depth = 0
     for piece in re.findall(r"`[^`]*`|.", text, re.DOTALL):
@@ -68,7 +71,7 @@ def _names(name: str, value: Any) -> tuple[str, ...]:
 
 
 def _keys(name: str, value: Any) -> str | tuple[str, ...]:
-    """Text stays whole, since only the table can tell whether a comma is part of a name."""
+    """Check the keys of groups. Text stays whole, since only the table can tell whether a comma is part of a name."""
     if isinstance(value, str | int | os.PathLike):
         return _column(name, value)
     if not (names := _names(name, value)):
@@ -83,7 +86,7 @@ def _values(name: str, value: Any) -> tuple[str, ...]:
 
 
 def _coverage(name: str, value: Any) -> int | float:
-    """The range of a whole number depends on the data."""
+    """Check a coverage, which is a count of rows or a share. The range of a count depends on the data."""
     if _is_whole(value):
         return int(value)
     if not (_is_real(value) and 0.5 <= value <= 1):
@@ -96,12 +99,12 @@ def rows_or_share(text: str) -> int | float:
 
 
 def text(metavar: str = "NAME") -> ValueKind:
-    """Any text."""
+    """Return the kind of value that is any text."""
     return ValueKind(_text, "str", metavar)
 
 
 def one_of(*choices: str, metavar: str = "NAME") -> ValueKind:
-    """One of these words, in any case."""
+    """Return the kind of value that is one of these words, in any case."""
 
     def check(name: str, value: Any) -> str:
         if not isinstance(value, str) or value.lower() not in choices:
@@ -113,7 +116,7 @@ def one_of(*choices: str, metavar: str = "NAME") -> ValueKind:
 
 
 def whole_number(minimum: int = 1, maximum: int | None = None) -> ValueKind:
-    """With no maximum it must still fit in 64 bits."""
+    """Return the kind of value that is a whole number. With no maximum it must still fit in 64 bits."""
 
     def check(name: str, value: Any) -> int:
         if not _is_whole(value):
@@ -128,7 +131,7 @@ def whole_number(minimum: int = 1, maximum: int | None = None) -> ValueKind:
 
 
 def number(metavar: str, wanted: str, allowed: Callable[[float], bool]) -> ValueKind:
-    """A finite number that is `allowed`, which `wanted` puts in words."""
+    """Return the kind of value that is a finite number that is `allowed`, which `wanted` puts in words."""
 
     def check(name: str, value: Any) -> float:
         if not (_is_real(value) and math.isfinite(value) and allowed(value)):

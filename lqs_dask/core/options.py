@@ -1,4 +1,4 @@
-"""The one set of options behind the command line, Python and job files."""
+"""Define the one set of options behind the command line, Python and job files."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping
@@ -49,7 +49,7 @@ TOPICS = FIRST, MODEL, VERDICT, SEARCH, READING, RUNNING = (
 
 @dataclass(frozen=True)
 class Spec:
-    """How one option is checked and described."""
+    """A spec says how one option is checked and described."""
 
     topic: str
     kind: ValueKind
@@ -66,7 +66,7 @@ def _option(topic: str, kind: ValueKind, help: str, analyses: Any = ANALYSES, de
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options. Build them with `make_options`, and after adding one run `make keywords`."""
+    """These are a job's checked options. Build them with `make_options`, and after adding one run `make keywords`."""
 
     analysis: str = "fit"
     response: str | None = _option(FIRST, COLUMN, "the column to explain", FIT)
@@ -192,7 +192,7 @@ class Options:
 
     @property
     def possible_keys(self) -> tuple[str, ...]:
-        """Every column that `group_by` may mean."""
+        """Return every column that `group_by` may mean."""
         if not isinstance(self.group_by, str):
             return self.group_by or ()
         return tuple(dict.fromkeys([self.group_by, *NAMES.check("group_by", self.group_by)]))
@@ -202,8 +202,10 @@ class Options:
         return "--predictors" if self.analysis == "fit" else "--columns"
 
     def identity(self) -> dict[str, Any]:
-        """The options that can change a result on given data. Defaults are left out, so that a
-        release may add an option and still recognise stored jobs."""
+        """Return the options that can change a result on given data.
+
+        Defaults are left out, so that a release may add an option and still recognise stored jobs.
+        """
         return {
             field.name: list(value) if isinstance(value, tuple) else value
             for field in dataclasses.fields(self)
@@ -217,7 +219,7 @@ READING_OPTIONS = ("id", *(name for name, spec in SPECS.items() if spec.topic ==
 
 
 def kind_of(name: str, analyses: Iterable[str]) -> ValueKind:
-    """Of an option's values. Only those of `method` depend on the analysis."""
+    """Return the kind of an option's values. Only those of `method` depend on the analysis."""
     if name != "method":
         return SPECS[name].kind
     return one_of(*dict.fromkeys(method for analysis in analyses for method in method_names(analysis)))

@@ -14,7 +14,7 @@ _OPPOSITES = {spec.opposite: name for name, spec in SPECS.items() if spec.opposi
 
 
 def _entry(name: str, kind: Any) -> str:
-    """In the style of NumPy's docstrings."""
+    """Describe one option in the style of NumPy's docstrings."""
     choices = [
         choice
         for part in typing.get_args(kind)
@@ -31,7 +31,10 @@ def _entry(name: str, kind: Any) -> str:
 
 
 def with_options(function: Function) -> Function:
-    """For a function that ends in ``**options: Unpack[Keywords]``. The entries replace that line of its docstring."""
+    """Document the options of a function that ends in ``**options: Unpack[Keywords]``.
+
+    The entries replace that line of its docstring.
+    """
     signature = inspect.signature(function)
     *named, options = signature.parameters.values()
     hints = typing.get_type_hints(typing.get_args(options.annotation)[0])

@@ -58,7 +58,7 @@ class Document:
 
     @property
     def format(self) -> int:
-        """Return the oldest format whose reader would not misread this, as by taking a stopped search for a whole one."""
+        """Return the oldest format whose reader would not misread this, say by taking a stopped search for whole."""
         return 1 if self.complete else 2
 
     @property
@@ -119,5 +119,5 @@ class AnalysisDocument(Document):
         return {}
 
     def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
-        """Return the columns that this result has in a job's table of coefficients, each with a value for every term."""
+        """Return this result's columns in a job's table of coefficients, each with a value for every term."""
         raise NotImplementedError

@@ -14,7 +14,7 @@ from .plain import Values
 
 @dataclass(frozen=True, repr=False)
 class ComparisonDocument:
-    """In a comparison, each method has a document of its own or a failure."""
+    """A comparison has a document for each method, or else the cause of its failure."""
 
     fits: Values
     failures: Values = field(default_factory=Values)

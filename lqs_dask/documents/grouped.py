@@ -119,7 +119,7 @@ def shortlist_of(table: Observations) -> Observations:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class GroupedDocument(Document):
-    """In a grouped document, each group has a document of its own or a failure."""
+    """A grouped document has a document for each group, or else the cause of its failure."""
 
     analysis: ClassVar[str] = "grouped"
 
@@ -177,7 +177,7 @@ def first_analysis(result: Document) -> AnalysisDocument:
 
 
 def cautions_by_kind(groups: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
-    """Return one caution of each kind, from the first group that has it, with the number of others that have the like."""
+    """Return one caution of each kind, from the first group that has it, with a count of the other such groups."""
     kinds: dict[tuple[str, ...], dict[str, str]] = {}
     for name, cautions in groups:
         for caution in cautions:

@@ -132,7 +132,7 @@ class GroupTables:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ManyGroupsDocument(GroupedDocument):
-    """Its `groups` are empty until the pipeline gives it the means to make a group's document when that is asked for."""
+    """This document of many groups has no `groups` until the pipeline gives it the means to make them on demand."""
 
     screen: GroupSettings
     tables: GroupTables

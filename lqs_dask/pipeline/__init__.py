@@ -1,1 +1,1 @@
-"""One analysis from table to stored result, and groups, comparisons and dry runs of them."""
+"""This package takes an analysis from table to stored result, and runs groups, comparisons and dry runs."""

@@ -21,7 +21,7 @@ from .work import Work, analysis_of
 
 
 def _options_by_method(given: Mapping[str, Any]) -> dict[str, Options]:
-    """Distances say nothing of the method, so they are left out unless asked for."""
+    """Return the options of each method. Distances say nothing of the method, so they are left out unless asked for."""
     shared = {"distances": "none", **given}
     if misplaced := [name for name in NOT_COMPARED if name in shared]:
         advice = "; use methods" if misplaced[0] == "method" else ""
@@ -40,7 +40,10 @@ def _options_by_method(given: Mapping[str, Any]) -> dict[str, Options]:
 def compare(
     X: Any, y: Any, given: Mapping[str, Any], client: Any, monitors: Sequence[Monitor], sample_weight: Any = None
 ) -> Comparison:
-    """A method other than LQS, LTS and LTA may fail, and is then listed with its cause."""
+    """Fit one table by several methods.
+
+    A method other than LQS, LTS and LTA may fail, and is then listed with its cause.
+    """
     by_method = _options_by_method(given)
     first = next(iter(by_method.values()))
     data = select(X, y, first, sample_weight).dataset(first)

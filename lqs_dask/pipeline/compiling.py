@@ -31,14 +31,14 @@ def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
 
 
 def likely_kernels(plan: SearchPlan) -> list[str]:
-    """In the order of their use. One that turns out not to be needed costs only time."""
+    """List the kernels that a plan will use, in order. One that turns out not to be needed costs only time."""
     own = [name for stage in plan.expected if stage in plan.stages for name in _kernels(stage, plan)]
     own += ["moments"] if own and plan.sizes.n >= FEWEST_ROWS else []
     return list(dict.fromkeys(own + (likely_kernels(plan.distances) if plan.distances else [])))
 
 
 def compiling_for(plan: SearchPlan, executor: Executor) -> contextlib.AbstractContextManager[None]:
-    """While it is entered, the spare cores of this machine compile what the plan will need."""
+    """Return a context in which the spare cores of this machine compile what the plan will need."""
     if not executor.local:
         return contextlib.nullcontext()
     return compiling_ahead(likely_kernels(plan), min(executor.slots(), Threads().count))

@@ -14,9 +14,8 @@ from .groups.job import Groups
 from .work import Work
 
 _SMALLEST_JOB = 30e6  # Drawing the report.
-# The plots and the learning of a shape grow only that far.
-_SAMPLED_ROWS = 100_000
-_A_SAMPLED_ROW = 1600
+_SAMPLED_ROWS = 100_000  # The plots and the learning of a shape take no more memory past so many rows.
+_A_SAMPLED_ROW = 1600  # This and the other sizes here are in bytes.
 _A_ROW_OF_A_PART = 1500
 _ROW_SECONDS = 1e-5
 _A_GROUP = 30e3
@@ -38,7 +37,7 @@ def _dimensions(work: Work) -> tuple[int, int, int]:
 
 
 def task_bytes(work: Work) -> float:
-    """Return the memory of each worker that scans the job's ranges: the table as sent and as opened, and the scratch."""
+    """Return the memory that a worker needs to scan ranges: the table as sent and as opened, and the scratch."""
     if isinstance(work.data, Partitioned):
         return _A_ROW_OF_A_PART * PIECE_ROWS
     rows, largest, columns = _dimensions(work)

@@ -39,7 +39,7 @@ _PROBED_BATCHES = 2
 
 @dataclass(frozen=True)
 class StageEstimate:
-    """One stage of a dry run's estimate."""
+    """This is one stage of a dry run's estimate."""
 
     stage: str
     subsets: int
@@ -49,7 +49,7 @@ class StageEstimate:
 
 @dataclass(frozen=True)
 class Plan:
-    """What a job would take. Times are measured on this machine, even for a cluster.
+    """A plan says what a job would take. Times are measured on this machine, even for a cluster.
 
     `subsets` and `ranges` are those of the search itself. `stages` also has its refinement and the distances.
     `notes` say how the table was read.
@@ -64,14 +64,17 @@ class Plan:
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--dry-run --json` prints it."""
+        """Return the plan as `--dry-run --json` prints it."""
         return {
             key: list(value) if isinstance(value, tuple) else value for key, value in dataclasses.asdict(self).items()
         }
 
 
 def _cost_with_patches(search: HyperplaneSearch, starts: list[int], length: int, first_cost: float) -> float:
-    """A patch is paid for once. A second scan of the probes shows what the trials themselves cost."""
+    """Return the cost of a trial in a search with patches.
+
+    A patch is paid for once, so a second scan of the probes shows what the trials themselves cost.
+    """
     assert search.patches is not None
     started = time.perf_counter()
     probed = length * len(starts)
@@ -83,7 +86,7 @@ def _cost_with_patches(search: HyperplaneSearch, starts: list[int], length: int,
 
 
 class _Prober(Runner):
-    """Scans short ranges spread over each search, and lets the analysis go on with what they found."""
+    """A prober scans short ranges spread over each search, and lets the analysis go on with what they found."""
 
     def __init__(self, slots: int, ranges: int | None) -> None:
         super().__init__(Threads(1), ranges)
@@ -94,7 +97,10 @@ class _Prober(Runner):
         self.skipped = 0.0  # The seconds that the ranges between the probes would take.
 
     def has_time(self) -> bool:
-        """A region that takes longer is taken not to exist, which errs on the slow side."""
+        """Say whether a region may still be sought.
+
+        One that takes longer is taken not to exist, which errs on the slow side.
+        """
         return time.perf_counter() < self._made + _LONGEST_PREPARATION
 
     def run(
@@ -119,7 +125,10 @@ class _Prober(Runner):
         return dataclasses.replace(seen, covered=((0, search.size),))
 
     def run_rounds(self, stage: Stage, search: Rounds, in_units: Callable[[float], float]) -> Partial:
-        """The number of boxes is not known ahead. Unless a short try closes them, it is the usual one for the size."""
+        """Estimate a search by boxes, whose number is not known ahead.
+
+        Unless a short try closes them, it is the usual one for the size.
+        """
         entered = time.perf_counter()
         done = search.first(None)
         scanning = 0.0
@@ -142,7 +151,7 @@ class _Prober(Runner):
 def _probe(
     analysis: Callable[[Runner], object], slots: int, ranges: int | None
 ) -> tuple[dict[Stage, StageEstimate], float]:
-    """The searches of one analysis, and the seconds it spends outside them."""
+    """Estimate the searches of one analysis, and the seconds that it spends outside them."""
     for _ in range(2):  # A slow first pass may only have been loading libraries and kernels.
         prober = _Prober(slots, ranges)
         started = time.perf_counter()
@@ -154,7 +163,9 @@ def _probe(
 
 
 def _evenly(costs: Sequence[float], probes: int) -> Iterator[tuple[int, float]]:
-    """The places of a few costs, each standing for an equal share of them all, and how many times its own that is."""
+    """Yield the places of a few costs, each standing for an equal share of them all, and how many times its own that
+    is.
+    """
     share = math.fsum(costs) / probes
     passed = 0.0
     for k, cost in enumerate(costs):
@@ -180,7 +191,10 @@ def _probe_groups(groups: Groups, slots: int) -> tuple[list[StageEstimate], floa
 
 
 def _probe_batches(groups: Groups, slots: int) -> tuple[list[StageEstimate], float]:
-    """The same with whole batches, since a stack has a cost of its own. Learning the shape is the rest."""
+    """Estimate a job of many groups from whole batches, since a stack has a cost of its own.
+
+    Learning the shape is the rest.
+    """
     batches = list(groups.batches())
     started = time.perf_counter()
     groups.learn_shape()
@@ -202,7 +216,10 @@ def _probe_batches(groups: Groups, slots: int) -> tuple[list[StageEstimate], flo
 
 
 def _probe_parts(work: Work, data: Partitioned, slots: int) -> tuple[list[StageEstimate], float]:
-    """The sample of the groups stands for all. The dataset is read once here, and about four times by the job."""
+    """Estimate a job in parts from its sample of groups.
+
+    The dataset is read once here, and about four times by the job.
+    """
     started = time.perf_counter()
     groups = sampled_groups(work, Runner(Threads(1)))[0]
     reading = time.perf_counter() - started
@@ -216,7 +233,10 @@ def _probe_parts(work: Work, data: Partitioned, slots: int) -> tuple[list[StageE
 
 
 def _peak_bytes() -> int:
-    """Of this process so far. On Linux, `getrusage` would count the peak of the process that started it too."""
+    """Return the peak memory of this process so far.
+
+    On Linux, `getrusage` would count the peak of the process that started it too.
+    """
     import psutil
 
     if sys.platform == "linux":
@@ -229,7 +249,7 @@ def _peak_bytes() -> int:
 
 
 def _memory(rows: int, columns: int, slots: int) -> int:
-    """With each further thread's registers of residuals."""
+    """Estimate a job's memory, with the registers of residuals that each further thread needs."""
     return _peak_bytes() + (slots - 1) * rows * (512 + 12 * columns)
 
 

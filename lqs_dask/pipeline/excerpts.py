@@ -14,7 +14,7 @@ _TIME_UNITS = {DATE: "D", TIMESTAMP: "s"}
 
 
 def _category(data: Dataset, name: str, positions: Array) -> Column | None:
-    """From its dummies. None if a formula has it only in products."""
+    """Rebuild a category from its dummies, or return None if a formula has it only in products."""
     levels = data.categories[name]
     named = data.named
     if name in named:
@@ -48,13 +48,16 @@ def _readable(column: Column, reading: Reading | None) -> Array:
 
 
 def excerpt_of(data: Dataset | Selection, result: Document) -> Excerpt:
-    """Of the rows that this result's report can show."""
+    """Return the user's values in the rows that this result's report can show."""
     width = len(data.names) + 1 if isinstance(data, Dataset) else len(data.used)
     return excerpt_at(data, rows_to_keep(result, width))
 
 
 def excerpt_at(data: Dataset | Selection, rows: Array) -> Excerpt:
-    """The response comes first. A term such as log(price) is turned back into its column, where it can be."""
+    """Return the user's values in these rows, with the response first.
+
+    A term such as log(price) is turned back into its column, where it can be.
+    """
     positions = np.searchsorted(data.rows, rows)
     if isinstance(data, Dataset):
         columns = _of_dataset(data, positions)

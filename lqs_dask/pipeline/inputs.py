@@ -1,4 +1,4 @@
-"""A job's checked columns and options, kept in its directory until it is done.
+"""Keep a job's checked columns and options in its directory until it is done.
 
 With them any worker can take the job up, and `resume` needs nothing else. They hold no credential, and no path
 or URL either, except that of a dataset which is too large to copy.
@@ -29,7 +29,10 @@ _HEADER = b"lqs-dask"
 
 
 def _format_of(options: Options) -> int:
-    """A reader of format 1 would take a check for a covariance, and would drop the options of the one list."""
+    """Return the format that a job's input needs.
+
+    A reader of format 1 would take a check for a covariance, and would drop the options of the one list.
+    """
     listed = options.rank_by or options.discovery_rate != DISCOVERY_RATE or isinstance(options.group_by, tuple)
     return 2 if options.analysis == "check" or listed else 1
 
@@ -67,7 +70,7 @@ def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array |
 
 
 def write_input(work: Work, directory: JobDirectory) -> None:
-    """As one Parquet file, with all but the columns in its header."""
+    """Write a job's input as one Parquet file, with all but the columns in its header."""
     data = work.data
     options = dataclasses.replace(work.options, out=None, export=None, scheduler=None, threads=None)
     if isinstance(data, Partitioned):
@@ -131,7 +134,7 @@ def _selection(header: dict[str, Any], arrays: dict[str, Array]) -> Selection:
 
 
 def read_input(directory: JobDirectory) -> Work:
-    """The job as it was begun. Raises if the copy is missing, torn or another job's."""
+    """Read the job as it was begun, or raise if the copy is missing, torn or another job's."""
     if (table := parquet_table(directory.read(INPUT))) is None:
         raise InputError(
             f"{directory.location} holds no whole copy of the job's data; to resume, repeat the command that began it"

@@ -1,4 +1,4 @@
-"""The settings in a job file, however an editor saved it."""
+"""Read the settings in a job file, however an editor saved it."""
 
 import logging
 import os
@@ -23,7 +23,10 @@ _ON_A_DRIVE = re.compile(r"[A-Za-z]:[\\/]|\\\\\w")
 
 
 def _literal_paths(text: str) -> str:
-    r"""In "data\new.csv" the backslash is Windows's, though TOML would make a line break of it."""
+    r"""Keep the backslashes in paths.
+
+    In "data\new.csv" the backslash is Windows's, though TOML would make a line break of it.
+    """
 
     def string(match: re.Match[str]) -> str:
         return match[1].replace("\\", "\\\\") if match[1] else match[0]
@@ -32,7 +35,7 @@ def _literal_paths(text: str) -> str:
 
 
 def _parsed(path: Path) -> tuple[dict[str, Any], str | None]:
-    """The settings, and the code page if it had to be guessed."""
+    """Return a job file's settings, and its code page if that had to be guessed."""
     try:
         content, guessed = to_utf8(path.read_bytes(), None, set())
     except FileNotFoundError:
@@ -72,7 +75,7 @@ def _located(value: Any, base: Path) -> Any:
 
 
 def read_settings(path: Path, overridden: set[str]) -> dict[str, Any]:
-    """With its paths made absolute, except those that are overridden."""
+    """Read a job file, making its paths absolute except those that are overridden."""
     settings, guessed = _parsed(path)
     if (version := settings.pop("format", JOB_FILE_FORMAT)) != JOB_FILE_FORMAT:
         raise InputError(f"{path} has format {version!r}; this release reads job files of format {JOB_FILE_FORMAT}")

@@ -1,4 +1,4 @@
-"""Requests from job files or flags, and the jobs that a list or a glob of inputs stands for."""
+"""Make requests from job files or flags, and list the jobs that a list or a glob of inputs stands for."""
 
 import dataclasses
 import os
@@ -21,7 +21,7 @@ _RIVALS += [("formula", "response"), ("formula", "predictors"), ("response", "fo
 
 @dataclass(frozen=True)
 class RequestedJob:
-    """One input, not yet read, and its options."""
+    """A requested job is one input, not yet read, and its options."""
 
     data: str
     options: Options
@@ -30,7 +30,7 @@ class RequestedJob:
 
 @dataclass(frozen=True)
 class Request:
-    """What a command line or a job file asks for."""
+    """A request is what a command line or a job file asks for."""
 
     inputs: tuple[str, ...]
     options: Options
@@ -40,7 +40,7 @@ class Request:
 
 
 def make_request(analysis: str, settings: Mapping[str, Any]) -> Request:
-    """From the keys of a job file, or from flags."""
+    """Make a request from the keys of a job file, or from flags."""
     given = dict(settings)
     data = given.pop("data", None)
     inputs = [data] if isinstance(data, str | os.PathLike) else data
@@ -57,7 +57,7 @@ def make_request(analysis: str, settings: Mapping[str, Any]) -> Request:
 
 
 def read_job_file(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Request:
-    """Paths in the file are relative to it; paths among the overrides are not."""
+    """Read a job file as a request. Paths in the file are relative to it; paths among the overrides are not."""
     given = {name: value for name, value in overrides.items() if value is not None}
     settings = read_settings(Path(path), set(given))
     for name, rival in _RIVALS:
@@ -68,7 +68,7 @@ def read_job_file(path: str | os.PathLike[str], overrides: Mapping[str, Any]) ->
 
 
 def _matches(pattern: str) -> list[str] | None:
-    """The inputs a glob stands for, or None for a plain path."""
+    """Return the inputs a glob stands for, or None for a plain path."""
     if not re.search(r"[*?\[]", pattern) or pattern.startswith(("http:", "https:")):
         return None
     fs, path = filesystem(pattern)
@@ -85,7 +85,7 @@ def _matches(pattern: str) -> list[str] | None:
 
 
 def _directory_names(inputs: Sequence[str]) -> list[str]:
-    """Each file's stem or, where stems repeat, as much of its path as tells them apart."""
+    """Return each file's stem or, where stems repeat, as much of its path as tells them apart."""
     parts = [re.split(r"[/\\]+", absolute(item).rstrip("/")) for item in inputs]
     stems = [re.sub(r"(?<=.)(\.(csv|tsv|txt|parquet|feather|arrow))?\.\w+$", "", path[-1]) for path in parts]
     stems = ["stdin" if item == STANDARD_INPUT else stem for item, stem in zip(inputs, stems, strict=True)]
@@ -97,7 +97,7 @@ def _directory_names(inputs: Sequence[str]) -> list[str]:
 
 
 def jobs_of(request: Request) -> list[RequestedJob]:
-    """One for each input. If there are several, each has a directory of its own under `out`."""
+    """Return a job for each input. If there are several, each has a directory of its own under `out`."""
     matches = [_matches(pattern) for pattern in request.inputs]
     options = request.options
     if matches == [None]:

@@ -26,12 +26,12 @@ _TEXTS = ("id", "group", "verdict", "column", "reason")
 
 
 def reading_options(scorer: Scorer) -> Options:
-    """With the columns by which the header of a file is found."""
+    """Return a scorer's options, with the columns by which the header of a file is found."""
     return dataclasses.replace(scorer.options, predictors=tuple(scorer.inputs))
 
 
 def tallied(scores: Observations, tally: Counter[str | None]) -> pa.Table:
-    """`tally` counts the "rows", each verdict and, with groups, the "discoveries"."""
+    """Return scores as a table, counting in `tally` the "rows", each verdict and, with groups, the "discoveries"."""
     tally.update(scores["verdict"].tolist() if "verdict" in scores else ())
     tally["rows"] += len(scores)
     if "discovery" in scores:
@@ -51,7 +51,7 @@ def _scored_pieces(scorer: Scorer, data: str) -> Iterator[Observations]:
 
 
 def _listed(scored_pieces: Iterator[Observations], rate: float) -> Iterator[Observations]:
-    """The list needs every p-value, so the pieces wait in a temporary file."""
+    """Add the discoveries to scored pieces. The list needs every p-value, so the pieces wait in a temporary file."""
     evidence: list[SortKeys] = []
     values: list[Array] = []
     with tempfile.TemporaryFile() as waiting:
@@ -67,7 +67,7 @@ def _listed(scored_pieces: Iterator[Observations], rate: float) -> Iterator[Obse
 
 
 def scored(scorer: Scorer, data: str, tally: Counter[str | None]) -> Iterator[pa.Table]:
-    """The scores of each piece of a file."""
+    """Yield the scores of each piece of a file."""
     found = _scored_pieces(scorer, data)
     found = itertools.chain([first := next(found)], found)
     for scores in _listed(found, scorer.discovery_rate) if "calibrated_p_value" in first else found:
@@ -75,7 +75,7 @@ def scored(scorer: Scorer, data: str, tally: Counter[str | None]) -> Iterator[pa
 
 
 def write_csv(tables: Iterator[pa.Table], stream: Any) -> None:
-    """With one header for all the tables."""
+    """Write tables as CSV, with one header for them all."""
     for k, table in enumerate(tables):
         stream.write(csv_bytes(table, header=not k))
 
@@ -88,6 +88,6 @@ def _write_parquet(tables: Iterator[pa.Table], stream: Any) -> None:
 
 
 def write_scores(tables: Iterator[pa.Table], output: str) -> None:
-    """As CSV or Parquet, by the name."""
+    """Write scores as CSV or Parquet, by the name of the output."""
     write = write_csv if output.lower().endswith(CSV) else _write_parquet
     write_whole(output, lambda stream: write(tables, stream))

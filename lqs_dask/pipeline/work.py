@@ -129,7 +129,7 @@ def with_keys(options: Options, keys: tuple[str, ...]) -> Options:
 
 
 def in_parts(data: Any, options: Options) -> Work | None:
-    """Return work in parts, for a fit of many groups in a large Parquet dataset with a directory, and otherwise None."""
+    """Return work in parts for a fit of many groups in a large Parquet dataset with a directory, or else None."""
     if not (options.out and options.group_by and options.analysis == "fit"):
         return None
     job = JobDirectory(options.out).stored_identity()

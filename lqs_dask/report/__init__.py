@@ -1,1 +1,1 @@
-"""Text, plots and HTML from a result. Knows nothing of how it was computed."""
+"""This package makes text, plots and HTML from a result. It knows nothing of how that was computed."""

@@ -1,4 +1,4 @@
-"""One axis of a sheet: its scale, its limits and its ticks."""
+"""Define one axis of a sheet: its scale, its limits and its ticks."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ class Spacing(NamedTuple):
 
 
 def _symmetric_log(linear: float, decades: float) -> Spacing:
-    """Straight within `linear` of zero, where each side is as long as that many decades."""
+    """Return a spacing that is straight within `linear` of zero, where each side is as long as that many decades."""
 
     def forward(values: Array) -> Array:
         sizes = np.abs(values)
@@ -43,7 +43,7 @@ def _symmetric_log(linear: float, decades: float) -> Spacing:
 
 
 class Ticks(NamedTuple):
-    """The note is what their labels share, such as ``1e6`` for millions."""
+    """Ticks have values, labels, and a note of what the labels share, such as ``1e6`` for millions."""
 
     values: list[float]
     labels: list[str]
@@ -85,7 +85,10 @@ def _power_label(value: float) -> str:
 
 
 def _powers(low: float, high: float, stride: float) -> list[float]:
-    """Of ten, between two positive values and about `stride` decades apart. Twice and five times each may join them."""
+    """Return powers of ten between two positive values, about `stride` decades apart.
+
+    Twice and five times each may join them.
+    """
     first, last = math.floor(math.log10(low) + 1e-9), min(math.floor(math.log10(high)), 307)
     digits = (1, 2, 5) if stride < 1 / 3 else (1,)
     exponents = range(first, last + 1, max(math.ceil(stride), 1))

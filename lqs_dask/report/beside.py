@@ -1,4 +1,4 @@
-"""Our columns beside the user's, and never over one of them."""
+"""Put our columns beside the user's, and never over one of them."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ _PREFIX = "lqs_"
 
 
 def names_beside(ours: Iterable[str], theirs: Iterable[object]) -> dict[str, str]:
-    """Each of our names, with a prefix where the user has the same in any case."""
+    """Return each of our names, with a prefix where the user has the same in any case."""
     taken = {str(name).strip().casefold() for name in theirs}
     names = {}
     for name in ours:

@@ -1,4 +1,4 @@
-"""The plots of a check."""
+"""Draw the plots of a check."""
 
 import dataclasses
 
@@ -16,7 +16,7 @@ _SMALLEST_P = 1e-30  # The axis of the index plot ends here.
 
 
 def columns_to_plot(result: CheckDocument) -> list[str]:
-    """Those with wrong cells, from that of the worst. With none, that of the worst row."""
+    """List the columns with wrong cells, from that of the worst. With none, give that of the worst row."""
     return list(dict.fromkeys(result.findings["column"])) or [
         result.observations["column"][result.observations["rank"].argmin()]
     ]
@@ -30,7 +30,7 @@ def _partner(result: CheckDocument, column: str) -> str | None:
 
 
 def _blaming_only(result: CheckDocument, column: str) -> CheckDocument:
-    """A row that is flagged for another column is a regular one here."""
+    """Return the result as seen from one column, where a row that is flagged for another is regular."""
     table = result.observations
     findings = result.findings
     wrong = np.isin(table["row"], findings["row"][findings["column"] == column])
@@ -50,7 +50,10 @@ def _numbers(values: Array) -> Array:
 
 
 def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> None:
-    """In a long table it shows the flagged rows and a sample of the others."""
+    """Plot one column's cells against its closest partner.
+
+    A long table shows the flagged rows and a sample of the others.
+    """
     column = column or columns_to_plot(result)[0]
     rows = result.observations["row"]
     if column not in result.columns:
@@ -68,7 +71,7 @@ def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> Non
 
 
 def index(result: CheckDocument, sheet: Sheet) -> None:
-    """How surprising each row's worst cell is, in the order of the file."""
+    """Plot how surprising each row's worst cell is, in the order of the file."""
     table = result.observations
     limit = (-float(np.log10(result.limits.p_value)),) if result.limits else ()
     points(

@@ -1,4 +1,4 @@
-"""Text from the data, made safe to show. It must not move the cursor, start a line or turn the writing around."""
+"""Make text from the data safe to show. It must not move the cursor, start a line or turn the writing around."""
 
 import unicodedata
 
@@ -6,7 +6,7 @@ _JOINERS = "\u200c\u200d"  # Persian, Indic scripts and emoji are spelt with the
 
 
 def printable(text: str) -> str:
-    """With control characters spelled as escapes."""
+    """Return a text with its control characters spelled as escapes."""
     if text.isprintable():
         return text
     return "".join(
@@ -18,13 +18,13 @@ def printable(text: str) -> str:
 
 
 def shortened(text: str, most: int) -> str:
-    """Printable, and with the middle left out if it is too long."""
+    """Return a text in printable form, with the middle left out if it is too long."""
     text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2 - 2]}...{text[len(text) - most // 2 + 1 :]}"
 
 
 def width(text: str) -> int:
-    """In columns of a terminal. Chinese, Japanese and Korean characters take two."""
+    """Return the width of a text in columns of a terminal. Chinese, Japanese and Korean characters take two."""
     if text.isascii():
         return len(text)
     return sum(0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF") for char in text)

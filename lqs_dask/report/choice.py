@@ -1,4 +1,4 @@
-"""Which rows of a long table a report shows: the worst, the farthest out, and a sample of all."""
+"""Choose which rows of a long table a report shows: the worst, the farthest out, and a sample of all."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _OWN_COLUMNS = 15  # About so many are ours.
 
 
 def _in_turn(result: Document, worst: Array) -> Array:
-    """Of each five, two are the next worst, one is the next farthest, and two are drawn."""
+    """Order the rows so that of each five, two are the next worst, one is the next farthest, and two are drawn."""
     table = result.observations
     n = len(result.observations)
     if n <= _FEWEST_ROWS:
@@ -40,13 +40,15 @@ def _most(columns: int) -> int:
 
 
 def explorable(result: Document, panels: int) -> Array:
-    """Positions of the rows that a page describes, ascending."""
+    """Return the positions of the rows that a page describes, ascending."""
     columns = len(result.excerpt.columns) if result.excerpt else 0
     return np.sort(_in_turn(result, severity(result))[: min(_most(columns), _MOST_POINTS // max(panels, 1))])
 
 
 def rows_to_keep(result: Document, columns: int) -> Array:
-    """The numbers, ascending, of those rows and of as many flagged ones as a page could offer to download."""
+    """Return the numbers, ascending, of the rows that a page describes and of the flagged ones that it could offer to
+    download.
+    """
     table = result.observations
     if isinstance(result, ManyGroupsDocument):
         return np.sort(result.listed_only().observations["row"])

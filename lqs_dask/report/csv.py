@@ -1,4 +1,4 @@
-"""Rows as CSV that a spreadsheet can open safely."""
+"""Write rows as CSV that a spreadsheet can open safely."""
 
 import codecs
 
@@ -14,7 +14,7 @@ _NUMBER = r"^ *[-+]?\p{Sc}?([\d.,]*\d[.,]?([eE][-+]?\d+)?%?)? *$"
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """A cell that a spreadsheet would run as a formula gets an apostrophe, its mark of text."""
+    """Give an apostrophe, a spreadsheet's mark of text, to each cell that it would run as a formula."""
     if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
         return column
     risky = pc.and_not(pc.match_substring_regex(column, _FORMULA), pc.match_substring_regex(column, _NUMBER))
@@ -26,7 +26,7 @@ def _with_comma(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def csv_bytes(table: pa.Table, header: bool = True, mark: bool = False, decimal_comma: bool = False) -> bytes:
-    """With any text that a spreadsheet would take for a formula kept as text.
+    """Encode a table as CSV, keeping as text any text that a spreadsheet would take for a formula.
 
     The byte order `mark` tells a spreadsheet of any UTF-8. With a decimal comma, semicolons part the cells.
     """

@@ -1,4 +1,4 @@
-"""What a page's script needs to tell which row a point is: some rows' values, and their places in the plots."""
+"""Give a page's script what it needs to tell which row a point is: some rows' values, and their places in the plots."""
 
 import base64
 import gzip
@@ -30,7 +30,10 @@ _LARGEST_FIRST = ("robust_distance", "mahalanobis_distance", "resistant_diagnost
 
 @dataclass(frozen=True)
 class Download:
-    """The flagged rows as a file. It has our columns by their keys, and the user's by their names, in these places."""
+    """A download is the flagged rows as a file.
+
+    It has our columns by their keys, and the user's by their names, in these places.
+    """
 
     name: str
     address: str
@@ -40,13 +43,13 @@ class Download:
 
 
 def places(shares: Array) -> str:
-    """Each point's share of its figure's width and height from the top left, as 16-bit pairs."""
+    """Return each point's share of its figure's width and height from the top left, as 16-bit pairs."""
     whole = np.where(np.isfinite(shares), np.clip(np.nan_to_num(shares), 0, 1) * (_NOWHERE - 1), _NOWHERE)
     return base64.b64encode(np.rint(whole).astype("<u2").tobytes()).decode()
 
 
 def own_values(result: Document, positions: Array) -> dict[str, Array]:
-    """The user's columns, under the user's names. A result that was stored with no excerpt has only a few."""
+    """Return the user's columns, under the user's names. A result that was stored with no excerpt has only a few."""
     table = result.observations
     if result.excerpt:
         return result.excerpt.at(table["row"][positions])
@@ -54,7 +57,7 @@ def own_values(result: Document, positions: Array) -> dict[str, Array]:
 
 
 def _cut(columns: list[Shown], rows: int) -> list[list[str]]:
-    """Long texts are shortened if they would make the page too large."""
+    """Return the cells of some columns, with long texts shortened if they would make the page too large."""
     texts = [each for each in columns if each.is_text]
     wordy = sum(len(cell) for each in texts for cell in each.cells) > _LABEL_CHARACTERS + 30 * rows
     longest = max(_LABEL_CHARACTERS // rows // len(texts), 24) if wordy else _LONGEST_LABEL
@@ -62,7 +65,10 @@ def _cut(columns: list[Shown], rows: int) -> list[list[str]]:
 
 
 def rows_to_explore(result: Document, positions: Array, download: Download | None) -> dict[str, Any]:
-    """The data behind the page's table of rows. The user's columns come between our verdict and our diagnostics."""
+    """Return the data behind the page's table of rows.
+
+    The user's columns come between our verdict and our diagnostics.
+    """
     flagged = severity(result)
     theirs = own_values(result, positions)
     ours = [each for each in row_columns(result, positions) if not (theirs and each.key in _THE_USERS)]
@@ -92,7 +98,10 @@ def rows_to_explore(result: Document, positions: Array, download: Download | Non
 
 
 def flagged_download(result: Document) -> Download | None:
-    """Every flagged row, worst first. A long list is compressed, and then gives up columns, to keep the page small."""
+    """Return a download of every flagged row, worst first.
+
+    A long list is compressed, and then gives up columns, to keep the page small.
+    """
     table = result.observations
     flagged = severity(result)
     theirs = own_values(result, flagged[:1])

@@ -1,4 +1,4 @@
-"""One self-contained HTML page for a result, and its smaller form for notebooks."""
+"""Write one self-contained HTML page for a result, and its smaller form for notebooks."""
 
 import base64
 import functools

@@ -1,4 +1,4 @@
-"""What kind of row each is: by the verdict, or by the classical rule in a result that was stored without one."""
+"""Say what kind each row is: by the verdict, or by the classical rule in a result that was stored without one."""
 
 import numpy as np
 
@@ -8,30 +8,33 @@ from ..documents.fit import CLASSES
 
 
 def has_verdict(result: Document) -> bool:
-    """False for a result in format 1."""
+    """Say whether a result has verdicts, which one in format 1 lacks."""
     return "verdict" in result.observations
 
 
 def outliers_of(result: Document) -> Array:
-    """A mask. Without a verdict, the rows that the classical rule rejects."""
+    """Return a mask of the outliers. Without a verdict, they are the rows that the classical rule rejects."""
     table = result.observations
     return np.asarray(table["verdict"] == "outlier" if has_verdict(result) else table["weight"] == 0)
 
 
 def anything_found(result: Document) -> bool:
-    """With groups only a discovery counts, since some group nearly always has an outlier by chance."""
+    """Say whether a result found anything.
+
+    With groups only a discovery counts, since some group nearly always has an outlier by chance.
+    """
     counts = getattr(result, "counts", None)
     return bool(counts.discoveries if counts else outliers_of(result).any())
 
 
 def suspects_of(result: Document) -> Array:
-    """A mask of the rows that look odd, but that the verdict does not confirm."""
+    """Return a mask of the rows that look odd, but that the verdict does not confirm."""
     table = result.observations
     return np.asarray(table["verdict"] == "suspect" if has_verdict(result) else np.zeros(len(table), bool))
 
 
 def kinds_of(result: Document) -> dict[str, Array]:
-    """Masks that hold each row once, from the least worrying kind to the most."""
+    """Return masks that hold each row once, from the least worrying kind to the most."""
     table = result.observations
     outliers = outliers_of(result)
     suspects = suspects_of(result)
@@ -51,7 +54,10 @@ def kinds_of(result: Document) -> dict[str, Array]:
 
 
 def classes_of(result: Document, positions: Array) -> Array:
-    """Of a fit's rows, as a person should read them: only an outlier is a vertical outlier or a bad leverage point."""
+    """Return the classes of a fit's rows as a person should read them.
+
+    Only an outlier is called a vertical outlier or a bad leverage point.
+    """
     table = result.observations
     classes = table["class"][positions]
     if "rank" not in table:  # It was stored when they were shown by the classical rule.
@@ -63,7 +69,9 @@ def classes_of(result: Document, positions: Array) -> Array:
 
 
 def severity(result: Document) -> Array:
-    """Positions of the flagged rows: discoveries, outliers, suspects, then good leverage points, worst first."""
+    """Return the positions of the flagged rows: discoveries, outliers, suspects, then good leverage points, worst
+    first.
+    """
     table = result.observations
     found = table["discovery"] if "discovery" in table else np.zeros(len(table), bool)
     flagged = np.flatnonzero(found | ~kinds_of(result)["regular"])

@@ -1,4 +1,4 @@
-"""How numbers and rows are named, in text and in plots."""
+"""Spell numbers and name rows, for text and for plots."""
 
 import numpy as np
 
@@ -24,32 +24,32 @@ CAUSE_WORDS = {
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """A dash if it is missing."""
+    """Spell a number to some digits, or as a dash if it is missing."""
     return "-" if value is None or np.isnan(value) else f"{value:.{digits}g}"
 
 
 def amount(value: float) -> str:
-    """A value in the user's units: to four digits, or whole if it is large."""
+    """Spell a value in the user's units: to four digits, or whole if it is large."""
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e10 else number(value, 4)
 
 
 def exact(value: object) -> str:
-    """One of the user's values, with all its digits."""
+    """Spell one of the user's values, with all its digits."""
     return "" if value is None or value != value else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def p_value(value: float | None) -> str:
-    """To two digits, and never smaller than 1e-16."""
+    """Spell a p-value to two digits, and never as smaller than 1e-16."""
     return number(value, 2) if value is None or not value < 1e-16 else "<1e-16"
 
 
 def percent(chance: float) -> str:
-    """With every digit that was given."""
+    """Spell a chance as a percentage, with every digit that was given."""
     return f"{100 * chance:.6g}%"
 
 
 def duration(seconds: float) -> str:
-    """In the unit that suits it."""
+    """Spell a duration in the unit that suits it."""
     for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}"
@@ -57,29 +57,29 @@ def duration(seconds: float) -> str:
 
 
 def row_names(result: Document, positions: Array) -> list[str]:
-    """Rows by their labels, or else their numbers."""
+    """Name rows by their labels, or else their numbers."""
     rows = result.observations["row"][positions].tolist()
     labels = result.observations["id"][positions].tolist() if "id" in result.observations else [None] * len(rows)
     return [str(row) if label is None else label for row, label in zip(rows, labels, strict=True)]
 
 
 def row_runs(rows: Array, most: int) -> str:
-    """Ascending numbers as "1-10, 14", or nothing if that takes more than `most` runs."""
+    """Spell ascending numbers as "1-10, 14", or nothing if that takes more than `most` runs."""
     breaks = np.flatnonzero(np.diff(rows) != 1) + 1
     runs = np.split(rows, breaks) if len(breaks) < most else []
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 def percentage(share: float) -> str:
-    """Such as 12.5%, or 0.0031% for a small share."""
+    """Spell a share as 12.5%, or as 0.0031% if it is small."""
     return f"{share:.1%}" if share >= 0.01 else f"{100 * share:.2g}%"
 
 
 def response_name(result: Document) -> str:
-    """That of the user's column, even if a formula takes its logarithm."""
+    """Return the name of the response's column, even if a formula takes its logarithm."""
     return next(iter(result.excerpt.columns)) if result.excerpt else getattr(result, "response", "value")
 
 
 def robust_name(result: AnalysisDocument) -> str:
-    """Of the fit in a result's `robust`."""
+    """Return the name of the fit in a result's `robust`."""
     return (result.method_record.robust_name or result.method).upper()

@@ -1,4 +1,4 @@
-"""A progress bar with the rate and the time left, shown only on a terminal."""
+"""Show a progress bar with the rate and the time left, on a terminal only."""
 
 import shutil
 import sys
@@ -14,7 +14,7 @@ _QUIET_SECONDS = 0.3  # A search that ends sooner shows no bar.
 
 
 def pace(stage: str | None, rate: float | None, seconds_left: float | None, gap: float | None) -> str:
-    """Such as "1.2M subsets/s, 5 s left". Only a search by boxes has a gap."""
+    """Describe a run's pace, as in "1.2M subsets/s, 5 s left". Only a search by boxes has a gap."""
     if rate is None:
         return ""
     size, prefix = next(
@@ -25,7 +25,7 @@ def pace(stage: str | None, rate: float | None, seconds_left: float | None, gap:
 
 
 class ProgressBar(Monitor):
-    """It leaves nothing behind when it is closed."""
+    """This monitor draws a progress bar, and leaves nothing behind when it is closed."""
 
     def __init__(self) -> None:
         self._bar: Any = None

@@ -49,7 +49,7 @@ def _length(text: str, size: float) -> float:
 
 
 def _fitted(text: str, size: float, room: float) -> float:
-    """The size of type at which the text takes no more room than that."""
+    """Return the size of type at which the text takes no more room than that."""
     return min(size, size * room / max(0.88 * _length(text, size), 1.0))
 
 
@@ -58,7 +58,7 @@ def _through(x: Any, y: Any) -> str:
 
 
 def _runs(*values: Array) -> list[Array]:
-    """The stretches of positions at which no value is NaN."""
+    """Return the stretches of positions at which no value is NaN."""
     known = np.flatnonzero(~np.isnan(values).any(axis=0))
     return [run for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(run) > 1]
 
@@ -69,7 +69,7 @@ def _stroke(line: Line) -> str:
 
 
 def _mark(marks: Marks, more: str) -> str:
-    """One mark, about the origin."""
+    """Draw one mark, about the origin."""
     paint = f'fill="{marks.colour}" fill-opacity="{marks.opacity}"'
     paint = f'fill="none" stroke="{marks.colour}" stroke-width="{marks.outline}"' if marks.outline else paint
     side = math.sqrt(marks.size)
@@ -79,7 +79,7 @@ def _mark(marks: Marks, more: str) -> str:
 
 
 def _legend_rows(sheet: Sheet) -> list[list[Drawn]]:
-    """As few rows as will do, of even lengths."""
+    """Lay out the legend in as few rows as will do, of even lengths."""
     entries = [each for each in sheet.drawn if each.label and sheet.has_legend]
     for count in range(1, len(entries) + 1):
         rows = [[entries[k] for k in part] for part in np.array_split(np.arange(len(entries)), count)]
@@ -116,7 +116,7 @@ class Layout:
         return self.left + across * (self.right - self.left), self.bottom + up * (self.top - self.bottom)
 
     def points(self, x: Any, y: Any) -> tuple[Array, Array]:
-        """Values as points from the top left. None stands for both ends of its axis."""
+        """Convert values to points from the top left. None stands for both ends of its axis."""
         axes = (self.sheet.xaxis, x), (self.sheet.yaxis, y)
         return self._at(*([0, 1] if each is None else axis.shares(each) for axis, each in axes))
 
@@ -130,7 +130,7 @@ class Layout:
         return "<defs>" + _mark(marks, f'id="{name}"') + "</defs>" + "".join(uses)
 
     def _dots(self, marks: Marks, x: Array, y: Array) -> str:
-        """One path of short moves between half points, which takes a few bytes for each mark."""
+        """Draw marks as one path of short moves between half points, which takes a few bytes for each."""
         places = np.unique(np.rint(2 * np.column_stack([y, x])).astype(np.int64), axis=0)
         moves = "".join(f"m{b} {a}h0" for a, b in np.diff(places, axis=0, prepend=0).tolist()).replace(" -", "-")
         paint = f'stroke="{marks.colour}" stroke-opacity="{0.25 if marks.outline else marks.opacity}"'

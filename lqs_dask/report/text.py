@@ -1,4 +1,4 @@
-"""The summary for a terminal."""
+"""Write the summary for a terminal."""
 
 import textwrap
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ def _paragraph(text: str) -> str:
 
 
 def _wrapped(table: Table, widest: int) -> Iterator[tuple[str, ...]]:
-    """The header and rows. In a table of text alone, a long last cell goes on in further rows."""
+    """Yield a table's header and rows. In a table of text alone, a long last cell goes on in further rows."""
     yield table.header
     for *first, last in table.rows:
         whole = table.text_columns < len(table.header)

@@ -1,4 +1,4 @@
-"""A workbook: the worklist, the user's whole table with its wrong cells marked, and the summary."""
+"""Write a workbook with the worklist, the user's whole table with its wrong cells marked, and the summary."""
 
 import datetime
 import decimal
@@ -36,7 +36,7 @@ Marks = dict[int, dict[int, str | None]]  # By line and column: the verdict whos
 
 @dataclass(frozen=True)
 class Sheets:
-    """All that a workbook holds."""
+    """This is all that a workbook holds."""
 
     names: Sequence[str]  # Of the user's columns.
     theirs: Sequence[Typed]
@@ -72,7 +72,10 @@ def _lines(columns: Sequence[Typed], positions: Sequence[int]) -> Iterator[tuple
 
 
 def _is_exact(value: Any) -> bool:
-    """Whether a sheet can hold it as a number or a time. It has 15 digits, no zones, and no year before 1900."""
+    """Say whether a sheet can hold a value as a number or a time.
+
+    It has 15 digits, no zones, and no year before 1900.
+    """
     if isinstance(value, float):
         return math.isfinite(value)
     if isinstance(value, int | decimal.Decimal):
@@ -93,7 +96,7 @@ class _Writer:
         return self._formats[key]
 
     def text(self, sheet: Any, row: int, column: int, text: str, style: Any = None) -> None:
-        """Never as a formula, a link or markup."""
+        """Write a cell as text, and never as a formula, a link or markup."""
         if len(text) > _LONGEST_TEXT:
             raise InputError(f"a cell of {len(text):,} characters is too long for a sheet; export to .csv or .parquet")
         if text.startswith("<r>") and text.endswith("</r>"):  # The library would write that as XML.
@@ -117,7 +120,7 @@ class _Writer:
     def sheet(
         self, title: str, names: Sequence[str], lines: Iterator[tuple[Any, ...]], marks: Marks, links: int = 0
     ) -> None:
-        """The first cell of so many lines is a row's number, and leads to that row of the table."""
+        """Write one sheet. The first cell of `links` lines is a row's number, and leads to that row of the table."""
         sheet = self.book.add_worksheet(title)
         row = 0
         for k, name in enumerate(names):
@@ -142,7 +145,7 @@ def _in_words(table: pa.Table) -> list[Typed]:
 
 
 def _marked(sheets: Sheets) -> Iterator[tuple[int | None, str | None]]:
-    """For each line of the worklist, the user's column that is wrong and the verdict."""
+    """Yield, for each line of the worklist, the user's column that is wrong and the verdict."""
     places = {fold(name): k for k, name in enumerate(sheets.names)} | {name: k for k, name in enumerate(sheets.names)}
     lines = sheets.worklist.lines
     keys = [key for key in ("row", "discovery", "verdict", "column") if key in lines.column_names]
@@ -155,7 +158,7 @@ def _marked(sheets: Sheets) -> Iterator[tuple[int | None, str | None]]:
 
 
 def write_workbook(sheets: Sheets, stream: Any) -> None:
-    """It opens on the worklist, where each row's label and response come before our columns."""
+    """Write a workbook that opens on the worklist, where each row's label and response come before our columns."""
     import xlsxwriter
 
     work = sheets.worklist.lines

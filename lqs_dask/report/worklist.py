@@ -1,4 +1,4 @@
-"""What someone has to look at, in the order in which to do it."""
+"""List what someone has to look at, in the order in which to do it."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _KEYS = ("discovery", "verdict", *CELL_KEYS, "q_value", "p_value", "reason")
 
 @dataclass(frozen=True)
 class Worklist:
-    """A line for each thing to look at, and the position of its row in the table."""
+    """A worklist has a line for each thing to look at, and the position of its row in the table."""
 
     lines: pa.Table
     positions: Array
@@ -28,14 +28,14 @@ def _is(column: pa.ChunkedArray, value: str | bool) -> Array:
 
 
 def _worst_first(ours: pa.Table, rows: Array) -> Array:
-    """A result that was stored without ranks has p-values at most."""
+    """Order rows from the worst, by their p-values in a result that was stored without ranks."""
     keys = [key for key in ("p_value", "rank") if key in ours.column_names]
     positions = np.flatnonzero(rows)
     return positions[np.lexsort([positions, *(ours[key].take(positions).to_numpy() for key in keys)])]
 
 
 def worklist_of(ours: pa.Table, findings: Observations | None) -> Worklist:
-    """The outliers, the rows that could not be judged, the suspects, and last the rows that only lack a value.
+    """List the outliers, the rows that could not be judged, the suspects, and last the rows that only lack a value.
 
     A check has a line for each wrong cell. `ours` has a row for each of the table's. With groups, the discoveries take
     the place of the outliers, and the other outliers that of the suspects.

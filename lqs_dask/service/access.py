@@ -29,12 +29,12 @@ def _trouble(out: str, number: int, run: str) -> str | None:
 
 
 async def _probe(out: str, number: int, run: str) -> str | None:
-    """On a worker, and off its event loop."""
+    """Say why a worker cannot use the job directory, if it cannot, without holding up its event loop."""
     return await asyncio.to_thread(_trouble, out, number, run)
 
 
 def barred_workers(client: Any, members: Sequence[Member], run: Run) -> dict[str, str]:
-    """Those found to lack access before one was found to have it. Raise if all lack it."""
+    """Return the workers found to lack access before one was found to have it, or raise if all lack it."""
     addresses = [member.address for member in members if member.usable][:_MOST_ASKED]
     out = run.job.location
     troubles: dict[str, str] = {}

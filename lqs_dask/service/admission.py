@@ -1,4 +1,4 @@
-"""Which waiting jobs may start, and on which worker. Dask schedules their tasks from there.
+"""Decide which waiting jobs may start, and on which worker. Dask schedules their tasks from there.
 
 Dask's resources cannot do this. A task that waits for one is already assigned to a worker and counts as its load, so a
 few waiting jobs would keep the running one from getting its ranges scanned.
@@ -11,9 +11,8 @@ from .held import HeldJob
 from .ticket import Ticket
 
 _DRIVERS = 3  # On one worker, not counting less urgent ones.
-# Shares of a worker's memory limit. Small jobs may use this margin.
-_SMALL_JOB = 0.03
-_MARGIN = 0.06
+_SMALL_JOB = 0.03  # A job is small if it needs no more than this share of a worker's memory limit.
+_MARGIN = 0.06  # Small jobs may use this share of the limit beyond what is free.
 
 
 def megabytes(size: float) -> str:
@@ -21,7 +20,7 @@ def megabytes(size: float) -> str:
 
 
 def too_large(ticket: Ticket, members: Sequence[Member]) -> str | None:
-    """The reason, if there are workers and none could hold the job even when idle."""
+    """Return the reason, if there are workers and none could hold the job even when idle."""
     largest = max((each for each in members if not each.unsuitable), key=lambda each: each.capacity, default=None)
     if largest is None or ticket.driver_bytes <= largest.capacity:
         return None
@@ -32,7 +31,7 @@ def too_large(ticket: Ticket, members: Sequence[Member]) -> str | None:
 
 
 def _charge(job: HeldJob, driver: str | None, member: Member) -> float:
-    """Every worker that can scans the ranges of every job."""
+    """Return the memory that a job takes on a worker. Every worker that can do so scans the ranges of every job."""
     if member.address == driver:
         return job.ticket.driver_bytes
     return job.ticket.task_bytes if job.ticket.task_bytes <= member.capacity else 0.0

@@ -1,4 +1,4 @@
-"""The scheduler's entries in the directories of the jobs that it holds."""
+"""Write the scheduler's entries in the directories of the jobs that it holds."""
 
 import asyncio
 import contextlib
@@ -50,7 +50,7 @@ async def enter(ticket: Ticket, record: QueueRecord) -> str:
 
 
 async def _enter_ending(job: HeldJob, record: QueueRecord, roster: Roster) -> None:
-    """A scheduler with no access to the directory has a worker write it."""
+    """Record how a job ended. A scheduler with no access to the directory has a worker write it."""
     deadline = time.monotonic() + _ENDING_SECONDS
     while time.monotonic() < deadline:
         outcome = await enter(job.ticket, record)

@@ -1,4 +1,4 @@
-"""The task that drives a submitted job on a worker, from its last checkpoint for as long as it can."""
+"""This task drives a submitted job on a worker, from its last checkpoint for as long as it can."""
 
 import dataclasses
 import gc
@@ -45,7 +45,10 @@ class _Driver(Monitor):
         self._leaving = False
 
     def _is_leaving(self) -> bool:
-        """Once true it stays so, though Dask may call a retirement off while this driver is already on its way out."""
+        """Say whether the worker is leaving.
+
+        Once true it stays so, though Dask may call a retirement off while this driver is already on its way out.
+        """
         self._leaving |= status_of(self.worker) not in (RUNNING, PAUSED) or not threading.main_thread().is_alive()
         return self._leaving
 
@@ -54,7 +57,10 @@ class _Driver(Monitor):
             raise _Leaving
 
     def ending_of(self, error: BaseException) -> tuple[str, str]:
-        """Whatever goes wrong on a worker that is shutting down is no fault of the job."""
+        """Return the state in which an error leaves the job, and the cause.
+
+        Whatever goes wrong on a worker that is shutting down is no fault of the job.
+        """
         if isinstance(error, _Unfit):
             return "queued", f"the worker {self.worker.address} {error}"
         if self._is_leaving() and not isinstance(error, Cancelled | SchedulerLost):
@@ -71,7 +77,7 @@ class _Driver(Monitor):
         return directory, run
 
     def _connect(self) -> Any:
-        """A client of its own, so that the scheduler drops this driver's tasks with it."""
+        """Connect a client of the driver's own, so that the scheduler drops this driver's tasks with it."""
         address = scheduler_address(self.worker)
         security = self.worker.security
         try:
@@ -105,7 +111,7 @@ class _Driver(Monitor):
         return {"state": "done", "cause": None} | ({"share_done": 1.0} if complete else {})
 
     def attempt(self) -> dict[str, Any]:
-        """How it went, for the queue."""
+        """Drive the job, and return for the queue how that went."""
         try:
             ending = self._run()
         except _Unfit as error:

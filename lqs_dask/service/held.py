@@ -1,4 +1,4 @@
-"""A job that a scheduler holds."""
+"""Describe a job that a scheduler holds."""
 
 import asyncio
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from .ticket import Ticket
 
 @dataclass
 class HeldJob:
-    """A ticket, and all that the queue knows of its fate."""
+    """A held job is a ticket, with all that the queue knows of its fate."""
 
     ticket: Ticket
     worker: str | None = None  # The one that drives it.

@@ -1,4 +1,4 @@
-"""Every job under a directory or on a scheduler, and the log of one."""
+"""List every job under a directory or on a scheduler, and read the log of one."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +20,7 @@ _THREADS = 16
 
 
 def _is_job(folder: Folder) -> bool:
-    """Other programs write files of that name too."""
+    """Say whether a folder is a job directory. Other programs write files with the name of our identity file too."""
     try:
         return "options" in (folder.read_json(IDENTITY, IDENTITY_FORMAT) or {})
     except InputError:  # From a newer release, which its status will say.
@@ -28,7 +28,7 @@ def _is_job(folder: Folder) -> bool:
 
 
 def _look_in(folder: Folder) -> tuple[bool, list[Folder]]:
-    """Whether it is a job, and if not, the folders in it."""
+    """Say whether a folder is a job directory and, if it is not, list the folders in it."""
     try:
         entries = folder.entries()
     except StorageError as error:
@@ -48,7 +48,7 @@ def _status_or_error(location: str) -> Status:
 
 
 def jobs_under(location: str) -> list[tuple[str | None, Status]]:
-    """Each job directory at or below a location, with its status."""
+    """Return each job directory at or below a location, with its status."""
     level = [root := Folder(location)]
     found = []
     if root.local and not root.fs.isdir(root.root):
@@ -63,7 +63,7 @@ def jobs_under(location: str) -> list[tuple[str | None, Status]]:
 
 
 def jobs_on(client: Any) -> list[tuple[str | None, Status]]:
-    """Each job that a scheduler knows of, with its status."""
+    """Return each job that a scheduler knows of, with its status."""
     from ..search.engine.roster import Roster
     from .queue import JobQueue
 
@@ -74,7 +74,10 @@ def jobs_on(client: Any) -> list[tuple[str | None, Status]]:
 
 
 def _events_of(location: str) -> Iterator[dict[str, Any]]:
-    """A job that was killed could not write its ending, and an earlier release kept no log. The status stands in."""
+    """Yield the events of one job.
+
+    A job that was killed could not write its ending, and an earlier release kept no log, so the status stands in.
+    """
     directory = JobDirectory(location)
     now = status(location)
     events = sorted(all_events(directory), key=lambda event: event["time"])
@@ -86,7 +89,7 @@ def _events_of(location: str) -> Iterator[dict[str, Any]]:
 
 
 def log_of(location: str) -> list[dict[str, Any]]:
-    """Oldest first, by the clocks of those who wrote them."""
+    """Return the events of the jobs at a location, oldest first by the clocks of those who wrote them."""
     if not (several := children(location)):
         return list(_events_of(location))
     started = {name: child for name, child in several.items() if IDENTITY in Folder(child).names()}

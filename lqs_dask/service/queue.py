@@ -1,4 +1,4 @@
-"""A scheduler plugin that holds each submitted job until it ends.
+"""This scheduler plugin holds each submitted job until it ends.
 
 A job is one Dask task, its driver, restricted to a worker that does not exist. Admitting it names a real worker. Once
 the task is sent there the restriction is put back, so whatever ends that attempt returns the job to the queue.
@@ -32,7 +32,7 @@ _ARRIVAL_SECONDS = 10
 
 
 class JobQueue(SchedulerPlugin):
-    """It needs the roster on the same scheduler."""
+    """The queue admits submitted jobs and starts their drivers. It needs the roster on the same scheduler."""
 
     name = "lqs-dask-queue"
 
@@ -73,7 +73,7 @@ class JobQueue(SchedulerPlugin):
         return {"admitted": admitted, "watched": job.watched is not False}
 
     def listing(self) -> list[dict[str, Any]]:
-        """The submitted jobs, and the runs that a client drives."""
+        """Return the submitted jobs, and the runs that a client drives."""
         listed = []
         for job in (*self.ended.values(), *self.jobs.values()):
             progress = job.report if job.state == "running" else {"share_done": job.report["share_done"]}
@@ -84,7 +84,7 @@ class JobQueue(SchedulerPlugin):
         return listed + [report | {"state": "running"} for report in attached]
 
     def log_event(self, topic: str, msg: Any) -> None:
-        """A driver says how it ended. One that the job has been taken from has no say."""
+        """Hear how a driver ended. One that the job has been taken from has no say."""
         if topic != TOPIC or (job := self.jobs.get(msg["key"])) is None or msg["worker"] != job.worker:
             return
         if msg["state"] == "barred":

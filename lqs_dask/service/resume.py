@@ -27,7 +27,10 @@ def _answers(address: str) -> bool:
 
 
 def stored_work(location: str, overrides: Mapping[str, Any]) -> Work:
-    """A submitted job goes back to its scheduler if that answers. A time limit that has been used up is lifted."""
+    """Return the work that a job directory holds.
+
+    A submitted job goes back to its scheduler if that answers. A time limit that has been used up is lifted.
+    """
     directory = JobDirectory(location)
     checked = make_options("fit", overrides)
     if IDENTITY not in (names := directory.names()):

@@ -29,7 +29,7 @@ _SILENT_SCHEDULER = "its scheduler has stopped, or no longer holds it"
 
 @dataclass(frozen=True)
 class Status:
-    """`state` is queued, running, interrupted, cancelled, failed or done."""
+    """A status says how a job stands. Its `state` is queued, running, interrupted, cancelled, failed or done."""
 
     state: str
     share_done: float = 0.0
@@ -48,12 +48,12 @@ class Status:
     priority: int | None = None  # Of a job on a cluster.
 
     def to_dict(self) -> dict[str, Any]:
-        """As `lqs-dask status --json` prints it."""
+        """Return the status as `lqs-dask status --json` prints it."""
         return dataclasses.asdict(self)
 
 
 def status_of(facts: dict[str, Any]) -> Status:
-    """Facts that are no field of a status are left out."""
+    """Make a status from stored facts, leaving out those that are none of its fields."""
     return Status(**{field.name: facts[field.name] for field in dataclasses.fields(Status) if field.name in facts})
 
 
@@ -65,7 +65,7 @@ def _done(directory: JobDirectory, state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _on_a_cluster(directory: JobDirectory, state: dict[str, Any], submission: dict[str, Any]) -> dict[str, Any]:
-    """A submitted job that no worker drives just now."""
+    """Return the facts of a submitted job that no worker drives just now."""
     record = read_queue_record(directory, submission)
     if record is None:
         return {"state": "interrupted", "error": _SILENT_SCHEDULER}
@@ -106,7 +106,7 @@ def _single(directory: JobDirectory) -> Status:
 
 
 def status(location: str) -> Status:
-    """Of one job, or of the several that a directory holds."""
+    """Return the status of one job, or of the several that a directory holds."""
     if not (several := children(location)):
         return _single(JobDirectory(location))
     jobs = {}
@@ -121,7 +121,7 @@ def status(location: str) -> Status:
 
 
 def wait(location: str, timeout: float | None = None, watch: Callable[[Status], None] | None = None) -> Status:
-    """The status once the job has ended, or when the time is up. Storage may be away meanwhile."""
+    """Return the status once the job has ended, or when the time is up. Storage may be away meanwhile."""
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)
     local = JobDirectory(location).local
     pause = _POLL_SECONDS if local else _REMOTE_POLL_SECONDS

@@ -45,13 +45,13 @@ _START_SECONDS = 10
 
 @dataclass(frozen=True)
 class Handle:
-    """A submitted job. It needs only the job directory, so ``Handle(out)`` picks a job up later."""
+    """A handle follows a submitted job. It needs only the job directory, so ``Handle(out)`` picks a job up later."""
 
     out: str
     _mark: str | None = field(default=None, repr=False, compare=False)  # Of the job that was submitted.
 
     def status(self) -> statuses.Status:
-        """The job's state and how far it has come."""
+        """Return the job's state and how far it has come."""
         return statuses.status(str(self.out))
 
     def cancel(self) -> statuses.Status:
@@ -106,7 +106,10 @@ def _wait_for_start(directory: JobDirectory, run: Run) -> None:
 
 
 def _as_workers_see_it(work: Work, client: Any, directory: JobDirectory) -> Work:
-    """Workers that cannot read a dataset for themselves are sent its columns."""
+    """Return the work as the workers can run it.
+
+    Those that cannot read a dataset for themselves are sent its columns.
+    """
     if not isinstance(data := work.data, Partitioned):
         return work
     check_cluster(client, need_workers=False)

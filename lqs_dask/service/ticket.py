@@ -1,4 +1,4 @@
-"""A submitted job as it travels through a cluster. Its data stay in its directory."""
+"""Describe a submitted job as it travels through a cluster. Its data stay in its directory."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ NO_WORKER = "lqs-dask-queue"  # A driver task is restricted to this name while i
 
 @dataclass(frozen=True)
 class Ticket:
-    """What the queue needs to admit a job, and its driver to find it."""
+    """A ticket is what the queue needs to admit a job, and what its driver needs to find it."""
 
     out: str
     mark: str
@@ -23,7 +23,7 @@ class Ticket:
 
     @property
     def key(self) -> str:
-        """Of its driver task, and the name of that task's client."""
+        """Return the key of the job's driver task, which is also the name of that task's client."""
         return f"{KEY_PREFIX}{self.submission['token']}"
 
     @property

@@ -1,1 +1,1 @@
-"""Documents, checkpoints and locks in a job directory. Knows nothing of how they were computed."""
+"""This package keeps documents, checkpoints and locks in a job directory. It does not know how they were computed."""

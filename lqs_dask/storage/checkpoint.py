@@ -1,4 +1,4 @@
-"""Checkpoints: everything a stage has finished, in two files written by turns.
+"""Store everything that a stage has finished as a checkpoint, in two files written by turns.
 
 Each carries a checksum. If the newer is torn the older serves, and the difference is recomputed.
 """
@@ -85,7 +85,7 @@ def decode(document: dict[str, Any] | None) -> Partial | None:
 
 
 class Checkpoints:
-    """Those of one job, by the name of their stage."""
+    """This reads and writes the checkpoints of one job, by the name of their stage."""
 
     def __init__(self, job: Folder, mark: str | None = None) -> None:
         self.folder = job.child(CHECKPOINTS)

@@ -1,4 +1,4 @@
-"""The job directory: whose it is, who is using it, and its state.
+"""Keep track of whose a job directory is, who is using it, and its state.
 
 One run at a time may use it. Runs on one host are kept apart by a file lock, which the system frees when its holder
 dies. Between hosts and on object stores, the holder shows that it lives by rewriting state.json every second. Should
@@ -41,12 +41,12 @@ class InUse(InputError):
 
 
 def this_process() -> dict[str, Any]:
-    """As `state.json` names the holder of a directory."""
+    """Describe this process as `state.json` names the holder of a directory."""
     return {"host": socket.gethostname(), "pid": os.getpid()}
 
 
 class JobDirectory(Folder):
-    """A folder that one job owns."""
+    """A job directory is a folder that one job owns."""
 
     def state(self) -> dict[str, Any]:
         return self.read_json(STATE, JOB_FORMAT) or {}
@@ -70,7 +70,7 @@ class JobDirectory(Folder):
         return stored is not None
 
     def _lock(self, patience: float, create: bool = True) -> int | None:
-        """A descriptor that holds the file lock, or None where there is no locking."""
+        """Return a descriptor that holds the file lock, or None where there is no locking."""
         if not self.local or sys.platform == "win32":
             return None
         import fcntl
@@ -99,7 +99,10 @@ class JobDirectory(Folder):
                 return None
 
     def _surely_stopped(self, state: dict[str, Any], lock_was_free: bool) -> bool:
-        """The driver of a submitted job takes no lock, since a frozen one would keep it from its successor."""
+        """Say whether a job that was running has surely stopped.
+
+        The driver of a submitted job takes no lock, since a frozen one would keep it from its successor.
+        """
         import psutil
 
         if state.get("state") != "running":
@@ -147,7 +150,7 @@ class JobDirectory(Folder):
 
     @contextlib.contextmanager
     def claimed(self, identity: dict[str, Any], submission: dict[str, Any] | None = None) -> Iterator[Run]:
-        """Be the directory's only user. This takes the job from any cluster on which it is only waiting."""
+        """Hold the directory as its only user. This takes the job from any cluster on which it is only waiting."""
         self.check_identity(identity)
         descriptor = self._lock(patience=1.0)
         try:

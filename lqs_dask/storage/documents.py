@@ -1,4 +1,4 @@
-"""Documents on disk: result.json, with the rows in observations.parquet."""
+"""Store a document as result.json, with its rows in observations.parquet."""
 
 import dataclasses
 import json
@@ -40,7 +40,7 @@ _NAMES = b"names"
 
 
 def _pairing(document: dict[str, Any]) -> bytes:
-    """What ties the rows to their result.json. Whole results of one job agree, but provisional ones do not."""
+    """Return what ties the rows to their result.json. Whole results of one job agree, but provisional ones do not."""
     run = document.get("run") or {}
     return str(
         run.get("job", "") + (f" {run['total_seconds']}" if "job" in run and not is_complete(document) else "")
@@ -48,13 +48,19 @@ def _pairing(document: dict[str, Any]) -> bytes:
 
 
 def _write_excerpt(folder: Folder, excerpt: Excerpt, header: dict[bytes, bytes]) -> None:
-    """The names are in the header, since a user's column may be called "row" too."""
+    """Write the excerpt of the user's table.
+
+    Its names go in the header, since a user's column may be called "row" too.
+    """
     numbered = Observations({"row": excerpt.rows} | {str(k): each for k, each in enumerate(excerpt.columns.values())})
     write_table(folder, EXCERPT, numbered, header | {_NAMES: json.dumps(list(excerpt.columns)).encode()})
 
 
 def _read_excerpt(folder: Folder, pairing: bytes) -> Excerpt | None:
-    """None if it is missing, torn or another result's. Only the report is the poorer for that."""
+    """Read the excerpt, or return None if it is missing, torn or another result's.
+
+    Only the report is the poorer for that.
+    """
     table = parquet_table(folder.read(EXCERPT))
     header = {} if table is None else table.schema.metadata or {}
     if _NAMES not in header or header.get(PAIRING, b"") != pairing:
@@ -64,7 +70,7 @@ def _read_excerpt(folder: Folder, pairing: bytes) -> Excerpt | None:
 
 
 def write_result(result: Document, folder: Folder) -> None:
-    """result.json goes last: once it is there, the result is whole."""
+    """Write a result. Its result.json goes last, so that once that is there the result is whole."""
     document = result.to_stored()
     header = {PAIRING: pairing} if (pairing := _pairing(document)) else {}
     if isinstance(parts := getattr(result, "tables", None), StoredParts) and parts.location == absolute(
@@ -114,7 +120,7 @@ def _in_one_table(folder: Folder, document: dict[str, Any], owner: Owner) -> Doc
 
 
 def read_result(folder: Folder, mark: str | None = None) -> Document | None:
-    """None if it is missing or damaged."""
+    """Read a stored result, or return None if it is missing or damaged."""
     if (document := folder.read_json(RESULT, RESULT_FORMAT)) is None:
         return None
     for part in (document, *document.get("groups", {}).values()):
@@ -128,14 +134,14 @@ def read_result(folder: Folder, mark: str | None = None) -> Document | None:
 
 
 def _is_same(stored: Document | None, result: Document) -> bool:
-    """Whatever their classes, and however they were run."""
+    """Say whether two results are the same, whatever their classes and however they were run."""
     if stored is None or stored.observations != result.observations:
         return False
     return stored.to_stored() | {"run": None} == result.to_stored() | {"run": None}
 
 
 def save(result: Document, location: str) -> None:
-    """Never over another result or job."""
+    """Store a result in a directory, but never over another result or job."""
     folder = Folder(location)
     if not {IDENTITY, RESULT} & (names := set(folder.names())):
         if clashes := sorted(names & set(TABLES)):
@@ -157,12 +163,12 @@ def load(location: str, mark: str | None = None) -> Document:
 
 
 def write_page(page: str, folder: Folder) -> None:
-    """As the folder's report."""
+    """Write a page as the folder's report."""
     folder.write(REPORT, page.encode(errors="replace"))
 
 
 def read_comparison(location: str) -> ComparisonDocument | None:
-    """None if the directory holds no comparison."""
+    """Read a stored comparison, or return None if the directory holds none."""
     stored = Folder(location).read_json(COMPARISON, RESULT_FORMAT)
     if stored is None:
         return None

@@ -1,4 +1,4 @@
-"""A directory, local or remote, whose files are replaced whole or not at all."""
+"""Read and write a directory, local or remote, whose files are replaced whole or not at all."""
 
 import contextlib
 import errno
@@ -46,17 +46,17 @@ class NoConditions(InputError):
 
 
 def temporary_name() -> str:
-    """For a file that is being written. The next run removes any that are left."""
+    """Return a name for a file that is being written. The next run removes any such files that are left."""
     return f".{uuid.uuid4().hex}{TEMPORARY}"
 
 
 def json_bytes(document: dict[str, Any]) -> bytes:
-    """Strict JSON, with no NaN."""
+    """Encode a document as strict JSON, with no NaN."""
     return json.dumps(document, indent=1, allow_nan=False).encode() + b"\n"
 
 
 class Folder:
-    """A local directory or a URL, whose files are written whole or not at all."""
+    """A folder is a local directory or a URL, whose files are written whole or not at all."""
 
     def __init__(self, location: str, patience: Patience | None = None) -> None:
         self.location = location.rstrip("/") or "/"
@@ -72,7 +72,7 @@ class Folder:
         return Folder(f"{self.location}/{name}", self.patience)
 
     def deadline(self, size: int = 0) -> dict[str, float]:
-        """As a keyword. fsspec takes one for every store that it reaches over HTTP."""
+        """Return a transfer's timeout as a keyword, which fsspec takes for every store that it reaches over HTTP."""
         return {"timeout": ANSWER_SECONDS + size / _SLOWEST_LINK} if self.fs.async_impl else {}
 
     def _do(self, action: str, name: str, operation: Callable[[], T]) -> T:
@@ -89,7 +89,7 @@ class Folder:
         return (lambda: _when_free(operation)) if self.local and sys.platform == "win32" else operation
 
     def entries(self) -> dict[str, bool]:
-        """Each name, and whether it is a folder."""
+        """Return each name in the folder, and whether it is a folder itself."""
 
         def listed() -> dict[str, bool]:
             with contextlib.suppress(FileNotFoundError, NotADirectoryError):
@@ -115,14 +115,14 @@ class Folder:
         return self._do("read", name, self._shared(lambda: self._download(self.path(name))))
 
     def _upload(self, name: str, content: bytes, **mode: str) -> None:
-        """An object store shows an upload only once it is complete."""
+        """Upload a file. An object store shows an upload only once it is complete."""
         if self._by_ssh:
             self._put_by_ssh(name, io.BytesIO(content), exclusive=bool(mode))
         else:
             self.fs.pipe_file(self.path(name), content, **mode, **self.deadline(len(content)))
 
     def _put_by_ssh(self, name: str, stream: Any, exclusive: bool = False) -> None:
-        """SFTP's plain rename refuses to replace a file."""
+        """Upload a file by SFTP, whose plain rename refuses to replace a file."""
         self.fs.makedirs(self.root, exist_ok=True)
         self.fs.ftp.putfo(stream, temporary := self.path(temporary_name()))
         try:
@@ -147,7 +147,10 @@ class Folder:
                 self.fs.put_file(str(file), self.path(name), **self.deadline(file.stat().st_size))
 
     def write_stream(self, name: str, fill: Callable[[Any], object]) -> None:
-        """For a file too large to hold. `fill` is called once, so one for a remote store is first written here."""
+        """Write a file that is too large to hold.
+
+        `fill` is called once, so a file for a remote store is first written here.
+        """
         try:
             if self.local:
                 _put(Path(self.path(name)), fill, _replace)
@@ -159,7 +162,7 @@ class Folder:
             raise StorageError(f"cannot write {self.location}/{name}: {reason(error)}") from None
 
     def _create(self, name: str, content: bytes) -> bool:
-        """Whether it was written."""
+        """Write a file unless it exists, and say whether it was written."""
         try:
             if self.local:
                 _put(Path(self.path(name)), lambda stream: stream.write(content), _link)
@@ -198,7 +201,7 @@ class Folder:
         self._do("delete", name, self._shared(delete))
 
     def read_json(self, name: str, newest_format: int) -> dict[str, Any] | None:
-        """A stored document, or None if it is missing or torn."""
+        """Return a stored document, or None if it is missing or torn."""
         try:
             document = json.loads(self.read(name) or b"")
         except ValueError:
@@ -216,7 +219,10 @@ class Folder:
 
 
 def _when_free(operation: Callable[[], T]) -> T:
-    """Windows refuses to replace, delete or open a file for the moment that another process has it."""
+    """Try an operation until its file is free.
+
+    Windows refuses to replace, delete or open a file for the moment that another process has it.
+    """
     deadline = time.monotonic() + _IN_USE_SECONDS
     while True:
         try:

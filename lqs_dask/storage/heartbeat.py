@@ -1,4 +1,4 @@
-"""Whether someone keeps rewriting a file. No two hosts' clocks are ever compared to decide it."""
+"""Tell whether someone keeps rewriting a file, without ever comparing the clocks of two hosts."""
 
 import time
 from email.utils import parsedate_to_datetime
@@ -10,7 +10,7 @@ _GLANCE_SECONDS = 0.25
 
 
 def _age(folder: Folder, name: str) -> float | None:
-    """By the store's own clock, or None if the store will not tell the time."""
+    """Return a file's age by the store's own clock, or None if the store will not tell the time."""
     try:
         if "s3" in folder.fs.protocol:
             bucket, key, _ = folder.fs.split_path(folder.path(name))
@@ -42,7 +42,7 @@ def changes(folder: Folder, name: str, lease: float) -> bool:
 
 
 def is_fresh(folder: Folder, name: str, lease: float, stamp: float) -> bool:
-    """Whether it was written in the last `lease` seconds.
+    """Say whether a file was written in the last `lease` seconds.
 
     `stamp` is the writer's time. It only spares the wait when it agrees with the store, as that of a copy would not.
     """

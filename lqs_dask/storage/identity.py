@@ -1,4 +1,4 @@
-"""Which job a directory belongs to, and the mark by which each result and checkpoint says the same."""
+"""Identify the job that a directory belongs to, by a mark that each result and checkpoint carries too."""
 
 import hashlib
 import json
@@ -13,14 +13,14 @@ IDENTITY_FORMAT = 2  # In format 1, `auto` and `exact` chose other searches.
 
 
 def mark_of(identity: dict[str, Any]) -> str:
-    """A hash of the job's data and options."""
+    """Return a hash of the job's data and options."""
     content = json.dumps([identity.get("data"), identity.get("options")], sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
 class Owner:
-    """The job that a directory belongs to."""
+    """The owner is the job that a directory belongs to."""
 
     mark: str | None = None  # None if the directory is no job's, as one from `save` is not.
     strict: bool = False  # A directory that an earlier release began may hold files with no mark.
@@ -35,7 +35,7 @@ class Owner:
 
 
 def read_owner(folder: Folder, expected: str | None = None) -> Owner:
-    """`expected` is the mark of the job that the reader has in mind."""
+    """Return the owner of a folder. `expected` is the mark of the job that the reader has in mind."""
     stored = folder.read_json(IDENTITY, IDENTITY_FORMAT)
     if stored is None:
         return Owner(expected)

@@ -1,4 +1,4 @@
-"""A directory of several jobs: one for each input, or for each method of a comparison."""
+"""Index a directory of several jobs, which has one for each input or for each method of a comparison."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def write_index(location: str, names: Sequence[str], also: Sequence[str] = ()) -
 
 
 def children(location: str) -> dict[str, str] | None:
-    """The directories of a request with several inputs, by name. None for a single job."""
+    """Return the directories of a request with several inputs, by name, or None for a single job."""
     parent = JobDirectory(location)
     index = parent.read_json(INDEX, JOB_FORMAT)
     if index is None or not isinstance(index.get("jobs"), list):

@@ -1,4 +1,4 @@
-"""A screened result that workers wrote in parts. Each of its tables is a directory, with a file for each part."""
+"""Read a result of many groups that workers wrote in parts. Each table is a directory, with a file for each part."""
 
 import functools
 from typing import Any
@@ -20,18 +20,21 @@ SHORTLIST = "shortlist.parquet"
 
 
 def part_names(part: int) -> str:
-    """With a place for each table's name."""
+    """Return the pattern of a part's file names, with a place for each table's name."""
     return f"{{}}/part-{part:05}.parquet"
 
 
 def has_parts(folder: Folder, count: int) -> bool:
-    """Whether every file is there."""
+    """Say whether every file of every part is there."""
     wanted = {part_names(part).partition("/")[2] for part in range(count)}
     return all(wanted <= set(folder.child(name).names()) for name in GROUP_TABLES)
 
 
 class StoredParts(GroupTables):
-    """Only the shortlist is held. The tables are read when they are asked for, and put in the order of the groups."""
+    """This stands for the tables of a result in parts.
+
+    Only the shortlist is held. The tables are read when they are asked for, and put in the order of the groups.
+    """
 
     def __init__(
         self, location: str, pairing: bytes, count: int, group_by: GroupBy, shortlist: Observations, rows: int
@@ -67,7 +70,7 @@ class StoredParts(GroupTables):
         return whole.take(self._order(whole["group"].to_numpy()))
 
     def _all_rows(self) -> Observations:
-        """Each part is copied straight to its place."""
+        """Return the rows of every part, each part copied straight to its place."""
         columns: dict[str, Array] = {}
         for part in range(self.count):
             rows = Observations.from_arrow(self._read(OBSERVATIONS, part))

@@ -1,4 +1,4 @@
-"""What a scheduler says of a job that it holds. It is the job's heartbeat while no worker drives it."""
+"""Store what a scheduler says of a job that it holds. That is the job's heartbeat while no worker drives it."""
 
 import dataclasses
 import time
@@ -12,7 +12,7 @@ from .runs import RUN_FORMAT, RUNS
 
 @dataclass(frozen=True)
 class QueueRecord:
-    """What a scheduler last said of a job. It will write again within the lease, if there is one."""
+    """A queue record is what a scheduler last said of a job. It will write again within the lease, if there is one."""
 
     lease: float | None  # It is rewritten within this many seconds. None if the scheduler cannot write here.
     state: str = "queued"  # Or how the job ended.
@@ -26,16 +26,16 @@ def _name(submission: dict[str, Any]) -> str:
 
 
 def write_queue_record(job: Folder, submission: dict[str, Any], record: QueueRecord) -> None:
-    """Each submission has a file of its own."""
+    """Write the record of a submission, each of which has a file of its own."""
     job.child(RUNS).write_json(_name(submission), {"format": RUN_FORMAT, **dataclasses.asdict(record)})
 
 
 def read_queue_record(job: Folder, submission: dict[str, Any]) -> QueueRecord | None:
-    """None if that submission has none."""
+    """Read the record of a submission, or return None if it has none."""
     stored = job.child(RUNS).read_json(_name(submission), RUN_FORMAT) if "number" in submission else None
     return QueueRecord(**{each.name: stored[each.name] for each in dataclasses.fields(QueueRecord)}) if stored else None
 
 
 def is_held(job: Folder, submission: dict[str, Any], record: QueueRecord) -> bool:
-    """Whether the scheduler still has the job, as far as the directory can tell."""
+    """Say whether the scheduler still has the job, as far as the directory can tell."""
     return record.lease is None or is_fresh(job.child(RUNS), _name(submission), record.lease, record.updated)

@@ -31,7 +31,7 @@ _STOP_SECONDS = 5.0  # After Ctrl-C, for storage that does not answer.
 
 
 def ending_of(error: BaseException) -> tuple[str, str]:
-    """The state in which an error leaves a job, and the cause."""
+    """Return the state in which an error leaves a job, and the cause."""
     if isinstance(error, Cancelled):
         return "cancelled", "on request"
     if isinstance(error, SchedulerLost):
@@ -40,7 +40,7 @@ def ending_of(error: BaseException) -> tuple[str, str]:
 
 
 class Recorder(Monitor):
-    """Writes checkpoints, the log and the heartbeat from its own thread, and looks out for a cancel."""
+    """A recorder writes checkpoints, the log and the heartbeat from its own thread, and looks out for a cancel."""
 
     def __init__(
         self,
@@ -88,12 +88,12 @@ class Recorder(Monitor):
         self.run.check()
 
     def finished(self, complete: bool) -> None:
-        """The result is stored. `complete` is false if a time limit stopped the search."""
+        """Note that the result is stored. `complete` is false if a time limit stopped the search."""
         changes = {"state": "done", "complete": complete} | ({"share_done": 1.0} if complete else {})
         self._outcome = changes, "done" if complete else "done: stopped by the time limit, with a provisional result"
 
     def queued(self, text: str) -> None:
-        """The job is to go on in a later run."""
+        """Note that the job is to go on in a later run."""
         self._outcome = {"state": "queued", "stage": "queued"}, text
 
     def _write_checkpoints(self) -> None:
@@ -108,7 +108,7 @@ class Recorder(Monitor):
         self._state |= dataclasses.asdict(progress) if progress else {}
 
     def _write(self) -> None:
-        """Checkpoints first, so that the state never claims more than is stored."""
+        """Write the checkpoints and then the state, so that the state never claims more than is stored."""
         self.check_ownership()
         self._write_checkpoints()
         self.run.save()

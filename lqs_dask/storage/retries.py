@@ -1,4 +1,4 @@
-"""Ride out a store that is away for a while."""
+"""Retry operations on a store that is away for a while."""
 
 import errno
 import random
@@ -22,7 +22,7 @@ _NOT_SET_UP = ("NoCredentialsError", "PartialCredentialsError", "ParamValidation
 
 
 def may_pass(error: Exception, local: bool) -> bool:
-    """Whether trying again could help. A local path may be on a network file system."""
+    """Say whether trying again could help. A local path may be on a network file system."""
     code = getattr(error, "errno", None)
     if local:
         return code in _NETWORK_ERRORS
@@ -31,7 +31,7 @@ def may_pass(error: Exception, local: bool) -> bool:
 
 @dataclass
 class Patience:
-    """How long an operation is tried again. Another thread may shorten it meanwhile."""
+    """Patience is how long an operation is tried again. Another thread may shorten it meanwhile."""
 
     seconds: float = BRIEF_SECONDS
     tell: Callable[[str], None] = lambda text: None

@@ -1,4 +1,4 @@
-"""The numbered runs of a job, each with its log.
+"""Keep the numbered runs of a job, each with its log.
 
 A run begins by creating the file with the next number, which only one can do. It may write to the directory only while
 there is no file with a higher number. That fences a run that was frozen and comes back.
@@ -28,7 +28,7 @@ class TakenOver(RunError):
 
 
 class Events:
-    """What happened, and when. Any thread may add to them."""
+    """The events of a run say what happened, and when. Any thread may add to them."""
 
     def __init__(self) -> None:
         self._events: list[dict[str, Any]] = []
@@ -48,7 +48,10 @@ class Events:
 
 
 class Run:
-    """`submission` is that of a job on a cluster: its token, its scheduler, and the number of the run that made it."""
+    """A run is one numbered attempt at a job.
+
+    On a cluster, `submission` has the job's token, its scheduler, and the number of the run that submitted it.
+    """
 
     def __init__(self, job: Folder, number: int, submission: dict[str, Any] | None) -> None:
         self.job = job
@@ -64,7 +67,7 @@ class Run:
         return json_bytes(header | {"events": self.events.listed()})
 
     def begin(self) -> bool:
-        """False if another run got this number first."""
+        """Claim the run's number, or return False if another run got it first."""
         return self.folder.create(run_file(self.number), self._content())
 
     def save(self) -> None:
@@ -78,19 +81,19 @@ class Run:
 
 
 def run_file(number: int) -> str:
-    """Its name within the folder of runs."""
+    """Return the name of a run's file within the folder of runs."""
     return f"{number}.json"
 
 
 def newest_run(job: Folder) -> tuple[int, dict[str, Any]]:
-    """Its number and its record. The number is 0 if there has been none."""
+    """Return the number and the record of a job's newest run. The number is 0 if there has been none."""
     folder = job.child(RUNS)
     number = max((int(name[:-5]) for name in folder.names() if re.fullmatch(r"\d+\.json", name)), default=0)
     return number, (number and folder.read_json(run_file(number), RUN_FORMAT)) or {}
 
 
 def all_events(job: Folder) -> Iterator[dict[str, Any]]:
-    """Those of the runs and of the schedulers that held the job, each with its `source`."""
+    """Yield the events of the runs and of the schedulers that held the job, each with its `source`."""
     folder = job.child(RUNS)
     for name in folder.names():
         if match := re.fullmatch(r"(\d+)(\.queue)?\.json", name):

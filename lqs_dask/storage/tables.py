@@ -1,4 +1,4 @@
-"""Parquet files, each with checksums and a header that ties it to its job."""
+"""Read and write Parquet files, each with checksums and a header that ties it to its job."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _ROWS_AT_ONCE = 1 << 17
 
 
 def _encode(table: Any, header: dict[bytes, bytes] | None, stream: Any) -> None:
-    """Observations become Arrow's a stretch at a time, so that there is never a second copy of them all."""
+    """Encode a table as Parquet a stretch at a time, so that there is never a second copy of all the observations."""
     writer = None
     for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -30,7 +30,7 @@ def _encode(table: Any, header: dict[bytes, bytes] | None, stream: Any) -> None:
 
 
 def write_table(folder: Folder, name: str, table: pa.Table | Observations, header: dict[bytes, bytes] | None) -> None:
-    """Whole or not at all. A long one is written as it is encoded."""
+    """Write a table whole or not at all. A long one is written as it is encoded."""
     parent, _, name = name.rpartition("/")
     folder = folder.child(parent) if parent else folder
     if len(table) > 4 * _ROWS_AT_ONCE:
@@ -41,7 +41,7 @@ def write_table(folder: Folder, name: str, table: pa.Table | Observations, heade
 
 
 def parquet_table(content: bytes | None, columns: list[str] | None = None) -> Any:
-    """None if the file is missing or torn."""
+    """Decode a Parquet file, or return None if it is missing or torn."""
     try:
         file = pq.ParquetFile(pa.BufferReader(content or b""), page_checksum_verification=True, pre_buffer=False)
         return file.read(columns, use_threads=False)  # As in tables/formats/parquet.py.
@@ -50,20 +50,20 @@ def parquet_table(content: bytes | None, columns: list[str] | None = None) -> An
 
 
 def read_table(folder: Folder, name: str, pairing: bytes, columns: list[str] | None = None) -> Any:
-    """None if it is missing, torn or another result's."""
+    """Read a table, or return None if it is missing, torn or another result's."""
     table = parquet_table(folder.read(name), columns)
     ours = table is not None and (table.schema.metadata or {}).get(PAIRING, b"") == pairing
     return table.replace_schema_metadata(None) if ours else None
 
 
 def write_group_tables(folder: Folder, names: str, tables: GroupTables, pairing: bytes) -> None:
-    """`names` has a place for each table's usual name."""
+    """Write the three tables of a result of many groups. `names` has a place for each table's usual name."""
     for name, table in zip(GROUP_TABLES, (tables.observations, tables.groups, tables.coefficients), strict=True):
         write_table(folder, names.format(name), table, {PAIRING: pairing} if pairing else None)
 
 
 def read_group_tables(folder: Folder, names: str, pairing: bytes) -> GroupTables | None:
-    """None unless all three can be used."""
+    """Read the three tables of a result of many groups, or return None unless all can be used."""
     rows, groups, coefficients = tables = [read_table(folder, names.format(name), pairing) for name in GROUP_TABLES]
     return (
         None

@@ -1,1 +1,1 @@
-"""Files and frames into checked columns. Knows nothing of estimators."""
+"""This package turns files and frames into checked columns. It knows nothing of estimators."""

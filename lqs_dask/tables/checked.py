@@ -1,4 +1,4 @@
-"""The columns that a check reads: measurements and categories, but no identifiers, dates or free text."""
+"""Choose the columns that a check reads: measurements and categories, but no identifiers, dates or free text."""
 
 import dataclasses
 import re
@@ -25,7 +25,7 @@ _NAME_IT = "judged only if named in --columns"
 
 
 def _is_identifier(column: Column) -> bool:
-    """Whole numbers, with an identifier's name or else nearly all one apart."""
+    """Say whether a column holds whole numbers that have an identifier's name, or else are nearly all one apart."""
     values = column.values[np.isfinite(column.values)]
     if len(values) < 3 or (values != np.rint(values)).any():
         return False
@@ -34,14 +34,14 @@ def _is_identifier(column: Column) -> bool:
 
 
 def _measurements(reader: Reader, name: str, column: str) -> Column:
-    """A cell that holds no number becomes infinite, and so a finding."""
+    """Read a column of measurements. A cell that holds no number becomes infinite, and so a finding."""
     read, unreadable = reader.readable_numbers(name, column)
     values: Array = np.where(unreadable, np.inf, read.values) if unreadable.any() else read.values
     return dataclasses.replace(read, values=values, remainders=None)
 
 
 def _unasked(reader: Reader, name: str, column: str) -> Column | str:
-    """A column that nobody named, or why it is carried along."""
+    """Read a column that nobody named, or say why it is carried along."""
     if is_numeric(reader, column):
         if not _is_identifier(read := _measurements(reader, name, column)):
             return read
@@ -55,7 +55,7 @@ def _unasked(reader: Reader, name: str, column: str) -> Column | str:
 
 
 def checked_columns(reader: Reader, reserved: dict[str, str]) -> tuple[list[Column], dict[str, str], tuple[str, ...]]:
-    """The columns, the reason why each other one is carried along, and notes."""
+    """Return the columns, the reason why each other one is carried along, and notes."""
     source = reader.source
     options = reader.options
     choice = choose(reader, reserved, every_column=True)

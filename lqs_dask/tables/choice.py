@@ -18,7 +18,7 @@ _MOST_SPELT_OUT = 100  # Characters of a list of columns.
 
 @dataclass(frozen=True)
 class Choice:
-    """Maps go from the name to report to the name in the source."""
+    """A choice lists the columns of a job. Its maps go from the name to report to the name in the source."""
 
     predictors: dict[str, str]
     categorical: set[str]  # Source names.
@@ -26,7 +26,7 @@ class Choice:
 
 
 def way_out(name: str, names: list[str], options: Options) -> str:
-    """The end of an error about a column that was used without being named."""
+    """Return the end of an error about a column that was used without being named."""
     if options.named_columns is not None or options.formula or name in options.categorical or name not in names:
         return ""
     others = ",".join(other for other in names if other != name)
@@ -37,7 +37,7 @@ def way_out(name: str, names: list[str], options: Options) -> str:
 
 
 def is_numeric(reader: Reader, column: str) -> bool:
-    """Whether it holds plain numbers."""
+    """Say whether a column holds plain numbers."""
     if not reader.is_text(column):
         return is_number(reader.source.types[column])
     return reader.kind(column) == "number" and (
@@ -46,7 +46,7 @@ def is_numeric(reader: Reader, column: str) -> bool:
 
 
 def is_category(reader: Reader, column: str) -> bool:
-    """Whether it holds labels."""
+    """Say whether a column holds labels."""
     kind = reader.source.types[column]
     if reader.is_text(column):
         return reader.kind(column) in ("text", "empty") or (
@@ -71,7 +71,7 @@ def _named(source: Source, names: tuple[str, ...], reserved: dict[str, str]) -> 
 def _unnamed(
     source: Source, options: Options, reserved: dict[str, str], categorical: set[str]
 ) -> tuple[dict[str, str], list[str]]:
-    """Every column but those with a role and the row names."""
+    """Return every column but those with a role and the row names."""
     others = [name for name in source.schema.names if name not in reserved]
     indexes = [name for name in others if name in source.stored_index or is_row_names(name)]
     notes = [f"Left out as row names: {listing([name or '(unnamed)' for name in indexes])}."] if indexes else []
@@ -101,7 +101,7 @@ def _left_out_notes(reader: Reader, left_out: dict[str, str]) -> list[str]:
 
 
 def choose(reader: Reader, reserved: dict[str, str], every_column: bool) -> Choice:
-    """`reserved` gives the role of each column that already has one."""
+    """Choose the predictors of a job. `reserved` gives the role of each column that already has one."""
     source = reader.source
     options = reader.options
     categorical = set(_named(source, options.categorical, reserved).values())

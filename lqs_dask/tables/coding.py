@@ -30,7 +30,10 @@ class Design:
 
 
 def main_effects(predictors: Sequence[Column], no_intercept: bool) -> list[Term]:
-    """A category's first level is the baseline. Without an intercept, the first category has none."""
+    """Return a term for each predictor.
+
+    A category's first level is the baseline. Without an intercept, the first category has none.
+    """
     first = next((k for k, column in enumerate(predictors) if column.levels is not None), None)
     return [((k, not (no_intercept and k == first)),) for k in range(len(predictors))]
 
@@ -46,7 +49,7 @@ def _levels_in_use(column: Column) -> dict[str, int]:
 
 
 def design_of(predictors: Sequence[Column], terms: Sequence[Term], rows: int, method: Method) -> Design:
-    """The columns that the terms stand for, with dummies for the levels in use."""
+    """Return the columns that the terms stand for, with dummies for the levels in use."""
     used = dict.fromkeys(k for term in terms for k, _ in term)
     levels = {k: _levels_in_use(predictors[k]) for k in used if predictors[k].levels is not None}
 

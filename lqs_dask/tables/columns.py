@@ -1,4 +1,4 @@
-"""One Arrow column as numbers or as a category."""
+"""Read one Arrow column as numbers or as a category."""
 
 import dataclasses
 import unicodedata
@@ -24,7 +24,10 @@ _SHORT_DECIMALS = 10**5  # Times in these parts of a second are recovered from f
 
 @dataclass(frozen=True)
 class Column:
-    """NaN is missing. The values of a category are positions in `levels`."""
+    """A column holds one variable as floats, with NaN for missing.
+
+    The values of a category are positions in `levels`.
+    """
 
     name: str
     values: Array
@@ -41,17 +44,17 @@ class Column:
 
 
 def is_number(kind: pa.DataType) -> bool:
-    """Of an Arrow type."""
+    """Say whether an Arrow type holds numbers."""
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
 def is_text(kind: pa.DataType) -> bool:
-    """Of an Arrow type."""
+    """Say whether an Arrow type holds text."""
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
 
 
 def as_text(array: Any) -> Any:
-    """Of any type that Arrow can spell."""
+    """Return a column of any type that Arrow can spell as text."""
     if pa.types.is_dictionary(array.type):
         array = pa.chunked_array(
             [as_text(chunk.dictionary).take(chunk.indices) for chunk in array.chunks], pa.large_string()
@@ -60,7 +63,10 @@ def as_text(array: Any) -> Any:
 
 
 def to_floats(array: Any) -> Array:
-    """Through the buffers: Arrow's own conversion imports pandas, which costs more than a small fit."""
+    """Convert a column to floats through its buffers.
+
+    Arrow's own conversion imports pandas, which costs more than a small fit.
+    """
     array = pc.cast(array, pa.float64(), safe=False)
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     if array.null_count == len(array):
@@ -74,7 +80,7 @@ def to_floats(array: Any) -> Array:
 
 
 def _time(name: str, array: Any) -> Column:
-    """Days for a date; seconds for everything else."""
+    """Convert a temporal column to days for a date, and to seconds for everything else."""
     kind = array.type
     if pa.types.is_date(kind):
         return Column(name, to_floats(pc.cast(pc.cast(array, pa.date32()), pa.int32())), reading=DATE)
@@ -90,13 +96,13 @@ def _time(name: str, array: Any) -> Column:
 
 
 def decimals(name: str, floats: Any, plain: Any) -> Column:
-    """With the digits of the text that its floats lost."""
+    """Make a column from floats that were read from text, keeping the digits that they lost."""
     values = to_floats(floats)
     return Column(name, values, remainders=remainders.of_text(plain, values))
 
 
 def numbers(name: str, array: Any) -> Column:
-    """Of a column that is not text."""
+    """Convert a column that is not text to numbers."""
     kind = array.type
     if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
         return _time(name, array)
@@ -109,7 +115,7 @@ def numbers(name: str, array: Any) -> Column:
 
 
 def labels(name: str, array: Any) -> Any:
-    """The column as text, to name the rows by."""
+    """Return the column as text, to name the rows by."""
     try:
         return as_text(array)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -117,7 +123,7 @@ def labels(name: str, array: Any) -> Any:
 
 
 def level_order(level: str) -> tuple[float, list[Any], str]:
-    """A key that puts numbers first, by their values."""
+    """Return a key that puts numbers first, by their values."""
     try:
         number = float(level)
     except ValueError:
@@ -126,7 +132,10 @@ def level_order(level: str) -> tuple[float, list[Any], str]:
 
 
 def category(name: str, array: Any, untyped: bool) -> Column:
-    """Levels are sorted, so they do not depend on the format, unless the file gives them an order."""
+    """Read a column as a category.
+
+    Levels are sorted, so they do not depend on the format, unless the file gives them an order.
+    """
     text = blank_out(labels(name, array), MISSING_TEXT if untyped or is_number(array.type) else "^$")
     if untyped and kind_of(text) == "number":
         text = blank_out(text, _MISSING_CODE)
@@ -138,12 +147,12 @@ def category(name: str, array: Any, untyped: bool) -> Column:
 
 
 def category_of_numbers(name: str, values: Array) -> Column:
-    """A level for each value, spelt as it would be in a file."""
+    """Make a category with a level for each value, spelt as it would be in a file."""
     return category(name, pa.array(values + 0.0, from_pandas=True), False)
 
 
 def with_baseline(column: Column, level: str) -> Column:
-    """With that level first."""
+    """Return a category with the given level first."""
     levels = column.levels or ()
     if level not in levels:
         raise InputError(f"{column.name!r} has no level {level!r} for a baseline; it has {listing(levels)}")
@@ -153,7 +162,7 @@ def with_baseline(column: Column, level: str) -> Column:
 
 
 def look_alikes(column: Column) -> tuple[str, ...]:
-    """A note if two levels differ only in case, spacing, a last full stop or the Unicode form of a letter."""
+    """Return a note if two levels differ only in case, spacing, a last full stop or the Unicode form of a letter."""
     seen: dict[str, str] = {}
     for level in column.levels or ():
         if (other := seen.setdefault(fold(unicodedata.normalize("NFKC", level)).rstrip("."), level)) != level:

@@ -1,4 +1,7 @@
-"""A table's categories and dates, used or not. The verdict looks for patterns in them, and they change no number."""
+"""Read a table's categories and dates, used or not.
+
+The verdict looks for patterns in them, and they change no number.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -40,7 +43,7 @@ def _candidates(reader: Reader, measured: set[str]) -> Iterator[str]:
 
 
 def context_of(reader: Reader) -> tuple[Column, ...]:
-    """A column that cannot be read is passed over, since nobody asked for it."""
+    """Return a table's categories and dates. A column that cannot be read is passed over, since nobody asked for it."""
     source = reader.source
     found = []
     if reader.options.errors == "auto" and reader.options.analysis != "check":

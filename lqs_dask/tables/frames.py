@@ -1,4 +1,4 @@
-"""Arrays and data frames from Python, as a source."""
+"""Open arrays and data frames from Python as a source."""
 
 import dataclasses
 import os
@@ -22,7 +22,10 @@ def _library(value: Any) -> str:
 
 
 def _array(values: Any) -> Any:
-    """Mixed objects become text, where a stray word among numbers is found and named."""
+    """Convert values to an Arrow array.
+
+    Mixed objects become text, where a stray word among numbers is found and named.
+    """
     if isinstance(values, np.ndarray) and not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder("="))
     try:
@@ -32,7 +35,7 @@ def _array(values: Any) -> Any:
 
 
 def _pandas(frame: Any) -> Source:
-    """Columns are converted only when read, so an unused one may hold anything."""
+    """Open a pandas frame. Columns are converted only when read, so an unused one may hold anything."""
     names = [str(name) for name in frame.columns]
 
     def read(columns: list[str] | list[int]) -> pa.Table:
@@ -62,13 +65,13 @@ def _numpy(values: Any, method: Method) -> Source:
 
 
 def has_names(data: Any) -> bool:
-    """Whether its columns are known by name, and not by position."""
+    """Say whether the columns of some data are known by name, and not by position."""
     named = isinstance(data, str | os.PathLike | Mapping | pa.Table | pa.RecordBatch)
     return named or _library(data) in ("pandas", "polars") or hasattr(data, "columns")
 
 
 def open_source(data: Any, options: Options) -> Source:
-    """A path, a data frame, a dictionary of columns or an array."""
+    """Open a path, a data frame, a dictionary of columns or an array as a source."""
     if isinstance(data, str | os.PathLike):
         return open_file(os.fspath(data), options)
     check_no_layout(options)

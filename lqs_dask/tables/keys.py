@@ -14,7 +14,10 @@ from .source import Source, fold
 
 
 def find_keys(source: Source, group_by: GroupBy | None) -> dict[str, str]:
-    """Each key with its name in the source. Text is cut at its commas only if no column has all of it for a name."""
+    """Return each key with its name in the source.
+
+    Text is cut at its commas only if no column has all of it for a name.
+    """
     if group_by is None:
         return {}
     names = keys_of(group_by)
@@ -27,7 +30,9 @@ def find_keys(source: Source, group_by: GroupBy | None) -> dict[str, str]:
 
 
 def _crossed(first: Column, second: Column) -> Column:
-    """The combinations that occur, in the order of the first's levels and then of the second's."""
+    """Cross two categories into the combinations that occur, in the order of the first's levels and then of the
+    second's.
+    """
     assert first.levels is not None and second.levels is not None
     pairs = first.values * len(second.levels) + second.values
     values = np.full(len(first.values), np.nan)
@@ -39,7 +44,7 @@ def _crossed(first: Column, second: Column) -> Column:
 
 
 def read_groups(reader: Reader, keys: dict[str, str]) -> tuple[Column, list[str]]:
-    """A level for each group, and any notes. A row that lacks one of its keys has no group."""
+    """Return a level for each group, and any notes. A row that lacks one of its keys has no group."""
     first, *others = columns = [category(name, reader.array(column), False) for name, column in keys.items()]
     notes = [note for column in columns for note in look_alikes(column)]
     if not others:
@@ -51,7 +56,7 @@ def read_groups(reader: Reader, keys: dict[str, str]) -> tuple[Column, list[str]
 
 
 def name_order(names: Sequence[str], group_by: GroupBy) -> Array:
-    """The positions of these groups in the order that they have when the whole table is read at once."""
+    """Return the positions of these groups in the order that they have when the whole table is read at once."""
     places = []
     for values in [names] if isinstance(group_by, str) or not names else key_values(names):
         levels = {level: k for k, level in enumerate(sorted(set(values), key=level_order))}
@@ -60,7 +65,7 @@ def name_order(names: Sequence[str], group_by: GroupBy) -> Array:
 
 
 def of_each_row(groups: Column, of_groups: Array, otherwise: object) -> Array:
-    """Something of each group, such as its name, for each of the table's rows."""
+    """Spread a value of each group, such as its name, over the table's rows."""
     return np.asarray(
         np.append(of_groups, np.array([otherwise], of_groups.dtype))[
             np.nan_to_num(groups.values, nan=-1).astype(np.int64)

@@ -35,7 +35,7 @@ _FACTORS = {
 
 
 def _in_fitted_unit(column: Column, fitted: Reading | None) -> Array:
-    """Plain numbers are taken to be in that unit already."""
+    """Return a new column in the unit of the fit. Plain numbers are taken to be in that unit already."""
     given = column.reading
     if (given.type, given.unit) == (NUMBER.type, None):
         return column.values
@@ -61,7 +61,7 @@ def _plain(name: str) -> Factor:
 
 
 class Coding:
-    """How one analysis made its columns. A stored formula is checked again here."""
+    """A coding says how one analysis made its columns. A stored formula is checked again here."""
 
     def __init__(self, result: AnalysisDocument) -> None:
         self.categories: Mapping[str, tuple[str, ...]] = {}
@@ -99,7 +99,7 @@ class Coding:
 
 @dataclass(frozen=True)
 class NewRows:
-    """Rows to be scored, with their numbers in the input."""
+    """New rows are rows to be scored, with their numbers in the input."""
 
     rows: Array  # Numbers in the input, from 1.
     columns: dict[str, Column]
@@ -120,7 +120,7 @@ class NewRows:
             )
 
     def design(self, coding: Coding) -> Array:
-        """``[column, row]``, with NaN where an input is missing."""
+        """Return the design of the rows as ``[column, row]``, with NaN where an input is missing."""
         factors = coding.factors
         columns = {text: factor_column(factor, self.columns, self.rows) for text, factor in factors.items()}
         for text, factor in factors.items():
@@ -148,7 +148,7 @@ class NewRows:
 
 
 def present(source: Source, names: Iterable[str]) -> dict[str, str]:
-    """Those that the source has, each with its name there."""
+    """Return the named columns that the source has, each with its name there."""
     found = {}
     for name in names:
         with contextlib.suppress(InputError):
@@ -157,12 +157,12 @@ def present(source: Source, names: Iterable[str]) -> dict[str, str]:
 
 
 def inputs_of(codings: Sequence[Coding]) -> list[str]:
-    """The columns that any of these models needs."""
+    """Return the columns that any of these models needs."""
     return list(dict.fromkeys(name for coding in codings for name in coding.inputs))
 
 
 def open_new(data: Any, codings: Sequence[Coding], options: Options) -> Source:
-    """The columns of an array are matched by position."""
+    """Open a table of new rows. The columns of an array are matched by position."""
     inputs = inputs_of(codings)
     source = open_source(
         data, dataclasses.replace(options, predictors=tuple(inputs) if isinstance(data, str | os.PathLike) else None)
@@ -183,7 +183,10 @@ def read_new(
     first_row: int = 1,
     lenient: bool = False,
 ) -> NewRows:
-    """Each column is read as it was in the fit. If `lenient`, a cell that holds no number is missing, with a reason."""
+    """Read new rows, each column as it was read in the fit.
+
+    If `lenient`, a cell that holds no number is missing, with a reason.
+    """
     source = reader.source
     categories = {name for coding in codings for name in coding.categories}
     found = present(source, optional) | {name: source.find(name) for name in inputs_of(codings)}

@@ -1,4 +1,7 @@
-"""A large Parquet dataset as pieces that workers read for themselves. Only its footers and first rows are read here."""
+"""Cut a large Parquet dataset into pieces that workers read for themselves.
+
+Only its footers and first rows are read here.
+"""
 
 import dataclasses
 import functools
@@ -35,7 +38,7 @@ _WHOLE_TABLE_FACTORS = ("constants=", "ref=")  # A basis and a chosen baseline d
 
 @dataclass(frozen=True)
 class Piece:
-    """Neighbouring files, or row groups of one."""
+    """A piece consists of neighbouring files, or of row groups of one file."""
 
     fragments: tuple[Any, ...]
     first_row: int
@@ -43,20 +46,20 @@ class Piece:
 
 
 def _without_dictionary(values: Any) -> Any:
-    """Every few rows that are sent on would carry the whole of it."""
+    """Decode a dictionary column, since every few rows that are sent on would carry the whole dictionary."""
     return as_text(values) if pa.types.is_dictionary(values.type) else values
 
 
 @dataclass(frozen=True)
 class Columns:
-    """What a job reads of each piece, and how it makes a selection of any of those rows."""
+    """This says what a job reads of each piece, and how it makes a selection of any of those rows."""
 
     schema: pa.Schema  # Of the whole dataset.
     names: tuple[str, ...]
     options: Options
 
     def read(self, piece: Piece) -> Iterator[pa.Table]:
-        """Each fragment, with the numbers of its rows."""
+        """Yield each fragment, with the numbers of its rows."""
         first = piece.first_row
         for fragment in piece.fragments:
             try:
@@ -74,13 +77,13 @@ class Columns:
         return read_groups(Reader(source, self.options), find_keys(source, self.options.group_by))[0]
 
     def selection(self, table: pa.Table) -> Selection:
-        """The rows must be in the order of their numbers."""
+        """Make a selection of some rows, which must be in the order of their numbers."""
         return select(self._source(table), None, self.options)
 
 
 @dataclass(frozen=True)
 class Partitioned:
-    """`head` is the selection of the first rows. It says how the columns are read."""
+    """This is a dataset in pieces. `head` is the selection of the first rows, and says how the columns are read."""
 
     location: str
     files: tuple[str, ...]
@@ -90,7 +93,7 @@ class Partitioned:
 
     @property
     def count(self) -> int:
-        """Of its rows."""
+        """Count the rows of the dataset."""
         return sum(piece.rows for piece in self.pieces)
 
     @property
@@ -112,7 +115,7 @@ class Partitioned:
         return hashlib.sha256(json.dumps(marks).encode()).hexdigest()
 
     def digest(self) -> str:
-        """A hash of its files. On a remote store it takes the store's word for each, and downloads none."""
+        """Hash the dataset's files. On a remote store this takes the store's word for each, and downloads none."""
         return self._digest
 
 
@@ -142,7 +145,7 @@ def _pieces(dataset: Any) -> Iterator[Piece]:
 
 
 def _has_groups(source: Source, options: Options, count: int) -> bool:
-    """Whether it has at least so many. The first rows nearly always tell."""
+    """Say whether a dataset has at least so many groups. The first rows nearly always tell."""
     assert source.batches is not None
     names = set[str]()
     keys = find_keys(source, options.group_by)
@@ -154,7 +157,7 @@ def _has_groups(source: Source, options: Options, count: int) -> bool:
 
 
 def _reads_alike(source: Source, head: Selection) -> bool:
-    """Whether any of its rows would be read by themselves as they are with all the others."""
+    """Say whether any of a dataset's rows would be read by themselves as they are with all the others."""
     types = {name: source.types[column] for name, column in present(source, [*head.read_as, *head.keys]).items()}
     types |= {head.ranked_by.name: source.types[source.find(head.ranked_by.name)]} if head.ranked_by else {}
     measured = [kind for name, kind in types.items() if name not in head.keys and head.read_as.get(name) != CATEGORY]
@@ -167,7 +170,10 @@ def _reads_alike(source: Source, head: Selection) -> bool:
 
 
 def partitioned(data: Any, options: Options, fewest_rows: int, fewest_groups: int) -> Partitioned | None:
-    """None unless it is Parquet with so many rows and groups, at a location that needs no credential in its name."""
+    """Return a dataset in pieces, or None unless it is Parquet with so many rows and groups.
+
+    Its location must need no credential in its name.
+    """
     if not isinstance(data, str | os.PathLike) or (location := os.fspath(data)) == STANDARD_INPUT:
         return None
     if without_credentials(location) != location or not is_parquet(location):

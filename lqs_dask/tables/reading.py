@@ -27,12 +27,12 @@ _MOST_UNREADABLE = 100  # Different cells that are found one at a time.
 
 
 def _is_no_value(error: InputError) -> bool:
-    """Whether it is about one cell that holds no value, and not about how to read its column."""
+    """Say whether an error is about one cell that holds no value, and not about how to read its column."""
     return re.match(r"""(['"]).*?\1 is (not a|a limit)""", error.problem) is not None
 
 
 class Reader:
-    """Each column is fetched once. Names here are those in the source."""
+    """A reader turns a source's columns into values, fetching each once. Names here are those in the source."""
 
     def __init__(self, source: Source, options: Options) -> None:
         self.source = source
@@ -70,7 +70,7 @@ class Reader:
         return is_text(self.source.types[column])
 
     def _text(self, column: str) -> tuple[Any, int | None]:
-        """Its cells without any flags, and the first that had one."""
+        """Return a column's cells without any flags, and the first that had one."""
         if column not in self._texts:
             cells = as_text(self.array(column))
             self._texts[column] = (as_floats(cells) is None and unflagged(cells)) or (cells, None)
@@ -90,7 +90,7 @@ class Reader:
         return {self._numerals(each).shown_mark() for each in numeric}
 
     def kind(self, column: str) -> Kind:
-        """Answers such as 1,2 are text where the file has decimal points."""
+        """Return the kind of a column. Answers such as 1,2 are text where the file has decimal points."""
         if (kind := self._own_kind(column)) == "number" and self._first_list(column) is not None:
             marks = self._other_marks(column)
             if "," not in marks and ("." in marks or self.source.usual_mark is not None):
@@ -103,7 +103,7 @@ class Reader:
         return self._found[column]
 
     def _marks_shown(self) -> set[str]:
-        """By the columns in use or, if they show none, by the others."""
+        """Return the decimal marks shown by the columns in use or, if they show none, by the others."""
         for columns in (self.used, self.source.unique_names[:_MOST_CONSULTED] if self.source.untyped else []):
             numeric = [self._numerals(each) for each in columns if self.is_text(each) and self.kind(each) == "number"]
             marks = {
@@ -114,7 +114,7 @@ class Reader:
         return set()
 
     def _mark(self, name: str, found: Numerals, usual: str | None) -> str:
-        """Only cells like 1.234 and 1,234 leave it open."""
+        """Return a column's decimal mark. Only cells like 1.234 and 1,234 leave it open."""
         own = found.shown_mark(self.source.own_points)
         if self.options.decimal and not (self.source.own_points and own == "." and found.floats is not None):
             return self.options.decimal
@@ -136,7 +136,7 @@ class Reader:
         raise cell_error(name, found.ambiguous + 1, f"{shown(found.cells, found.ambiguous)} {doubt}")
 
     def _all_like_thousands(self) -> bool:
-        """Whether every number in use has a comma and three digits, as a table rounded to three decimals has."""
+        """Say whether every number in use has a comma and three digits, as a table rounded to three decimals has."""
         texts = [
             self._numerals(each).digits for each in self.used if self.is_text(each) and self.kind(each) == "number"
         ]
@@ -158,7 +158,7 @@ class Reader:
             )
 
     def _with_ways_on(self, error: InputError, column: str) -> InputError:
-        """A refused cell may be a word for a missing value, or the start of a footer."""
+        """Add advice to an error, since a refused cell may be a word for a missing value or the start of a footer."""
         if error.column is None or error.row is None or not _is_no_value(error):
             return error
         cells = self.array(column)
@@ -199,7 +199,7 @@ class Reader:
         return result.read_as(**spelling)
 
     def numbers(self, name: str, column: str, usual: Reading = NUMBER) -> Column:
-        """`usual` is how such a column was read before."""
+        """Read a column as numbers. `usual` is how such a column was read before."""
         array = self._blanked(self.source.codes[column]) if column in self.source.codes else self.array(column)
         if column in self.source.codes and not is_text(array.type):
             self.examples.append(f"the codes and not the labels in {name!r}")
@@ -218,7 +218,7 @@ class Reader:
         return result.read_as(unit=unit, missing_values=self.options.missing_values or None)
 
     def readable_numbers(self, name: str, column: str, usual: Reading = NUMBER) -> tuple[Column, Array]:
-        """With a mask of the cells that hold no value of the column's kind, which are then missing.
+        """Read a column as numbers, with a mask of the cells that hold no value of its kind and are then missing.
 
         It is still an error if they are half the cells, or if the column as a whole is in doubt.
         """
@@ -246,7 +246,7 @@ class Reader:
 
     @property
     def doubts(self) -> list[str]:
-        """What may have been misread. A clock that is used with a date needs no warning."""
+        """Return warnings on what may have been misread. A clock that is used with a date needs none."""
         return self._doubts + [
             f"the clock in {name!r} passes midnight at row {row}, where its seconds start again from 0, so the rows "
             "on one side may pass for outliers. For elapsed time, use a column with the date and the time, or add "

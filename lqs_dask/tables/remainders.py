@@ -1,4 +1,4 @@
-"""The digits that a float cannot hold, such as the last three of a count of nanoseconds since 1970.
+"""Keep the digits that a float cannot hold, such as the last three of a count of nanoseconds since 1970.
 
 Each function takes a column as it was given and as floats, and returns what the floats lost, or None if nothing.
 """
@@ -19,7 +19,10 @@ _PARTS = r"^(?:\+|(?P<sign>-))?(?P<whole>\d+)(?:\.(?P<fraction>\d*))?$"
 
 
 def _buffer(array: Any, kind: Any) -> Array:
-    """Missing values come out as anything. Arrow's own conversion would import pandas."""
+    """Return an array's buffer, in which missing values come out as anything.
+
+    Arrow's own conversion would import pandas.
+    """
     array = pc.cast(array, pa.from_numpy_dtype(kind))
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     return np.frombuffer(array.buffers()[1], kind, len(array), 8 * array.offset)
@@ -30,7 +33,7 @@ def _reaches(values: Array, size: float) -> bool:
 
 
 def of_parts(values: Array, whole: Any, fraction: Array | float = 0.0) -> Array | None:
-    """What the floats lost of these whole parts and fractions. None if nothing."""
+    """Return what the floats lost of these whole parts and fractions, or None if they lost nothing."""
     present = ~np.isnan(values)
     base = np.trunc(np.where(present, values, 0.0))
     lost = np.where(present, (_buffer(whole, np.int64) - base.astype(np.int64)) + (fraction - (values - base)), 0.0)
@@ -38,12 +41,15 @@ def of_parts(values: Array, whole: Any, fraction: Array | float = 0.0) -> Array 
 
 
 def of_integers(integers: Any, values: Array) -> Array | None:
-    """What the floats lost of these integers. None if nothing."""
+    """Return what the floats lost of these integers, or None if they lost nothing."""
     return of_parts(values, integers) if _reaches(values, _EXACT_INTEGERS) else None
 
 
 def of_text(plain: Any, values: Array) -> Array | None:
-    """Up to 17 digits with a fraction may be a float written out in full, which has no more to give."""
+    """Return what the floats lost of these decimals, or None.
+
+    Up to 17 digits with a fraction may be a float written out in full, which has no more to give.
+    """
     if not _reaches(values, _LONG_DECIMALS):
         return None
     if not _reaches(values, _EXACT_INTEGERS) and pc.max(pc.binary_length(plain)).as_py() <= _FLOAT_DIGITS + 1:

@@ -58,7 +58,10 @@ def _predictors(reader: Reader, reserved: dict[str, str], every_column: bool) ->
 
 
 def _ranked_by(reader: Reader) -> Column | None:
-    """None if the discoveries go by their p-values or their errors. A column called "error" is taken for itself."""
+    """Return the column that ranks the discoveries, or None if they go by their p-values or their errors.
+
+    A column called "error" is taken for itself.
+    """
     name = reader.options.rank_by
     options = reader.options
     if name is None:
@@ -115,7 +118,7 @@ def _select(source: Source, options: Options, every_column: bool) -> Selection:
 
 
 def factor_column(factor: Factor, inputs: dict[str, Column], rows: Array) -> Column:
-    """What a factor makes of the columns that it names."""
+    """Return what a factor makes of the columns that it names."""
     if factor.values is None:
         return inputs[factor.columns[0]]
     readings = {name: inputs[name].reading for name in factor.columns}
@@ -135,7 +138,7 @@ def _names(factors: Iterable[Factor]) -> tuple[str, ...]:
 
 
 def _with_every_other(formula: Formula, source: Source, options: Options) -> tuple[Formula, tuple[str, ...]]:
-    """A full stop stands for the predictors that a fit would take unasked."""
+    """Expand a formula's full stop, which stands for the predictors that a fit would take unasked."""
     roles = [options.id, *find_keys(source, options.group_by), options.weights, *formula.response.columns]
     reserved = {source.find(name): "response" for name in roles if name is not None}
     choice = choose(Reader(source, dataclasses.replace(options, formula=None)), reserved, False)
@@ -178,7 +181,7 @@ def _select_formula(source: Source, formula: Formula, options: Options) -> Selec
 
 
 def opened(data: Any, options: Options, sample_weight: Any = None) -> Source:
-    """The table, with any weights as one more column."""
+    """Open the table, with any weights as one more column."""
     formula = None if options.formula is None else parse_formula(options.formula)
     named = tuple(formula.columns) if formula and "." not in formula.skeleton else options.predictors
     source = data if isinstance(data, Source) else open_source(data, dataclasses.replace(options, predictors=named))

@@ -1,4 +1,4 @@
-"""The columns of one job, and the datasets made from their complete rows."""
+"""Hold the columns of one job, and make datasets from their complete rows."""
 
 import dataclasses
 import hashlib
@@ -20,7 +20,7 @@ from .formulas.terms import Term, derived_terms
 
 @dataclass(frozen=True)
 class Expansion:
-    """What a formula makes of the predictors, which are then its factors."""
+    """An expansion is what a formula makes of the predictors, which are then its factors."""
 
     factors: tuple[str, ...]  # The text of each.
     terms: tuple[Term, ...]
@@ -30,7 +30,7 @@ class Expansion:
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns of a job as they were read, with their missing values."""
+    """A selection is the columns of a job as they were read, with their missing values."""
 
     rows: Array  # Numbers in the input, from 1.
     predictors: tuple[Column, ...]
@@ -57,7 +57,7 @@ class Selection:
         return self.model.read_as if self.model else {column.name: column.reading for column in self.used}
 
     def digest(self) -> str:
-        """A hash of the content, whatever file it came from."""
+        """Return a hash of the content, whatever file it came from."""
         digest = hashlib.sha256(json.dumps(None if self.labels is None else self.labels.tolist()).encode())
         for column in (*self.used, *filter(None, [self.groups, self.ranked_by])):
             digest.update(json.dumps([column.name, column.levels]).encode())
@@ -84,11 +84,11 @@ class Selection:
         return self._with_each(lambda column: column.take(positions), **rest, doubts=(), ranked_by=ranked_by)
 
     def rounded(self) -> "Selection":
-        """With the values as floats hold them."""
+        """Return the selection with its values as floats hold them."""
         return self._with_each(lambda column: dataclasses.replace(column, remainders=None))
 
     def missing(self, columns: tuple[Column, ...], options: Options) -> Array:
-        """The rows with a missing value in these columns. An infinity is an error, not a gap."""
+        """Mark the rows with a missing value in these columns. An infinity is an error, not a gap."""
         absent = np.zeros(len(self.rows), bool)
         for column in columns:
             gaps = np.isnan(column.values)
@@ -106,7 +106,7 @@ class Selection:
         return absent
 
     def _sparse(self, options: Options) -> str:
-        """Advice on a column that nobody named and that costs most of the rows."""
+        """Return advice on a column that nobody named and that costs most of the rows."""
         gaps = {column.name: np.count_nonzero(np.isnan(column.values)) for column in self.predictors}
         name = max(gaps, key=lambda name: gaps[name], default="")
         advice = way_out(name, list(gaps), options)
@@ -173,7 +173,7 @@ class Selection:
 
 
 def dropped_note(rows: Sequence[int], why: str = "missing values") -> str:
-    """On the rows that an analysis left out."""
+    """Return the note on the rows that an analysis left out."""
     return f"Dropped {counted(len(rows), 'row')} with {why}: {listing(rows)}."
 
 

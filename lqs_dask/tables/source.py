@@ -1,4 +1,4 @@
-"""A table whose columns can be read on demand."""
+"""Define a table whose columns can be read on demand."""
 
 import functools
 import re
@@ -16,18 +16,18 @@ _ROW_NAMES = re.compile(r"|Unnamed: \d+|\.\.\.\d+|row\.?names|__\w*index\w*__")
 
 
 def is_row_names(name: str) -> bool:
-    """Whether it is a name that pandas or R gives to a column of row numbers."""
+    """Say whether a name is one that pandas or R gives to a column of row numbers."""
     return _ROW_NAMES.fullmatch(name.strip()) is not None
 
 
 def fold(name: str) -> str:
-    """A name without its case and padding."""
+    """Return a name without its case and padding."""
     return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
 @dataclass(frozen=True)
 class Source:
-    """What every reader returns."""
+    """A source is a table whose columns are read on demand. Every reader returns one."""
 
     schema: pa.Schema
     rows: int
@@ -56,17 +56,17 @@ class Source:
         return [name for name, count in Counter(self.schema.names).items() if count == 1]
 
     def whole(self) -> pa.Table:
-        """Every column. They are read by position if two share a name."""
+        """Read every column, by position if two share a name."""
         names = self.schema.names
         return self.read(names if len(self.unique_names) == len(names) else list(range(len(names))))
 
     def with_footer(self, lines: int) -> "Source":
-        """With that many lines of the footer as further rows."""
+        """Return the source with that many lines of its footer as further rows."""
         table = pa.concat_tables([self.whole(), self.footer[:lines]])
         return replace(self, rows=len(table), read=table.select)
 
     def find(self, wanted: str) -> str:
-        """The column a name refers to, ignoring case and padding if it must."""
+        """Return the column a name refers to, ignoring case and padding if it must."""
         names = self.schema.names
         matches = [name for name in names if name == wanted] or [name for name in names if fold(name) == fold(wanted)]
         if len(matches) > 1:
@@ -77,11 +77,11 @@ class Source:
 
 
 def stored_index(schema: pa.Schema) -> tuple[str, ...]:
-    """The columns that were a pandas index."""
+    """Return the columns that were a pandas index."""
     described = (schema.pandas_metadata or {}).get("index_columns", [])
     return tuple(name for name in described if isinstance(name, str))
 
 
 def table_source(table: pa.Table, **details: Any) -> Source:
-    """Of a table that is already in memory."""
+    """Make a source of a table that is already in memory."""
     return Source(table.schema, table.num_rows, table.select, stored_index=stored_index(table.schema), **details)

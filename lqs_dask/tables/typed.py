@@ -1,4 +1,4 @@
-"""A table of text with the types that its cells show, for a format that has types. Nothing is lost by it."""
+"""Give a table of text the types that its cells show, for a format that has types. Nothing is lost by it."""
 
 import contextlib
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ _TIMESTAMP = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d{1,6})?)?$"
 
 
 class Typed(NamedTuple):
-    """One column. Its `words` are the cells that hold text among its numbers, by position."""
+    """This is one typed column. Its `words` are the cells that hold text among its numbers, by position."""
 
     values: Any
     words: dict[int, str]
@@ -53,7 +53,10 @@ def _moments(cells: Any) -> Typed | None:
 
 
 def typed_columns(source: Source, table: pa.Table, options: Options) -> list[Typed]:
-    """Of the source's whole table. Codes, amounts with units and the user's own words for missing stay as they are."""
+    """Give types to the source's whole table.
+
+    Codes, amounts with units and the user's own words for missing stay as they are.
+    """
     reader = Reader(source, Options(decimal=options.decimal))
     columns = []
     for name, cells in zip(table.column_names, table.columns, strict=True):

@@ -1,4 +1,4 @@
-"""New rows that a stored result cannot judge. Each gets a reason, and the rest are scored."""
+"""Set aside new rows that a stored result cannot judge. Each gets a reason, and the rest are scored."""
 
 import dataclasses
 import re
@@ -19,7 +19,7 @@ Obstacle = tuple[Iterable[str], Array, list[str]]  # Columns, positions, and a r
 
 
 def no_key(keys: Iterable[str]) -> str:
-    """The reason of a row that has no group."""
+    """Return the reason given to a row that has no group."""
     return f"{NO_VALUE} {' or '.join(map(repr, keys))}"
 
 
@@ -77,7 +77,7 @@ def _missing(new: NewRows) -> Iterator[Obstacle]:
 
 
 def scorable(new: NewRows, coding: Coding) -> NewRows:
-    """With nothing left that scoring would refuse."""
+    """Return the new rows with nothing left that scoring would refuse."""
     new = _without(new, _impossible(new, coding))
     new = _without(new, _undefined(new, [*coding.factors.values(), *filter(None, [coding.response])]))
     new = _without(new, _unseen(new, coding))
@@ -85,7 +85,7 @@ def scorable(new: NewRows, coding: Coding) -> NewRows:
 
 
 class Unjudged:
-    """The rows of a table that got no verdict, gathered piece by piece."""
+    """This gathers, piece by piece, the rows of a table that got no verdict."""
 
     def __init__(self) -> None:
         self.lacking: str | None = None  # The response, if the table has none.
@@ -94,7 +94,7 @@ class Unjudged:
         self._examples: dict[str, int] = {}
 
     def lacks(self, response: str, others: list[str]) -> None:
-        """The table has no response, but it has these columns that are not used."""
+        """Note that the table has no response, but has these columns that are not used."""
         bare = {name: re.sub(r"[\W_]", "", fold(name)) for name in (response, *others)}
         within = [name for name in others if bare[response] in bare[name] and len(bare[response]) > 2]
         near = f" (did you mean {min(within, key=len)!r}?)" if within else suggestion(response, others)
@@ -102,7 +102,7 @@ class Unjudged:
         self._near = self._near or near
 
     def add(self, rows: Array, reasons: Array) -> None:
-        """A missing value is usual, and is not counted."""
+        """Count the rows that have a reason. A missing value is usual, and is not counted."""
         for position in np.flatnonzero(reasons).tolist():
             if not reasons[position].startswith(NO_VALUE):
                 self._count += 1
@@ -110,7 +110,10 @@ class Unjudged:
                     self._examples.setdefault(reasons[position], int(rows[position]))
 
     def warnings(self, always: bool) -> Iterator[str]:
-        """Unless `always`, a table with no response is only remarked on if some column has nearly its name."""
+        """Yield warnings on the rows without a verdict.
+
+        Unless `always`, a table with no response is only remarked on if some column has nearly its name.
+        """
         if self.lacking and (always or self._near):
             yield f"nothing was judged, because the table has no column {self.lacking!r}{self._near}"
         if self._count:

@@ -2,6 +2,11 @@
 
 # From theory: the median size of a standard normal draw, to the four decimals that the literature uses.
 HALF_NORMAL_MEDIAN = 0.6745
+# This is the same quantile in full, for a MAD that users see and may compare with another program's.
+NORMAL_QUARTILE = 0.6744897501960817
+
+# Olive's practical estimators take so many concentration steps from each start.
+ATTRACTOR_STEPS = 10
 
 # From Rousseeuw and van Zomeren (1990): the classical rule keeps the rows within this quantile of chi-squared.
 TOLERANCE_SHARE = 0.975

@@ -1,12 +1,11 @@
 """Compute the median and MAD of each column, beside its mean and standard deviation."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from ...dataset import Array, Dataset
+from .constants import NORMAL_QUARTILE
 
-_MAD = 1 / NormalDist().inv_cdf(0.75)
+_MAD = 1 / NORMAL_QUARTILE
 
 
 def _median(values: Array) -> float:

@@ -1,4 +1,4 @@
-"""LQS, LTS and LTA on one vector of residuals: objective, best location and consistent scale.
+"""Score one vector of residuals by LQS, LTS or LTA, and find its best location and its consistent scale.
 
 LQS and LTS are Rousseeuw's (1984), and LTA is Bassett's and Hössjer's (Hawkins and Olive 1999).
 """
@@ -16,12 +16,12 @@ _NORMAL = NormalDist()
 
 
 def _outward(values: Array, middle: int) -> Array:
-    """Entry k sums the values between `middle` and edge k, so no sum passes through an outlier."""
+    """Return running sums from `middle` outward to each edge, so that no sum passes through an outlier."""
     return np.concatenate([np.cumsum(values[:middle][::-1])[::-1], [0.0], np.cumsum(values[middle:])])
 
 
 def _outward_in_blocks(values: Array, middle: int, block: int) -> Array:
-    """As `_outward`, with sums that are only about two blocks deep."""
+    """Return running sums from `middle` outward, added in blocks so that each is only about two blocks deep."""
 
     def running(terms: Array) -> Array:
         sums = np.cumsum(np.pad(terms, (0, block - len(terms) % block)).reshape(-1, block), axis=1)
@@ -31,7 +31,10 @@ def _outward_in_blocks(values: Array, middle: int, block: int) -> Array:
 
 
 class _Windows:
-    """Every run of h sorted values. Each holds the median, from which distances are summed outward."""
+    """The windows are all the runs of h sorted values.
+
+    Each holds the median, from which distances are summed outward.
+    """
 
     def __init__(self, values: Array, h: int) -> None:
         self.ordered = np.sort(values)
@@ -47,13 +50,13 @@ class _Windows:
 
 
 def _truncation(n: int, h: int) -> tuple[float, float]:
-    """The normal quantile that h of n absolute errors lie within, and the density there."""
+    """Return the normal quantile that h of n absolute errors lie within, and the density there."""
     z = _NORMAL.inv_cdf((h + n) / (2 * n)) if h < n else 0.0
     return z, _NORMAL.pdf(z) if h < n else 0.0
 
 
 class Criterion(abc.ABC):
-    """A way to score the h smallest residuals."""
+    """A criterion is a way to score the h smallest residuals."""
 
     code: int  # In the kernels.
 
@@ -61,13 +64,14 @@ class Criterion(abc.ABC):
         return self._score(np.sort(np.abs(residuals))[:h])  # A partition would leave them in an order that varies.
 
     def best_location(self, values: Array, h: int) -> float:
-        """The centre of the best window of h sorted values; of tied windows, the low median."""
+        """Return the centre of the best window of h sorted values, or the low median of the centres if windows tie."""
         costs, centres = self._costs_and_centres(_Windows(values, h))
         tied = centres[costs <= max(costs.min(), 0.0) * kernel.TIED]
         return float(tied[(len(tied) - 1) // 2])
 
     def least_objective(self, values: Array, h: int) -> float:
-        """A lower bound on the objective at any location, for values that were centred on their median and rounded.
+        """Return a lower bound on the objective at any location, for values that were centred on their median and
+        rounded.
 
         The rounding error of a window's cost is a small share of the sum that it is taken from.
         """
@@ -75,7 +79,7 @@ class Criterion(abc.ABC):
 
     @abc.abstractmethod
     def scale_factor(self, n: int, p: int, h: int) -> float:
-        """What turns the objective into a scale that is consistent for normal errors."""
+        """Return the factor that turns the objective into a scale that is consistent for normal errors."""
 
     @abc.abstractmethod
     def _score(self, smallest: Array) -> float: ...
@@ -91,7 +95,7 @@ class _LeastQuantile(Criterion):
     code = kernel.LQS
 
     def scale_factor(self, n: int, p: int, h: int) -> float:
-        """At h = n the quantile is taken half a row short of infinity."""
+        """Return the consistency factor of LQS. At h = n the quantile is taken half a row short of infinity."""
         return (1 + 10 * (n - h) / (n * (n - p))) / _NORMAL.inv_cdf((min(h, n - 0.5) + n) / (2 * n))
 
     def _score(self, smallest: Array) -> float:
@@ -153,5 +157,5 @@ LQS, LTS, LTA = _CRITERIA = _LeastQuantile(), _LeastTrimmedSquares(), _LeastTrim
 
 
 def criterion_of(name: str | None) -> Criterion:
-    """As a method or a plan names it."""
+    """Return the criterion that a method or a plan names."""
     return next(criterion for criterion in _CRITERIA if criterion.code == kernel.CRITERIA[str(name)])

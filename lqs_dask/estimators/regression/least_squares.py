@@ -1,4 +1,4 @@
-"""Least squares on chosen rows, with its inference."""
+"""Fit chosen rows by least squares, with standard errors and tests."""
 
 import math
 from statistics import NormalDist
@@ -35,7 +35,7 @@ def inference(
     student: bool,
     details: dict[str, Any],
 ) -> LeastSquares:
-    """The covariance is ``spread @ spread.T`` times the squared scale.
+    """Return a fit with its standard errors and tests. The covariance is ``spread @ spread.T`` times the squared scale.
 
     `determined` has the positions of the coefficients that have a value, and of those that have a standard error.
     """
@@ -66,7 +66,9 @@ def inference(
 
 
 def _sandwich_root(design: Array, residuals: Array, spread: Array, scale: float) -> Array:
-    """A square root of MacKinnon and White's (1985) HC3 covariance. `spread` is one of the inverse Gram matrix.
+    """Return a square root of MacKinnon and White's (1985) HC3 covariance.
+
+    `spread` is a square root of the inverse Gram matrix.
 
     A row that fixes a coefficient by itself has no residual, and counts as one of the usual size.
     """
@@ -80,8 +82,10 @@ def _sandwich_root(design: Array, residuals: Array, spread: Array, scale: float)
 def least_squares(
     problem: Problem, rows: Array | None = None, student: bool = False, uneven: bool = False
 ) -> tuple[LeastSquares, Array]:
-    """The fit and the standardised residuals of all rows. A coefficient that the chosen rows do
-    not determine is None, and so is any statistic that a scale of zero leaves undefined.
+    """Fit the chosen rows, and return the fit with the standardised residuals of all rows.
+
+    A coefficient that the chosen rows do not determine is None, and so is any statistic that a scale of zero leaves
+    undefined.
 
     The limits are from Student's t if asked, and otherwise from the normal quantile, as in PROGRESS. For an `uneven`
     spread they are heteroscedasticity-consistent.
@@ -113,7 +117,7 @@ def least_squares(
 
 
 def cooks_distances(problem: Problem, residuals: Array, scale: float | None) -> Array | None:
-    """Of least squares on every row. A row that fixes a coefficient by itself has none."""
+    """Return Cook's distances under least squares on every row. A row that fixes a coefficient by itself has none."""
     if not scale:
         return None
     hat = leverages(problem.design)

@@ -8,7 +8,7 @@ from .problem import Problem
 
 
 def level_rows(problem: Problem) -> list[Array]:
-    """The rows of each level of the 0/1 predictors, baselines included."""
+    """Return the rows of each level of the 0/1 predictors, baselines included."""
     data = problem.data
     marked = {
         name: column == column.max()

@@ -1,4 +1,4 @@
-"""Robust distances of the predictors, which tell leverage points from the rest."""
+"""Measure robust distances of the predictors, which tell leverage points from the rest."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ from .problem import Problem
 
 @dataclass(frozen=True)
 class Leverage:
-    """The covariance of the predictors, if there is one, and what to say of it."""
+    """The leverage of a regression is the robust covariance of its predictors, if there is one, with notes on it."""
 
     result: CovarianceDocument | None
     notes: tuple[str, ...] = ()
@@ -32,12 +32,15 @@ class Leverage:
 
 
 def _most_equal(values: Array) -> int:
-    """How often the commonest value occurs, provided that it fills over half the rows."""
+    """Count how often the commonest value occurs, provided that it fills over half the rows."""
     return int(np.count_nonzero(values == np.partition(values, len(values) // 2)[len(values) // 2]))
 
 
 def continuous_predictors(problem: Problem) -> list[int]:
-    """Dummies, and columns with h equal values, would flatten an ellipsoid."""
+    """Return the positions of the predictors that can carry a distance.
+
+    Dummies, and columns with h equal values, would flatten an ellipsoid.
+    """
     data = problem.data
     left_out = {*problem.data.dummies, *problem.data.derived}
     kept = [k for k, name in enumerate(data.names) if name not in left_out]
@@ -52,7 +55,7 @@ def continuous_predictors(problem: Problem) -> list[int]:
 def leverage(
     problem: Problem, kept: list[int], method: Method | None, plan: SearchPlan | None, runner: Runner
 ) -> Leverage:
-    """In the continuous predictors that are `kept` (Rousseeuw and van Zomeren 1990)."""
+    """Measure robust distances in the continuous predictors that are `kept` (Rousseeuw and van Zomeren 1990)."""
     data = problem.data
     if method is None or not data.names:
         return Leverage(None)

@@ -1,4 +1,4 @@
-"""A checked, standardised regression problem, and the way back to the user's units."""
+"""Check and standardise a regression problem, and convert its answers back to the user's units."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,12 +15,12 @@ from ...documents.plain import Values
 from ...errors import InputError, listing
 from .criteria import Criterion
 
-_WIDEST_WEIGHT = 1e60
+_WIDEST_WEIGHT = 1e60  # A weight further than this factor from the usual one could overflow.
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Coefficients here are standardised and follow `design`, so any intercept comes first.
+    """A problem is a regression in standardised units. Its coefficients follow `design`, so any intercept comes first.
 
     With weights, each row of `columns` is that of `units` times the square root of its weight.
     """
@@ -55,12 +55,12 @@ class Problem:
 
     @property
     def y_scale(self) -> float:
-        """The unit of a scale or an objective, which is that of a row of weight 1."""
+        """Return the unit of a scale or an objective, which is that of a row of weight 1."""
         return self.response_unit * self.usual_root
 
     @property
     def names(self) -> tuple[str, ...]:
-        """In the user's order, with any intercept last."""
+        """Return the names of the coefficients in the user's order, with any intercept last."""
         return (*self.data.names, *([INTERCEPT] if self.intercept else []))
 
     def residuals(self, coefficients: Array) -> Array:
@@ -70,11 +70,11 @@ class Problem:
         return criterion.objective(self.residuals(coefficients), self.h)
 
     def is_exact(self, objective: float) -> bool:
-        """Whether an objective is only rounding error."""
+        """Say whether an objective is only rounding error."""
         return objective <= 2 * self.units.zero
 
     def with_best_intercept(self, criterion: Criterion, coefficients: Array) -> Array:
-        """The intercept adjustment of Rousseeuw and Leroy (1987, chapter 5), if there is a constant column."""
+        """Adjust the intercept as Rousseeuw and Leroy (1987, chapter 5) do, if there is a constant column."""
         if not self.intercept or self.roots is not None:
             return coefficients
         adjusted = np.concatenate([[0.0], coefficients[1:]])
@@ -91,12 +91,15 @@ class Problem:
         return self.unweighted(residuals) * self.response_unit
 
     def total_squares(self, values: Array, constant: Array) -> float:
-        """About their mean if there is an intercept, whose column on these rows is `constant`."""
+        """Return the sum of squares, about the mean if there is an intercept. `constant` is its column here."""
         mean = constant @ values / (constant @ constant or 1.0) if self.intercept else 0.0
         return float(np.sum((values - mean * constant) ** 2))
 
     def for_search(self) -> "Problem":
-        """With weights the intercept's column is not constant, so a search must take it for one more predictor."""
+        """Return the problem as a search must see it.
+
+        With weights the intercept's column is not constant, so a search must take it for one more predictor.
+        """
         if self.roots is None:
             return self
         names = (*([INTERCEPT] if self.intercept else []), *self.data.names)
@@ -140,7 +143,7 @@ def _check_independent(problem: Problem) -> None:
 
 
 def independent_predictors(data: Dataset, intercept: bool) -> Array:
-    """The positions of those that are not collinear with earlier ones or with the intercept."""
+    """Return the positions of the predictors that are not collinear with earlier ones or with the intercept."""
     units = standardise(data, range(len(data.names)), with_response=True, centre=intercept)
     design = (with_ones(units.columns) if intercept else units.columns)[:-1]
     return independent(design, units.zero)[intercept:] - intercept

@@ -1,4 +1,4 @@
-"""From the winner of a search to scales and weights."""
+"""Turn the winner of a search into scales and weights."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ Addition = tuple[dict[str, Any], dict[str, Array]]  # A method's own blocks of a
 
 @dataclass(frozen=True)
 class RegressionEstimate:
-    """Robust coefficients, standardised, and how they were found."""
+    """An estimate holds robust coefficients, standardised, and says how they were found."""
 
     coefficients: Array
     criterion: Criterion
@@ -37,7 +37,7 @@ class RegressionEstimate:
 
 @dataclass(frozen=True)
 class Weighted:
-    """A robust fit with what it says of each row, in standardised units."""
+    """This is a robust fit with what it says of each row, in standardised units."""
 
     fit: RobustFit
     coefficients: Array
@@ -57,7 +57,7 @@ class Weighted:
 
 
 def _without_noise(problem: Problem, coefficients: Array) -> Array:
-    """A coefficient that moves no fitted value by more than rounding error is zero."""
+    """Return the coefficients, with zero for any that moves no fitted value by more than rounding error."""
     reach = np.maximum(problem.design.max(axis=1), -problem.design.min(axis=1))
     return np.where(np.abs(coefficients) * reach < min(1e-14, problem.units.zero), 0.0, coefficients)
 
@@ -79,7 +79,7 @@ def _exact(problem: Problem, coefficients: Array) -> Weighted:
 
 
 def _without_predictors(problem: Problem, criterion: Criterion) -> Array:
-    """The residuals from the best constant. With weights, that is the best of a few."""
+    """Return the residuals from the best constant. With weights, that is the best of a few."""
     if not problem.intercept:
         return problem.y
     if problem.roots is None:
@@ -102,7 +102,10 @@ def _by_m_scale(problem: Problem, coefficients: Array, residuals: Array, scale: 
 
 
 def weigh(problem: Problem, estimate: RegressionEstimate, cutoff: float = CUTOFF) -> Weighted:
-    """The cutoff decides the weights alone. The scale always comes from the rows within 2.5 preliminary scales."""
+    """Find the scale of a robust fit and the weight of each row.
+
+    The cutoff decides the weights alone. The scale always comes from the rows within 2.5 preliminary scales.
+    """
     criterion = estimate.criterion
     coefficients = _without_noise(problem, estimate.coefficients)
     residuals = problem.residuals(coefficients) if estimate.residuals is None else estimate.residuals

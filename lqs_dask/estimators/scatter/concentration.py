@@ -1,4 +1,4 @@
-"""Between ellipsoids and the kernels' concentration steps."""
+"""Convert between ellipsoids and the fits that the kernels' concentration steps work on."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,10 @@ from .ellipsoid import Cloud, Ellipsoid
 
 
 def target_of(cloud: Cloud, plan: SearchPlan, from_log_volume: Callable[[float], float]) -> Target:
-    """`from_log_volume` turns the logarithm of an ellipsoid's volume into that of the method's objective."""
+    """Return what the engine needs to search a covariance problem.
+
+    `from_log_volume` turns the logarithm of an ellipsoid's volume into that of the method's objective.
+    """
 
     def in_units(radius: float) -> float:
         log_volume = cloud.q * math.log(max(radius, 1e-300)) + np.log(cloud.units.scales).sum()
@@ -27,35 +30,35 @@ def target_of(cloud: Cloud, plan: SearchPlan, from_log_volume: Callable[[float],
 
 
 def closest_rows(stepper: Stepper, fits: Array) -> Array:
-    """A mask of the h rows closest to the first fit."""
+    """Return a mask of the h rows closest to the first fit."""
     return stepper.run(fits[:1], Schedule(0, 0.0)).chosen
 
 
 def _as_fit(location: Array, whitening: Array, log_determinant: float) -> Array:
-    """Functions whose squares sum to the squared distance, scaled to a determinant of 1."""
+    """Return functions whose squares sum to the squared distance, scaled to a determinant of 1."""
     functions = np.column_stack([-whitening @ location, whitening]) * math.exp(-log_determinant / len(location))
     return portable(np.vstack([np.zeros(len(location) + 1), functions]))
 
 
 def classical_start(points: Array) -> Array:
-    """The mean and covariance: DGK's start."""
+    """Return the start of the DGK estimator, which is the classical mean and covariance."""
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points)))
     inverse_roots = np.maximum(variances, 1e-13 * max(variances[-1], 1.0)) ** -0.5
     return _as_fit(points.mean(axis=1), axes * inverse_roots @ axes.T, np.log(inverse_roots).sum())
 
 
 def median_ball_start(points: Array, scales: Array) -> Array:
-    """The coordinatewise median and a ball, round in units where the columns have these scales."""
+    """Return a ball about the coordinatewise median, which is round in units where the columns have these scales."""
     relative = np.maximum(scales / scales.max(), 1e-30)
     return _as_fit(np.median(points, axis=1), np.diag(relative), np.log(relative).sum())
 
 
 def fixed_starts(columns: Array) -> list[Array]:
-    """Olive's definitions 7.12 and 7.14, on standardised columns."""
+    """Return the starts of Olive's definitions 7.12 and 7.14, on standardised columns."""
     return [classical_start(columns[1:]), median_ball_start(columns[1:], np.ones(len(columns) - 1))]
 
 
 def ellipsoid_of(cloud: Cloud, fit: Array) -> Ellipsoid:
-    """From a fit as the kernels hold it, whose determinant is 1."""
+    """Return the ellipsoid of a fit as the kernels hold it, whose determinant is 1."""
     inverse = np.linalg.pinv(fit[:, 1:])
     return Ellipsoid(-inverse @ fit[:, 0], inverse @ inverse.T, squared_norms(fit.T, cloud.columns), 0.0)

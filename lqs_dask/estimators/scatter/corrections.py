@@ -1,4 +1,4 @@
-"""The factors that make the MCD's scatter consistent at the normal distribution, and nearly unbiased.
+"""Compute the factors that make the MCD's scatter consistent at the normal distribution, and nearly unbiased.
 
 The small-sample constants are the fitted curves of Pison, Van Aelst and Willems, with the values that
 R's robustbase 0.95 uses. They give the share by which the determinant's root falls short, at
@@ -43,7 +43,7 @@ _MOST_SHORTFALL = 0.9  # The curves pass 1 where there are hardly more rows than
 
 
 def consistency(q: int, share: float) -> float:
-    """For the covariance of the central `share` of a normal sample."""
+    """Return the consistency factor for the covariance of the central `share` of a normal sample."""
     return share / float(scipy.special.chdtr(q + 2, chi_squared(q, share))) if share < 1 else 1.0
 
 
@@ -57,7 +57,7 @@ def _shortfall(stage: str, coverage: float, n: int, q: int) -> float:
 
 
 def small_sample(stage: str, n: int, q: int, h: int) -> float:
-    """The factor that makes the "raw" or "reweighted" MCD scatter unbiased in a small table."""
+    """Return the factor that makes the "raw" or "reweighted" MCD scatter unbiased in a small table."""
     least = (n + q + 1) // 2
     coverage = 0.5 + 0.5 * (h - least) / (n - least)
     shortfalls = [_shortfall(stage, 0.5, n, q), _shortfall(stage, 0.875, n, q), 0.0]

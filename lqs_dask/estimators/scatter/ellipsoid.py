@@ -1,4 +1,4 @@
-"""The mean and covariance of chosen rows, with every row's distance to them."""
+"""Compute the mean and covariance of chosen rows, with every row's distance to them."""
 
 import functools
 import math
@@ -19,13 +19,13 @@ from ...search.spaces.moments import Moments
 
 
 def chi_squared(q: int, probability: float) -> float:
-    """Its quantile, with q degrees of freedom."""
+    """Return a quantile of the chi-squared distribution with q degrees of freedom."""
     return float(scipy.special.chdtri(q, 1 - probability))
 
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """In standardised units."""
+    """An ellipsoid is a location and a scatter with every row's squared distance, in standardised units."""
 
     location: Array
     scatter: Array
@@ -43,7 +43,7 @@ class Ellipsoid:
 
 
 class Flat(Exception):
-    """These rows lie on one hyperplane."""
+    """This is raised when the chosen rows lie on one hyperplane, and so have no ellipsoid."""
 
     def __init__(self, rows: Array) -> None:
         super().__init__()
@@ -52,7 +52,7 @@ class Flat(Exception):
 
 @dataclass(frozen=True)
 class Cloud:
-    """A checked, standardised covariance problem."""
+    """A cloud is a covariance problem, checked and standardised."""
 
     units: Standardised
     columns: Array  # [1, X] by row.
@@ -98,7 +98,7 @@ class Cloud:
         return location, chosen @ chosen.T / (chosen.shape[1] - 1)
 
     def ellipsoid(self, rows: Array, allow_flat: bool = False) -> Ellipsoid:
-        """Of the rows in a mask or a list. If allowed to be flat, distances are within its plane.
+        """Return the ellipsoid of the rows in a mask or a list. If it may be flat, distances are within its plane.
 
         Distances come from the uncentred rows: a mean that one huge row has dragged away
         would wipe out the digits of all the others.
@@ -127,7 +127,7 @@ class Cloud:
 
 @dataclass(frozen=True)
 class ScatterEstimate:
-    """What a covariance method returns."""
+    """This is what a covariance method returns."""
 
     raw: Ellipsoid
     robust: Ellipsoid

@@ -1,4 +1,4 @@
-"""The whole covariance analysis: estimate, measure distances and judge the rows."""
+"""Estimate a robust location and scatter by the chosen method, and measure every row's distance."""
 
 import dataclasses
 import math
@@ -34,7 +34,7 @@ def make_cloud(data: Dataset, method: Method, h: int | float | None = None) -> C
 
 
 def _estimate(cloud: Cloud, method: Method, plan: SearchPlan, runner: Runner) -> tuple[ScatterEstimate, Plane | None]:
-    """With the hyperplane that holds h rows, if there is one. It is then the estimate."""
+    """Return the estimate, and the hyperplane that holds h rows if there is one. That plane is then the estimate."""
     if method.euclidean or (plane := constant_plane(cloud)) is None:
         try:
             return load(method.estimator)(cloud, plan, runner), None
@@ -129,7 +129,7 @@ def estimate_in_span(
 
 
 def estimate_covariance(data: Dataset, method: Method, plan: SearchPlan, runner: Runner) -> CovarianceDocument:
-    """The estimate in every column, with no verdict."""
+    """Return the robust covariance in every column, with no verdict on the rows."""
     cloud = make_cloud(data, method)
     plan = dataclasses.replace(plan, sizes=dataclasses.replace(plan.sizes, h=cloud.h))
     return estimate_in_span(data, cloud, Span.of_all(cloud), method, plan, runner)

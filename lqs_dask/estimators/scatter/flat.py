@@ -1,4 +1,4 @@
-"""Exact fits in a covariance problem: h or more rows on one hyperplane."""
+"""Find exact fits in a covariance problem, in which h or more rows lie on one hyperplane."""
 
 from dataclasses import dataclass
 
@@ -10,20 +10,20 @@ from ...search.kernels.subsets.draws import drawn_subsets
 from ...search.spaces.target import Target
 from .ellipsoid import Cloud
 
-_PROBED_ROWS = 200
-_MOST_WORK = 2e8
+_PROBED_ROWS = 200  # A drawn plane is first tried on so many rows.
+_MOST_WORK = 2e8  # This budget, in arithmetic operations, limits the planes that are drawn.
 
 
 @dataclass(frozen=True)
 class Plane:
-    """The weights of ``[1, X]`` that vanish on it, and a mask of its rows."""
+    """A plane has the weights of ``[1, X]`` that vanish on it, and a mask of its rows."""
 
     weights: Array  # Of [1, X]; they give zero on the plane.
     rows: Array  # A mask.
 
 
 def plane_through(cloud: Cloud, rows: Array) -> Plane | None:
-    """The hyperplane that holds these rows, if there is one and it holds h rows in all."""
+    """Return the hyperplane that holds these rows, if there is one and it holds h rows in all."""
     weights = first_dependence(rows_of(cloud.columns, rows), cloud.units.zero)
     if weights is None:
         return None
@@ -33,7 +33,7 @@ def plane_through(cloud: Cloud, rows: Array) -> Plane | None:
 
 
 def constant_plane(cloud: Cloud) -> Plane | None:
-    """A plane that holds all rows, or one on which a single column is constant."""
+    """Return a plane that holds all rows, or one on which a single column is constant."""
     masks = [np.ones(cloud.n, bool), *(mask for mask in cloud.points == 0 if np.count_nonzero(mask) >= cloud.h)]
     return next(filter(None, (plane_through(cloud, mask) for mask in masks)), None)
 

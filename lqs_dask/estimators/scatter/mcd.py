@@ -1,4 +1,4 @@
-"""The minimum covariance determinant (Rousseeuw 1984, section 4; Rousseeuw and Van Driessen 1999)."""
+"""Find the minimum covariance determinant (Rousseeuw 1984, section 4; Rousseeuw and Van Driessen 1999)."""
 
 import dataclasses
 import math
@@ -23,7 +23,7 @@ from .concentration import closest_rows, fixed_starts, target_of
 from .corrections import consistency, small_sample
 from .ellipsoid import Cloud, Ellipsoid, ScatterEstimate
 
-_ACCURATE = 1e-11
+_ACCURATE = 1e-11  # A log determinant in floats must be this near the exact one to stand.
 
 
 class _Least(NamedTuple):
@@ -34,7 +34,7 @@ class _Least(NamedTuple):
 
 
 def _searched(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Array, Trials]:
-    """The h rows of least determinant, by concentration steps and perhaps by exchanges (Hawkins 1994)."""
+    """Return the h rows of least determinant, by concentration steps and perhaps by exchanges (Hawkins 1994)."""
     q = cloud.q
     h = cloud.h
     target = target_of(cloud, plan, lambda log_volume: 2 * log_volume + q * math.log(h / (q * (h - 1))))
@@ -49,7 +49,10 @@ def _searched(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple[Array, Tr
 
 
 def _proved(cloud: Cloud, rows: Array, stages: tuple[Stage, ...], runner: Runner) -> _Least | None:
-    """From a good subset. None if floats cannot decide enough, and exact arithmetic would take too long."""
+    """Prove the least determinant, starting from a good subset.
+
+    Return None if floats cannot decide enough and exact arithmetic would take too long.
+    """
     table = exact_table(cloud.given, cloud.columns, cloud.units.scales)
     basis = basis_of(table, cloud.columns, rows)
     known = determinant(table, rows)
@@ -78,7 +81,7 @@ def _proved(cloud: Cloud, rows: Array, stages: tuple[Stage, ...], runner: Runner
 
 
 def mcd(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
-    """The h rows whose covariance has the least determinant, and the reweighted estimate from them."""
+    """Find the h rows whose covariance has the least determinant, and the reweighted estimate from them."""
     n = cloud.n
     q = cloud.q
     h = cloud.h
@@ -91,6 +94,7 @@ def mcd(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
         least = _proved(cloud, rows, proofs, runner) or least._replace(notes=(unproved_note(IN_DOUBT),))
     raw = least.ellipsoid.scaled(consistency(q, h / n) * small_sample("raw", n, q, h))
     kept = raw.within(TOLERANCE_SHARE)
+    # The factor goes by the share of the good rows. The share of all rows that is kept says nothing of their variance.
     factor = 1.0 if kept.all() else consistency(q, TOLERANCE_SHARE) * small_sample("reweighted", n, q, h)
     robust = cloud.ellipsoid(kept).scaled(factor)
     return ScatterEstimate(

@@ -1,4 +1,4 @@
-"""The minimum volume ellipsoid (Rousseeuw 1984, section 4; Rousseeuw and van Zomeren 1990)."""
+"""Find the minimum volume ellipsoid (Rousseeuw 1984, section 4; Rousseeuw and van Zomeren 1990)."""
 
 import math
 
@@ -29,12 +29,12 @@ def _smallest_ellipsoid(cloud: Cloud, plan: SearchPlan, runner: Runner) -> tuple
 
 
 def small_sample_factor(n: int, q: int) -> float:
-    """For the raw scatter, from Rousseeuw and van Zomeren."""
+    """Return Rousseeuw and van Zomeren's small-sample factor for the raw scatter."""
     return (1 + 15 / (n - q)) ** 2
 
 
 def mve(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
-    """The smallest ellipsoid that holds h rows, and the mean and covariance of the rows near it."""
+    """Find the smallest ellipsoid that holds h rows, and the mean and covariance of the rows near it."""
     if plan.goal == Goal.EXACT:
         raise InputError("there is no exact search for mve; use --search all, or --method mcd")
     n = cloud.n

@@ -1,4 +1,4 @@
-"""Olive's practical estimators of location and scatter (definitions 7.12 to 7.21 of his chapter).
+"""Compute Olive's practical estimators of location and scatter (definitions 7.12 to 7.21 of his chapter).
 
 They try no subsets, so they have no use for a plan or a runner.
 """
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.numerics.constants import TOLERANCE_SHARE
+from ...core.numerics.constants import ATTRACTOR_STEPS, TOLERANCE_SHARE
 from ...dataset import Array
 from ...documents.search import Trials
 from ...errors import InputError
@@ -20,9 +20,8 @@ from ...search.spaces.starts import Stepper
 from .concentration import classical_start, median_ball_start
 from .ellipsoid import Cloud, Ellipsoid, Flat, ScatterEstimate, chi_squared
 
-_STEPS = 10
-_COVMB2_STEPS = 9
-_COVMB2_DEVIATIONS = 5
+_COVMB2_STEPS = 9  # This is from Olive's definition of covmb2.
+_COVMB2_DEVIATIONS = 5  # By that definition, rows within so many MADs above the median distance are kept.
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Attractor:
 
 
 def half(n: int) -> int:
-    """The rows that Olive's estimators cover."""
+    """Return the number of rows that Olive's estimators cover."""
     return (n + 1) // 2
 
 
@@ -41,11 +40,11 @@ def _attractor(cloud: Cloud, name: str, start: Array) -> Attractor:
     if half(cloud.n) <= cloud.q:
         raise InputError(f"too few rows: half of {cloud.n} cannot span {cloud.q} columns; use --method covmb2")
     stepper = Stepper(cloud.columns, Scoring(LTS, half(cloud.n), False, 0.0), True)
-    return Attractor(name, cloud.ellipsoid(stepper.run(start[None], Schedule(_STEPS - 1, 0.0)).chosen))
+    return Attractor(name, cloud.ellipsoid(stepper.run(start[None], Schedule(ATTRACTOR_STEPS - 1, 0.0)).chosen))
 
 
 def _euclidean(cloud: Cloud, points: Array, centre: Array) -> Array:
-    """In the user's units, over those of the widest column."""
+    """Return Euclidean distances from a centre in the user's units, divided by the scale of the widest column."""
     scaled = (points - centre[:, None]) * (cloud.units.scales / cloud.units.scales.max())[:, None]
     return np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
 
@@ -66,7 +65,7 @@ def _mba(cloud: Cloud, dgk: Attractor | None = None) -> Attractor:
 
 
 def _fch(cloud: Cloud) -> Attractor:
-    """As MBA, but DGK is trusted only if its centre is within the median ball."""
+    """Choose between the DGK and median ball attractors, trusting DGK only if its centre is within the median ball."""
     dgk = _dgk(cloud)
     median = np.median(cloud.points, axis=1)
     away = _euclidean(cloud, dgk.ellipsoid.location[:, None], median)[0]
@@ -76,7 +75,7 @@ def _fch(cloud: Cloud) -> Attractor:
 
 
 def _calibrated(ellipsoid: Ellipsoid, quantile: float = 0.5) -> Ellipsoid:
-    """Scaled so that the median squared distance is that quantile of the chi-squared distribution."""
+    """Scale an ellipsoid so that the median squared distance is a quantile of the chi-squared distribution."""
     return ellipsoid.scaled(
         float(np.median(ellipsoid.squared_distances)) / chi_squared(len(ellipsoid.location), quantile)
     )
@@ -91,7 +90,7 @@ def _reweighted(cloud: Cloud, ellipsoid: Ellipsoid, allow_for_outliers: bool) ->
 
 
 def rmvn_set(cloud: Cloud) -> Array:
-    """The rows that the RMVN estimate is the scaled mean and covariance of."""
+    """Return the rows that the RMVN estimate is the scaled mean and covariance of."""
     return _reweighted(cloud, _calibrated(_fch(cloud).ellipsoid), True)[1]
 
 
@@ -106,7 +105,7 @@ def _estimate(
 
 
 def covmb2(cloud: Cloud, *unused: object) -> ScatterEstimate:
-    """The mean and covariance of the rows near a concentrated median. Nothing is inverted."""
+    """Return the mean and covariance of the rows near a concentrated median. Nothing is inverted."""
     centre = np.median(cloud.points, axis=1)
     for _ in range(_COVMB2_STEPS):
         distances = _euclidean(cloud, cloud.points, centre)
@@ -128,7 +127,7 @@ def covmb2(cloud: Cloud, *unused: object) -> ScatterEstimate:
 
 
 def covmb2_set(cloud: Cloud) -> Array:
-    """The rows that the covmb2 estimate is the mean and covariance of."""
+    """Return the rows that the covmb2 estimate is the mean and covariance of."""
     euclidean = covmb2(cloud).euclidean
     assert euclidean is not None
     return euclidean[0] <= euclidean[1]

@@ -1,4 +1,4 @@
-"""Exact columns that others determine but for a little jitter, such as two clocks in nanoseconds.
+"""Shear exact columns that others determine but for a little jitter, such as two clocks in nanoseconds.
 
 To floats such data look flat. Taking the determined part out of the column leaves the jitter, which can be analysed
 as usual. That shear changes no distance and no determinant, so only locations and scatters have to be mapped back.
@@ -18,15 +18,14 @@ from ...documents.plain import Values, matrix, vector
 from .ellipsoid import Cloud
 from .median_ball import median_ball_distances
 
-# Of a column's spread.
-_THIN = 1e-6
-_ROUNDING = 4e-15
-_STEPS = 10
+_THIN = 1e-6  # A column is sheared if the others determine it to within this share of its spread.
+_ROUNDING = 4e-15  # What is left must exceed this share, which is a float's rounding error.
+_STEPS = 10  # So many concentration steps fit one column to the others.
 
 
 @dataclass(frozen=True)
 class Shear:
-    """The user's columns are ``back @ data.columns + offsets``."""
+    """A shear is a change of columns, after which the user's columns are ``back @ data.columns + offsets``."""
 
     data: Dataset
     back: Array
@@ -57,7 +56,7 @@ class Shear:
 
 
 def _trimmed_fit(design: Array, values: Array, h: int) -> tuple[Array, Array]:
-    """Coefficients and residuals, by concentration steps from least squares."""
+    """Return the coefficients and residuals that concentration steps reach from least squares."""
     coefficients = np.zeros(len(design))
     residuals = values
     close = np.arange(len(values))
@@ -69,7 +68,7 @@ def _trimmed_fit(design: Array, values: Array, h: int) -> tuple[Array, Array]:
 
 
 def _candidates(cloud: Cloud, data: Dataset) -> dict[int, float]:
-    """The exact columns in which the central rows are thin, from the last, each with its unit."""
+    """Return the exact columns in which the central rows are thin, from the last, each with its unit."""
     given = zip(data.names, data.columns, cloud.units.scales, strict=True)
     units = np.array([exact_unit(values, data.remainders.get(name)) / scale for name, values, scale in given])
     if cloud.n <= 2 * cloud.q or not (exact := (units > 0) & (units < _THIN)).any():
@@ -81,7 +80,10 @@ def _candidates(cloud: Cloud, data: Dataset) -> dict[int, float]:
 
 
 def shear_of(cloud: Cloud, data: Dataset) -> Shear | None:
-    """Each column is fitted to the others that are not sheared themselves, from the last column back."""
+    """Return the shear that a table needs, or None.
+
+    Each column is fitted to the others that are not sheared themselves, from the last column back.
+    """
     scales = cloud.units.scales
     centres = cloud.units.centres
     forward = np.eye(cloud.q)

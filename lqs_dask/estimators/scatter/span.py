@@ -1,4 +1,4 @@
-"""The subspace that the data span: which columns can carry a distance, and the way back to all of them."""
+"""Find which columns can carry a distance, and convert an estimate in those back to all the columns."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ _FEWEST_IN_A_LEVEL = 3  # One or two rows that differ from a constant may be mis
 
 @dataclass(frozen=True)
 class Span:
-    """The positions of the columns that carry a distance, and the others."""
+    """A span holds the positions of the columns that carry a distance, and those of the others."""
 
     used: list[int]
     set_aside: dict[str, str]  # Each name with its reason.

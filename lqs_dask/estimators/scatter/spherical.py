@@ -1,4 +1,4 @@
-"""The spherical LMS location (Rousseeuw 1984, equation 4.3): the centre of the smallest ball that holds h rows."""
+"""Find the spherical LMS location (Rousseeuw 1984, equation 4.3), the centre of the smallest ball around h rows."""
 
 import math
 
@@ -24,7 +24,10 @@ def _squares(points: Array, centre: Array) -> Array:
 
 
 def enclosing_centre(points: Array, start: Array) -> Array:
-    """Of the smallest ball around all the points. Only those near its surface enter the quadratic programme."""
+    """Return the centre of the smallest ball around all the points.
+
+    Only those near its surface enter the quadratic programme.
+    """
     from scipy.optimize import minimize
 
     q = len(points)
@@ -57,7 +60,10 @@ def _radius(points: Array, centre: Array, h: int) -> float:
 
 
 def _concentrated(points: Array, centre: Array, h: int) -> tuple[float, Array]:
-    """Each step encloses the h nearest rows. When that gains nothing, the next row is tried for each on the surface."""
+    """Shrink a ball by steps, each of which encloses the h nearest rows.
+
+    When that gains nothing, the next row is tried for each on the surface.
+    """
     radius = _radius(points, centre, h)
     exchanges = min(len(points) + 1, h) if h < points.shape[1] <= 2000 else 0
     for _ in range(_MOST_STEPS):
@@ -74,7 +80,10 @@ def _concentrated(points: Array, centre: Array, h: int) -> tuple[float, Array]:
 
 
 def spherical(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
-    """The starts are the median and evenly spaced rows, each moved once to the mean of its nearest rows."""
+    """Find the smallest ball that holds h rows.
+
+    The starts are the median and evenly spaced rows, each moved once to the mean of its nearest rows.
+    """
     n = cloud.n
     h = cloud.h
     unit = float(cloud.units.scales.max())

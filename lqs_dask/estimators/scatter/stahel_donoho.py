@@ -1,10 +1,11 @@
-"""The Stahel-Donoho estimate: each row is weighted by how far out it lies in the projection that is worst for it."""
+"""Compute the Stahel-Donoho estimate, which weighs each row by how far out it lies in its worst projection."""
 
 import itertools
 import math
 
 import numpy as np
 
+from ...core.numerics.constants import NORMAL_QUARTILE
 from ...core.numerics.wald import squared_distances
 from ...core.plans import SearchPlan
 from ...dataset import Array
@@ -15,15 +16,13 @@ from ...search.kernels.subsets.space import new_space
 from ...search.spaces import costs
 from .ellipsoid import Cloud, Ellipsoid, Flat, ScatterEstimate, chi_squared
 
-# The work is in directions times rows.
-_WORK = 3e7
-_DIRECTIONS = (200, 100_000)
+_WORK = 3e7  # This budget is in directions times rows.
+_DIRECTIONS = (200, 100_000)  # These are the fewest and the most that are drawn unasked.
 _BATCH_VALUES = 2**18
-_MAD = 0.6744897501960817
 
 
 def _normals(cloud: Cloud, subsets: Array) -> Array:
-    """Of the hyperplane through each subset of q rows."""
+    """Return the normal of the hyperplane through each subset of q rows."""
     if cloud.q == 1:
         return np.ones((1, 1))
     edges = cloud.points.T[subsets[:, 1:]] - cloud.points.T[subsets[:, :1]]
@@ -36,7 +35,7 @@ def _outlyingness(cloud: Cloud, subsets: Array, runner: Runner) -> Array:
     for first in runner.in_time(range(0, len(subsets), length)):
         heights = _normals(cloud, subsets[first : first + length]) @ cloud.points
         sizes = np.abs(heights - np.median(heights, axis=1, keepdims=True))
-        spreads = np.median(sizes, axis=1) / _MAD
+        spreads = np.median(sizes, axis=1) / NORMAL_QUARTILE
         if (flat := spreads <= cloud.units.zero).any():
             on_plane = sizes[flat][0] <= 4 * cloud.units.zero
             if np.count_nonzero(on_plane) >= cloud.h:
@@ -57,7 +56,7 @@ def _subsets(cloud: Cloud, plan: SearchPlan) -> tuple[Array, Trials]:
 
 
 def stahel_donoho(cloud: Cloud, plan: SearchPlan, runner: Runner) -> ScatterEstimate:
-    """With the weights of Maronna and Yohai (1995), and the scatter scaled by the median distance."""
+    """Estimate location and scatter with the weights of Maronna and Yohai (1995), scaled by the median distance."""
     subsets, trials = _subsets(cloud, plan)
     outlyingness = _outlyingness(cloud, subsets, runner)
     reach = math.sqrt(chi_squared(cloud.q, 0.95))

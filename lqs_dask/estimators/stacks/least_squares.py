@@ -1,6 +1,7 @@
-"""Fit a *stack* by least squares: many groups of one size, as ``[group, row]``, with a design as ``[term, group, row]``.
+"""Fit a *stack*, which is many groups of one size, by least squares.
 
-Every sum runs along one group's rows, so no group's bits depend on the others in its stack.
+Values are held as ``[group, row]``, and a design as ``[term, group, row]``. Every sum runs along one group's rows, so
+no group's bits depend on the others in its stack.
 """
 
 import math

@@ -17,7 +17,7 @@ _COUNTED_ROWS = 20_000  # Chosen for speed: the decimals of a column are counted
 
 
 def log_student(errors: Array, freedom: Array | float) -> Array:
-    """Return the log density of Student's t. Its peak is by Stirling's formula, which is within 1% from 2 degrees up."""
+    """Return the log density of Student's t, with its peak by Stirling's formula (within 1% from 2 degrees up)."""
     peak = -0.5 * math.log(2 * math.pi) - 0.25 / freedom
     return np.asarray(peak - (freedom + 1) / 2 * np.log1p(errors**2 / freedom))
 
@@ -110,7 +110,7 @@ class Rows:
         return replace(self, values=values)
 
     def conditionals(self, trusted: Array) -> tuple[tuple[Array, Array, Array], Array]:
-        """Return each cell's centre, spread and freedom given the other trusted cells, and each row's squared distance."""
+        """Return each cell's centre, spread and freedom given the other trusted cells, and each row's distance."""
         scatter = np.array(self.shape.scatter)
         variances = np.empty(trusted.shape)
         found = marginals(self.deviations, ~trusted, scatter, variances=variances)

@@ -29,7 +29,7 @@ class Evidence(NamedTuple):
     suggested: Array | float = np.nan
 
     def add_to(self, cells: Cells, start: int) -> None:
-        """Let it stand wherever its p-value is the lower, in the judgement of a block of rows that begins at `start`."""
+        """Enter this evidence wherever its p-value is the lower, in the judgement of the rows from `start`."""
         columns, positions, cause, p_values, log_odds, suggested = np.broadcast_arrays(*self)
         some = np.flatnonzero((positions >= start) & (positions < start + cells.p_values.shape[1]))
         some = some[~(p_values[some] > cells.p_values[columns[some], positions[some] - start])]

@@ -71,7 +71,7 @@ def _alone(rows: Rows, k: int) -> Conditional:
 
 
 def _weigh(rows: Rows, judged: Array, trusted: Array) -> tuple[Cells, Array]:
-    """Return every judged cell given the other trusted ones, and the p-value of the trusted ones, singly or together."""
+    """Predict every judged cell from the other trusted ones, and test the trusted ones, singly or together."""
     parts, squares = rows.conditionals(trusted)
     conditionals = list(map(Conditional.of, rows.columns, *parts))
     errors = np.where(judged, [each.errors(values) for each, values in zip(conditionals, rows.values, strict=True)], 0)
@@ -133,7 +133,7 @@ def _try_without_far_cells(rows: Rows, cells: Cells, trusted: Array, far: Array)
 
 
 def _exchanges(rows: Rows, cells: Cells) -> tuple[Array, Array]:
-    """Return for each row's blamed cell, the likeliest partner, and the log odds of that against what was found so far."""
+    """Find the likeliest partner of each row's blamed cell, and its log odds against what was found so far."""
     worst = cells.blamed
     judged = cells.judged
     together = np.full(judged.shape, -np.inf)

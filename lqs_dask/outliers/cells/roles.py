@@ -47,7 +47,7 @@ def _levels(data: Dataset, name: str) -> tuple[str, ...]:
 
 
 def _measured(name: str, values: Array, sample: Array) -> tuple[Array, ColumnShape, list[Fence]] | None:
-    """Return a column's usable values, how they are taken, and its codes, or None if it has too few different values."""
+    """Return a column's usable values, how they are taken, and its codes, or None if too few of them differ."""
     usable = np.where(
         np.abs(values) < LARGEST_TO_SQUARE, np.where(np.abs(values) < 1 / LARGEST_TO_SQUARE, 0.0, values), np.nan
     )
@@ -95,7 +95,7 @@ def _to_explain(points: Array) -> Array:
 
 
 def _explaining(candidates: dict[str, Array], usable: Array, sample: Array) -> tuple[list[str], dict[str, str]]:
-    """Return the categories that explain most, as far as the rows can bear their levels, and why the others are left."""
+    """Choose the categories that explain most, as far as the rows can bear their levels, and say why not others."""
     ranks = _to_explain(usable[:, sample]) if candidates else usable
     tests = {name: _log_p_value(codes[sample], ranks) for name, codes in candidates.items()}
     chosen: list[str] = []

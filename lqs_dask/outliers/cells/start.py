@@ -36,7 +36,7 @@ def _less_medians(values: Array, codes: Array) -> Array:
 
 
 def start_of(table: Table) -> Start:
-    """Make the start from the complete rows if there are enough, or else from every row with its gaps filled at random."""
+    """Start from the complete rows if there are enough, or else from every row with its gaps filled at random."""
     cells = sample_of(table.usable, list(table.columns.values()))
     q, n = table.usable.shape
     points = np.random.default_rng(0).normal(size=(q, n))

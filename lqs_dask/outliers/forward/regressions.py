@@ -39,7 +39,7 @@ def deletion_tests(
 
 @dataclass(frozen=True)
 class Regression:
-    """This is one regression, as a batch of one. Its response is the residual of a first fit, so that little cancels."""
+    """This is one regression as a batch of one. Its response is a first fit's residual, so that little cancels."""
 
     design: Array
     response: Array

@@ -50,7 +50,7 @@ class Scatter:
         return squared_norms(whitener(chosen)[0], columns), len(columns) - 1, on
 
     def test(self, inside: Array) -> RowTests:
-        """Test every row by Hotelling's statistic. If the rows inside are flat, a row off their plane is infinitely far."""
+        """Test every row by Hotelling's statistic. A row off the plane of a flat subset is infinitely far."""
         m = int(np.count_nonzero(inside))
         norms, q, on_plane = self._norms(inside.ravel())
         shares = np.maximum(norms - 1 / m, 0.0)

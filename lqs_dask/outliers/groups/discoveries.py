@@ -49,7 +49,7 @@ class SortKeys(NamedTuple):
 
 
 def rates_of(ordered: Array, before: int, tested: int) -> Array:
-    """Return the share of false discoveries to expect, were the list to end at each of a stretch of ordered p-values."""
+    """Return the share of false discoveries to expect, were the list to end at each of some ordered p-values."""
     return np.where(ordered == 1, 1.0, ordered * tested / np.arange(before + 1, before + len(ordered) + 1))
 
 

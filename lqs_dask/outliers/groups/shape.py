@@ -106,7 +106,7 @@ class _SharedSearch(Stepwise[_SharedFit]):
     def _with_trends(
         self, even: StandardisedStack, bases: list[Spread], slopes: Array
     ) -> tuple[StandardisedStack, StackFit]:
-        """Improve the slopes of the trends by Fisher scoring, within the groups, since each has its own size of spread."""
+        """Improve the trends' slopes by Fisher scoring within the groups, since each has its own size of spread."""
         rows = self.rows
         heights = np.array([height_of(each, self.stack.predictors, even.y) for each in bases])
         heights = np.nan_to_num(heights - total(heights * rows) / total(rows))

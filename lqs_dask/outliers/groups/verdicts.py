@@ -1,4 +1,4 @@
-"""Judge the rows of a stack: by the plain model, as each group would be alone, or by the shape that the groups share."""
+"""Judge the rows of a stack by the plain model, as each group would be alone, or by the shape that they share."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple

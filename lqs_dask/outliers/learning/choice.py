@@ -69,7 +69,7 @@ def _outside_tight_clusters(sample: RegressionSample, candidates: Candidates, st
 
 
 def _with_any_moves(search: TableSearch, fit: Mixture, neutral: Mixture) -> Mixture:
-    """Take step 4. A bend may do what a transformation was chosen for, so the climb is also tried without that."""
+    """Take step 4. A bend may do what a transformation was chosen for, so terms are also chosen without that."""
     fit = search.ascend(fit, search.all_moves)
     if fit.candidate.transformation != search.candidates.plain.transformation:
         bent = search.ascend(neutral, [search.bends, search.logs])

@@ -99,7 +99,7 @@ def _with_every_level(weights: Array, small_levels: Array, residuals: Array) -> 
 
 
 def _transformed(sample: RegressionSample, candidate: CandidateShape) -> tuple[Array, Array, Array, Array]:
-    """Return a mask of the rows that a candidate can take, and its design, response and log Jacobian, or 0 elsewhere."""
+    """Return a mask of the rows that a candidate can take, and its design, response and log Jacobian on them."""
     response = transform(candidate.transformation, sample.response)
     log_slopes = log_jacobian(candidate.transformation, sample.response)
     predictors = transformed_predictors(candidate.predictor_transformations, sample.predictors)

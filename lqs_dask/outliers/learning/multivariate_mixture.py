@@ -1,8 +1,8 @@
 """Fit one candidate shape of a covariance by EM, as a mixture of a multivariate t and contamination.
 
-Each step takes the weighted mean and scatter, with absent cells filled in as the others predict them, and measures every
-row's distance from the estimate without that row. The distances give each row's chance of being good and its weight
-under the tails, for the next step.
+Each step takes the weighted mean and scatter, with absent cells filled in as the others predict them, and measures
+every row's distance from the estimate without that row. The distances give each row's chance of being good and its
+weight under the tails, for the next step.
 """
 
 import math

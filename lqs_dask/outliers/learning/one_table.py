@@ -108,7 +108,7 @@ class TableSearch(Stepwise[Mixture]):
         return max(scores, key=lambda pair: pair[0])[1]
 
     def _tail_of_each_side(self, fit: Mixture) -> Tails:
-        """Choose the long side's tail, then the short side's. A heavier one on a plainly short side would be outliers."""
+        """Choose the long side's tail, then the short side's. A heavy tail on a plainly short side is outliers."""
         tails = start = fit.candidate.tails
         long = int(start.widths[1] > start.widths[0])
         for side in (long, 1 - long):

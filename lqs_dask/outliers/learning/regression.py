@@ -68,7 +68,7 @@ class TrainingData:
 
 
 def _candidates(training: TrainingData, sample: RegressionSample, responses: Array) -> Candidates:
-    """Find the candidates from a sample and its undithered responses. Idle rows get a line and a spread of their own."""
+    """Find the candidates from a sample and its undithered responses. Idle rows get their own line and spread."""
     data = training.data
     fixed = {*data.dummies, *data.derived}
     every_row = {name: values[training.rows] for name, values in data.named.items() if name not in fixed}

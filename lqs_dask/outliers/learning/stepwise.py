@@ -2,7 +2,7 @@
 
 From a fitted candidate, the best move of one kind after another is taken for as long as one gains more than its
 penalty. There are many bends and trends, so score tests pick the few that are worth fitting. The moves and the
-penalties are the same for one table and for many groups. Only the way to fit a candidate differs, and a subclass has it.
+penalties are the same for one table and for many groups. A subclass supplies the way to fit a candidate.
 """
 
 import abc

@@ -7,5 +7,5 @@ _INTEGER_ENDS = {sign * (2.0**bits - less) for bits in (15, 16, 31, 32) for less
 
 
 def is_code(value: float) -> bool:
-    """Whether it is one of those that often stand for a missing value, such as -9999."""
+    """Say whether a value is one of those that often stand for a missing one, such as -9999."""
     return value in _INTEGER_ENDS or abs(value) >= 1e30 or bool(_NINES.fullmatch(f"{value:.12g}"))

@@ -59,7 +59,7 @@ def _as_given(result: FitDocument) -> dict[str, str]:
 
 
 def _taking_zeros(scale: Transformation, values: Array) -> Transformation:
-    """Add the least other value before a logarithm, since a shape may set zeros apart but a formula has to take them."""
+    """Add the least other value before a logarithm, since a formula cannot set zeros apart as a shape does."""
     if scale.power > 0 or scale.shift or values.all():
         return scale
     return replace(scale, shift=math.copysign(float(f"{np.abs(values[values != 0]).min():.2g}"), scale.unit))

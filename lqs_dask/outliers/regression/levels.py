@@ -18,7 +18,7 @@ def _with_one_kept(problem: Problem, kept: Array) -> list[Array]:
 
 
 def with_likelier_rows(problem: Problem, kept: Array) -> Array:
-    """Keep the row most like the other levels, where the rows of a small level all disagree and any one fits as well."""
+    """Keep the row most like the other levels, where a small level's rows all disagree and any one fits as well."""
     if not (levels := _with_one_kept(problem, kept)):
         return kept
     kept, others = kept.copy(), kept.copy()

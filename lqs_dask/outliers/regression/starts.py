@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.numerics import ties
+from ...core.numerics.constants import ATTRACTOR_STEPS
 from ...core.numerics.coverage import default_coverage
 from ...core.numerics.linear import rows_of, solve_quickly
 from ...core.numerics.ordering import stable_order
@@ -13,8 +14,6 @@ from ...estimators.scatter.median_ball import median_ball_distances
 from ..forward.regressions import Regression
 from ..forward.search import search_one_table
 
-_CONCENTRATION_STEPS = 10  # As Olive's estimators take.
-
 
 def points_of(problem: Problem) -> Array:
     """Return the continuous predictors and the response, standardised."""
@@ -24,7 +23,7 @@ def points_of(problem: Problem) -> Array:
 
 def concentrated(design: Array, residuals: Array, h: int) -> Array:
     """Return the residuals after concentration steps on h rows."""
-    for _ in range(_CONCENTRATION_STEPS):
+    for _ in range(ATTRACTOR_STEPS):
         close = np.argsort(np.abs(residuals), kind="stable")[:h]
         residuals = residuals - solve_quickly(rows_of(design, close), residuals[close])[0] @ design
     return residuals

@@ -50,10 +50,9 @@ class CheckAnalysis:
         self.roles = roles_of(data)
         table = self.roles.table
         q, n = table.values.shape
-        if n < q + _LEAST_SPARE_ROWS:
-            raise InputError(
-                f"a check of {counted(q, 'column')} needs {q + _LEAST_SPARE_ROWS} rows, not {n}; name fewer in --columns"
-            )
+        needed = q + _LEAST_SPARE_ROWS
+        if n < needed:
+            raise InputError(f"a check of {counted(q, 'column')} needs {needed} rows, not {n}; name fewer in --columns")
         sample, choosing = choosing_rows(n, q)
         self.start = start_of(table.take(sample[choosing]))
         self.sizes = Sizes(self.start.data.n, q, default_coverage(self.start.data.n, q))

@@ -87,7 +87,7 @@ class PartJob:
         return self.scratch.read(INPUT, part) if piece is None else self.split(piece)[0]
 
     def fit(self, part: int, piece: Piece | None, runner: Runner | None = None) -> FittedPart | None:
-        """Fit the groups of a part. With no runner, return None if one of them is worth splitting across the workers."""
+        """Fit the groups of a part. With no runner, return None if one is worth splitting across the workers."""
         if (tables := self.scratch.fitted(part, self.scratch.stamp)) is not None:
             return _summary(tables, resumed=True)
         tables = BatchTables([]).in_order()

@@ -1,4 +1,4 @@
-"""The one function that chooses how an analysis searches."""
+"""Choose how an analysis searches, which is decided here alone."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +14,7 @@ _BRIEF_ROWS = 5000
 
 
 def plan_with(sizes: Sizes, options: Options, adapt: Callable[[Budget], Budget]) -> SearchPlan:
-    """`adapt` gives the budget that the rules have for a fit."""
+    """Plan an analysis, with the budget that `adapt` gives for the rules in force."""
     named = options.search not in ("auto", "exact")
     if options.analysis == "check":  # Its MCD is only a start.
         return plan_scatter(sizes, replace(options, search="concentration"), CHECK)
@@ -29,7 +29,7 @@ def _with_brief_starts(plan: SearchPlan) -> SearchPlan:
 
 
 def plan_analysis(sizes: Sizes, options: Options) -> SearchPlan:
-    """The run, the compiler, the dry run and admission all read this plan, and `job.json` stores it."""
+    """Return the plan that the run, the compiler, the dry run and admission all read, and that `job.json` stores."""
     plan = plan_with(sizes, options, lambda budget: budget)
     brief = options.search == "auto" and options.analysis != "check" and sizes.n > _BRIEF_ROWS
     return _with_brief_starts(plan) if brief else plan

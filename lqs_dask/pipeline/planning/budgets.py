@@ -1,4 +1,4 @@
-"""How much is searched unasked, in the seconds of `searches/costs.py`. Results depend on every number here."""
+"""Decide how much is searched unasked, in the seconds of `spaces/costs.py`. Results depend on every number here."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,10 @@ _NAMED_SAMPLING = 10.0
 
 @dataclass(frozen=True)
 class Budget:
-    """`enumerates` is given the rows, the size of a subset and whether it spans an ellipsoid."""
+    """A budget limits a search.
+
+    `enumerates` is given the rows, the size of a subset and whether it spans an ellipsoid.
+    """
 
     enumerates: Callable[[int, int, bool], bool]
     sampling_seconds: float
@@ -28,14 +31,20 @@ class Budget:
 
 
 def _within_seconds(seconds: float, halving_rows: int) -> Callable[[int, int, bool], bool]:
-    """The limit falls as n grows, because tied data can then defeat the screens."""
+    """Return a test of whether a full search fits in some seconds.
+
+    The limit falls as n grows, because tied data can then defeat the screens.
+    """
     return lambda n, size, ellipsoid: (
         math.comb(n, size) <= seconds / (1 + n / halving_rows) / costs.subset_seconds(n, size, ellipsoid)
     )
 
 
 def within_work(work: float) -> Callable[[int, int, bool], bool]:
-    """A limit that was released with the first kernels. It foresees no time, and only keeps results as they were."""
+    """Return the test of a full search's size that was released with the first kernels.
+
+    It foresees no time, and only keeps results as they were.
+    """
 
     def enumerates(n: int, size: int, ellipsoid: bool) -> bool:
         per_row = 0.04 * (size + 1) if ellipsoid else 0.1 + 0.012 * size + 0.01 * math.log2(n) ** 2
@@ -54,12 +63,12 @@ _MODEL_SELECTION = within_work(2.0)
 
 
 def search_for_many_fits(n: int, size: int, ellipsoid: bool) -> str:
-    """The default of the scikit-learn estimators, which model selection fits many times."""
+    """Return the default search of the scikit-learn estimators, which model selection fits many times."""
     return "auto" if _MODEL_SELECTION(n, size, ellipsoid) else "concentration"
 
 
 def _draws(n: int, h: int, size: int, usual: int, affordable: float) -> int:
-    """The usual number, or more to make a clean draw likely, as far as the budget goes."""
+    """Return the usual number of draws, or more to make a clean draw likely, as far as the budget goes."""
     share = min(max(costs.clean_share(n, h, size), 1e-18), 0.5)
     needed = math.ceil(math.log1p(-_WANTED_CHANCE) / math.log1p(-share))
     return max(_FEWEST_DRAWS, min(max(usual, needed), int(affordable)))
@@ -67,7 +76,7 @@ def _draws(n: int, h: int, size: int, usual: int, affordable: float) -> int:
 
 @dataclass(frozen=True)
 class Subsets:
-    """The elemental subsets of a problem, and each way to search them as a stage."""
+    """These are the elemental subsets of a problem, with each way to search them as a stage."""
 
     n: int
     h: int

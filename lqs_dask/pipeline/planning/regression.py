@@ -1,4 +1,4 @@
-"""The stages of a regression."""
+"""Plan the stages of a regression."""
 
 import math
 from dataclasses import replace
@@ -17,9 +17,8 @@ from .budgets import Budget, Subsets
 PROOF_SECONDS = 0.6  # A longer proof has to be asked for.
 CHECK_SECONDS = 60.0  # For proving what a search has already found.
 _LONGEST_FALLBACK = 300.0  # Of vertices that are worth trying after the boxes have stalled.
-# In all, and of a single start.
-_REFINEMENT_SECONDS = 0.8
-_LONGEST_REFINEMENT = 0.4
+_REFINEMENT_SECONDS = 0.8  # All the starts of a refinement share this time.
+_LONGEST_REFINEMENT = 0.4  # A fit is not refined if a single start would take longer.
 _DIAGNOSTIC_SECONDS = 0.15
 _DIAGNOSTIC_DRAWS = (1000, 50_000)
 _UNTAPERED_ROWS = 2000
@@ -28,7 +27,10 @@ _ENDLESS_SECONDS = 1e6
 
 
 def proof_stages(sizes: Sizes, criterion: int, seconds: float, budget: Budget) -> tuple[Stage, ...]:
-    """Vertices or boxes, whichever are cheaper, in about that many seconds. Boxes may fall back on vertices."""
+    """Plan a proof by vertices or boxes, whichever are cheaper, in about that many seconds.
+
+    Boxes may fall back on vertices.
+    """
     problem = (sizes.n, sizes.p, criterion)
     allowed = seconds if seconds < math.inf else None
     by_vertices = proof_costs.vertex_seconds(*problem)
@@ -46,7 +48,7 @@ def proof_stages(sizes: Sizes, criterion: int, seconds: float, budget: Budget) -
 
 
 def refuse_endless(plan: SearchPlan, options: Options) -> None:
-    """An exact search that could never end is of use only with a time limit."""
+    """Refuse an exact search that could never end, unless it has a time limit."""
     n, p = plan.sizes.n, plan.sizes.p
     if options.analysis != "fit" or plan.goal != Goal.EXACT or options.time_limit is not None:
         return
@@ -60,12 +62,15 @@ def refuse_endless(plan: SearchPlan, options: Options) -> None:
 
 
 def _taper(n: int, budget: Budget) -> float:
-    """The share of their seconds that further starts and draws get. In a large table they cost more and add less."""
+    """Return the share of their seconds that further starts and draws get.
+
+    In a large table they cost more and add less.
+    """
     return min(_UNTAPERED_ROWS / n, 1.0) if budget.tapered else 1.0
 
 
 def _concentration(subsets: Subsets, options: Options, budget: Budget) -> tuple[Stage, ...]:
-    """With trials for the resistant diagnostic, unless even the fewest cost too much."""
+    """Plan concentration steps, and trials for the resistant diagnostic unless even the fewest cost too much."""
     search = subsets.concentration(options.subsets, budget.sampling_seconds)
     each = costs.draw_seconds(subsets.n, subsets.size)
     seconds = _DIAGNOSTIC_SECONDS * _taper(subsets.n, budget)
@@ -76,7 +81,9 @@ def _concentration(subsets: Subsets, options: Options, budget: Budget) -> tuple[
 
 
 def _refinement(subsets: Subsets, each: float, seconds: float) -> tuple[Stage, ...]:
-    """Half of the starts are drawn from all rows, and the rest in two turns from those that the best fit covers.
+    """Plan the refinement of a fit.
+
+    Half of the starts are drawn from all rows, and the rest in two turns from those that the best fit covers.
 
     More starts would only find the same local minima again, and in a large table those hardly differ.
     """
@@ -133,7 +140,7 @@ def _strips(subsets: Subsets, options: Options) -> Stage:
 
 
 def plan_regression(sizes: Sizes, options: Options, budget: Budget) -> SearchPlan:
-    """Without the distances. A location, like a method that tries no subsets, has no stages."""
+    """Plan a regression without its distances. A location, like a method that tries no subsets, has no stages."""
     method = options.method_record
     subsets = Subsets(sizes.n, sizes.h, sizes.p, ellipsoid=False)
     plan = SearchPlan(sizes, method.criterion, options.seed, options.subsets, diagnostics=not options.no_diagnostics)

@@ -1,4 +1,4 @@
-"""The stages of a covariance, and those of the distances of a regression's predictors."""
+"""Plan the stages of a covariance, and those of the distances of a regression's predictors."""
 
 import math
 from dataclasses import replace
@@ -54,7 +54,10 @@ def _determinants(plan: SearchPlan, subsets: Subsets, options: Options, budget: 
 
 
 def plan_scatter(sizes: Sizes, options: Options, budget: Budget, name: str = "") -> SearchPlan:
-    """A search in other columns has its own name, so that it never resumes from one in the user's."""
+    """Plan a covariance.
+
+    A search in other columns has its own name, so that it never resumes from one in the user's.
+    """
     method = options.method_record
     name = name or ("span" if sizes.transformed else "search")
     plan = SearchPlan(sizes, method.criterion, options.seed, options.subsets, ellipsoid=True)
@@ -65,7 +68,10 @@ def plan_scatter(sizes: Sizes, options: Options, budget: Budget, name: str = "")
 
 
 def plan_distances(fit: SearchPlan, options: Options, budget: Budget) -> SearchPlan | None:
-    """Ellipsoids follow the fit's search, unless that would make them the larger job. Other methods do not."""
+    """Plan the distances of a fit's predictors.
+
+    Ellipsoids follow the fit's search, unless that would make them the larger job. Other methods do not.
+    """
     n = fit.sizes.n
     q = fit.sizes.continuous
     method = options.distance_method

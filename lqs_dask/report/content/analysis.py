@@ -1,4 +1,4 @@
-"""What the report of one analysis says, as sentences and tables that both text and HTML lay out."""
+"""Write the report of one analysis, as sentences and tables that both text and HTML lay out."""
 
 import dataclasses
 import textwrap
@@ -24,14 +24,13 @@ SCREEN_WIDTH = 100
 _SCREEN_LINES = 40
 FEW_FLAGGED = 5
 _FEWEST_FLAGGED = 3
-# Coefficients of the other fits, on a screen.
-_MOST_COMPARED = 10
+_MOST_COMPARED = 10  # A screen shows at most so many coefficients of the other fits.
 _FEWEST_COMPARED = 2
 
 
 @dataclass(frozen=True)
 class Content:
-    """A report before it is laid out. `finding` is its first sentence."""
+    """Content is a report before it is laid out. `finding` is its first sentence."""
 
     title: str
     finding: str
@@ -44,7 +43,7 @@ class Content:
 
 
 def _spare_rows(said: Content) -> int:
-    """How many flagged rows the rest of a screen holds."""
+    """Count the flagged rows that the rest of a screen holds."""
     paragraphs = (said.title, said.finding, *said.cautions, *said.details, *said.search, *said.notes)
     lines = sum(len(textwrap.wrap(text, SCREEN_WIDTH, subsequent_indent="  ")) for text in paragraphs)
     tables = sum(3 + len(table.rows) + bool(table.footer) for table in said.tables)

@@ -1,4 +1,4 @@
-"""What the report of a check says."""
+"""Write the report of a check."""
 
 from collections import Counter
 
@@ -19,7 +19,7 @@ from .tables import Table, more
 
 
 def cells_sentence(findings: Observations, n: int) -> str:
-    """How many cells look wrong, and the worst of them."""
+    """Say how many cells look wrong, and the worst of them."""
     if not len(findings):
         return f"No cell of the {n:,} rows is confirmed as wrong."
     worst = findings[0]
@@ -73,7 +73,7 @@ def _columns_table(result: CheckDocument, most: int) -> Table:
 
 
 def check_content(result: CheckDocument, most: int) -> Content:
-    """With at most that many rows in each table."""
+    """Return the report of a check, with at most that many rows in each table."""
     on_page = most > SCREEN_ROWS
     return Content(
         f"Check of {counted(result.p, 'column')} (n = {result.n:,})",

@@ -1,4 +1,4 @@
-"""What the report of several methods on one table says."""
+"""Write the report of several methods on one table."""
 
 from collections.abc import Mapping
 
@@ -20,7 +20,7 @@ _MOST_CAUTIONS = 3
 
 
 def _votes(marks: Array) -> tuple[Array, Array]:
-    """The rows that all fits mark, and those that only some do."""
+    """Return the rows that all fits mark, and those that only some do."""
     votes = marks.sum(axis=0)
     return votes == len(marks), (votes > 0) & (votes < len(marks))
 
@@ -69,7 +69,7 @@ def _coefficients(title: str, fits: Mapping[str, Values], label: str, marks: Arr
 
 
 def _disagreements(comparison: ComparisonDocument, outliers: Array, most: int) -> Table | None:
-    """Rows on whose being an outlier the fits differ, and then those that only some of them suspect."""
+    """List the rows on whose being an outlier the fits differ, and then those that only some of them suspect."""
     flags = comparison.flags
     grave = _votes(outliers)[1]
     disputed = np.concatenate([np.flatnonzero(grave), np.flatnonzero(_votes(flags | outliers)[1] & ~grave)])
@@ -82,7 +82,7 @@ def _disagreements(comparison: ComparisonDocument, outliers: Array, most: int) -
 
 
 def outliers_table(comparison: ComparisonDocument, most: int) -> Table | None:
-    """Those that most methods confirm come first."""
+    """List the outliers, beginning with those that most methods confirm."""
     outliers = np.array([outliers_of(fit) for fit in comparison.fits.values()])
     first = comparison.first.observations
     found = np.flatnonzero(outliers.any(axis=0))
@@ -104,7 +104,7 @@ def _search(comparison: ComparisonDocument) -> list[str]:
 
 
 def comparison_content(comparison: ComparisonDocument, most: int) -> Content:
-    """With at most that many rows in each table."""
+    """Return the report of a comparison, with at most that many rows in each table."""
     first = comparison.first
     flags = comparison.flags
     own = comparison.coefficients

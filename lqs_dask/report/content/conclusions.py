@@ -1,4 +1,4 @@
-"""Whether leaving out the outliers changes what an analyst would conclude."""
+"""Say whether leaving out the outliers changes what an analyst would conclude."""
 
 import numpy as np
 
@@ -34,7 +34,10 @@ def _is_within(value: float, fit: LeastSquares, name: str) -> bool:
 
 
 def _change(before: LeastSquares, after: LeastSquares, name: str, uneven: bool) -> str | None:
-    """With an `uneven` spread one row can widen either fit's limits greatly, so the narrower ones count."""
+    """Name the change in one slope when the outliers are left out, if it matters.
+
+    With an `uneven` spread one row can widen either fit's limits greatly, so the narrower ones count.
+    """
     old, new = before.coefficients[name], after.coefficients[name]
     if old is None or new is None:
         return "lost"
@@ -57,7 +60,7 @@ def _said(them: str, changes: list[str], otherwise: str) -> str:
 
 
 def fit_conclusions(result: FitDocument, them: str) -> str:
-    """Least squares on every row against the cleaned fit. `them` is the word for the outliers."""
+    """Compare least squares on every row with the cleaned fit, in words. `them` is the word for the outliers."""
     assert result.cleaned is not None
     if not (names := result.predictors):
         old, new = (number(fit.coefficients[INTERCEPT], 4) for fit in (result.least_squares, result.cleaned))
@@ -79,7 +82,7 @@ def _spreads_and_correlations(estimate: LocationScatter) -> tuple[Array, Array]:
 
 
 def covariance_conclusions(result: CovarianceDocument, them: str) -> str:
-    """The largest change in a correlation and in a standard deviation, if they are large."""
+    """Name the largest change in a correlation and in a standard deviation, if they are large."""
     assert result.cleaned is not None
     names = result.columns
     changes = []

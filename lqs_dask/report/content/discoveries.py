@@ -1,4 +1,4 @@
-"""What a report says of the one list of a job with groups."""
+"""Write what a report says of the one list of a job with groups."""
 
 import numpy as np
 
@@ -19,7 +19,10 @@ _ON_A_SCREEN = 2
 
 
 def worst_rows(shortlist: Observations, most: int) -> Array:
-    """The positions of the first so many discoveries. If there are none, those of the few rows that came nearest."""
+    """Return the positions of the first so many discoveries.
+
+    If there are none, those of the few rows that came nearest.
+    """
     order = np.argsort(shortlist["rank"])
     return np.asarray(order[: min(most, np.count_nonzero(shortlist["discovery"]) or _NEAREST)])
 
@@ -35,7 +38,7 @@ def _first(result: GroupedDocument, shortlist: Observations) -> str:
 
 
 def discoveries_sentence(result: GroupedDocument, shortlist: Observations) -> str:
-    """How many rows stand out from the whole job, and the first of them."""
+    """Say how many rows stand out from the whole job, and the first of them."""
     counts = result.counts
     assert counts is not None
     if not counts.discoveries:
@@ -47,7 +50,7 @@ def discoveries_sentence(result: GroupedDocument, shortlist: Observations) -> st
 
 
 def rate_sentence(result: GroupedDocument) -> str:
-    """What a discovery is, and how they are ordered."""
+    """Say what a discovery is, and how they are ordered."""
     assert result.discovery_rate is not None
     own_column = result.excerpt is not None and result.rank_by in result.excerpt.columns
     by = "the size of the error" if result.rank_by == BY_ERROR and not own_column else repr(result.rank_by)
@@ -62,7 +65,7 @@ def _keys(result: GroupedDocument, names: list[str]) -> list[Shown]:
 
 
 def discoveries_table(result: GroupedDocument, shortlist: Observations, most: int, on_page: bool) -> Table:
-    """With the user's keys and columns."""
+    """List the discoveries with the user's keys and columns."""
     assert result.counts is not None
     shown = worst_rows(shortlist, most)
     found = result.counts.discoveries

@@ -1,4 +1,4 @@
-"""The decision on one table, in plain words: the outliers first, and then what is less sure."""
+"""State the decision on one table in plain words: the outliers first, and then what is less sure."""
 
 import functools
 from collections.abc import Callable
@@ -88,7 +88,8 @@ def _suspects(result: AnalysisDocument, rule: str) -> str:
 
 def too_few_rows_sentence(result: AnalysisDocument) -> str:
     """Say that there are too few rows to tell, or nothing if there are enough."""
-    few = f"With under {ROWS_FOR_EACH} rows a {result.parameter_noun}, there are too few rows to tell if an outlier was missed."
+    noun = result.parameter_noun
+    few = f"With under {ROWS_FOR_EACH} rows a {noun}, there are too few rows to tell if an outlier was missed."
     return few if result.n < ROWS_FOR_EACH * result.p else ""
 
 
@@ -99,7 +100,7 @@ def _unsettled(result: AnalysisDocument, both_estimates: str) -> str:
 
 
 def false_alarm_sentence(chance: float) -> str:
-    """What the verdict promises on clean data."""
+    """Say what the verdict promises on clean data."""
     return f"The chance that a clean table gets any outlier is set to {percent(chance)}."
 
 
@@ -108,7 +109,7 @@ def _paragraph(*sentences: str) -> str:
 
 
 def finding(result: AnalysisDocument, wording: Wording) -> str:
-    """The opening paragraph: which rows are outliers, and whether that matters."""
+    """Return the opening paragraph: which rows are outliers, and whether that matters."""
     if not has_verdict(result):
         return _paragraph(_outliers(result), _good_leverage(result), wording.exact_fit)
     if not result.observations.has("p_value") and not outliers_of(result).any():
@@ -119,7 +120,7 @@ def finding(result: AnalysisDocument, wording: Wording) -> str:
 
 
 def details(result: AnalysisDocument, wording: Wording) -> list[str]:
-    """The paragraphs after it: how the rows were judged, the suspects and the good leverage points."""
+    """Return the paragraphs after the finding: how the rows were judged, the suspects and the good leverage points."""
     if result.false_alarm is None:
         return []
     doubts = _paragraph(

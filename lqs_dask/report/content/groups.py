@@ -1,4 +1,4 @@
-"""What the report of a grouped job says."""
+"""Write the report of a grouped job."""
 
 import dataclasses
 import re
@@ -36,7 +36,7 @@ def _subject(result: GroupedDocument) -> str:
 
 
 def _estimates_table(result: GroupedDocument, most: int) -> Table:
-    """Among many groups with a verdict, those with outliers come first."""
+    """List the estimates of each group. Among many groups with a verdict, those with outliers come first."""
     names = list(result.groups)
     judged = has_verdict(result)
     if judged and len(names) > most:
@@ -101,7 +101,7 @@ def _details(result: GroupedDocument) -> list[str]:
 
 
 def _failures_tables(result: GroupedDocument, most: int, most_named: int) -> list[Table]:
-    """A few are named with their reasons, and more are counted by the kind of reason."""
+    """List the groups that failed. A few are named with their reasons, and more are counted by the kind of reason."""
     title = "Groups without a result"
     if len(result.failures) <= most_named:
         return [Table(title, (_subject(result), "reason"), list(result.failures.items()), 2)] if result.failures else []

@@ -1,4 +1,4 @@
-"""How the rows were judged, in one sentence."""
+"""Say how the rows were judged, in one sentence."""
 
 from collections.abc import Iterator, Sequence
 
@@ -78,13 +78,14 @@ def _of_fit(shape: FitShape, response: str) -> str:
 
 
 def how_all_were_judged(settings: GroupSettings) -> str:
-    """Of very many groups."""
+    """Say how the rows of very many groups were judged."""
     if settings.shape is None and settings.options.get("errors", "auto") == "auto":
         return "Each group's rows were judged by the shape that they show by themselves."
     if settings.shape is None or settings.shape.is_plain:
         why = ", as asked" if settings.shape is None else ": the groups together show no other shape"
         return f"The rows were judged by {_PLAIN_FIT}{why}."
-    return f"The groups together show a shape, so the rows were judged {_form(settings.shape, settings.shape.response.power)}."
+    form = _form(settings.shape, settings.shape.response.power)
+    return f"The groups together show a shape, so the rows were judged {form}."
 
 
 def _of_covariance(shape: CovarianceShape) -> str:
@@ -110,12 +111,12 @@ def _manner(result: AnalysisDocument) -> str:
 
 
 def how_judged(result: AnalysisDocument) -> str:
-    """Nothing for a result that was stored before there was a choice."""
+    """Say how a table's rows were judged, or nothing for a result that was stored before there was a choice."""
     return f"The rows were judged {_manner(result)}." if result.errors and result.observations.has("p_value") else ""
 
 
 def formula_line(result: FitDocument) -> str:
-    """If the shape has another scale or a bend."""
+    """Give the formula that would fit, if the shape has a transformation or a bend."""
     if not (shape := result.shape):
         return ""
     scales = (shape.response.scale, *shape.predictor_scales.values())

@@ -1,4 +1,4 @@
-"""The tables that only the page has room for, and the sentences of a fit's further blocks."""
+"""Write the tables that only the page has room for, and the sentences of a fit's further blocks."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ _MOST_CORRELATED = 20
 
 
 def descriptives_table(result: AnalysisDocument, most: int) -> Iterator[Table]:
-    """The median, MAD, mean and standard deviation of each column, if the result has them."""
+    """Yield the median, MAD, mean and standard deviation of each column, if the result has them."""
     described = list((result.descriptives or {}).items())
     rows = [
         (name, *map(number, (each.median, each.mad, each.mean, each.standard_deviation)))
@@ -25,7 +25,7 @@ def descriptives_table(result: AnalysisDocument, most: int) -> Iterator[Table]:
 
 
 def scatter_tables(result: CovarianceDocument) -> Iterator[Table]:
-    """The correlations and eigenvalues of a covariance."""
+    """Yield the correlations and eigenvalues of a covariance."""
     blocks = {"Cleaned": result.cleaned, "Robust": result.robust, "Classical": result.classical}
     known = {title: each for title, each in blocks.items() if each and each.correlation}
     names = result.columns[:_MOST_CORRELATED]
@@ -42,7 +42,7 @@ def scatter_tables(result: CovarianceDocument) -> Iterator[Table]:
 
 
 def responses_table(result: FitDocument, most: int) -> Iterator[Table]:
-    """The coefficients of each response, if there are several."""
+    """Yield the coefficients of each response, if there are several."""
     if result.multiple_responses:
         fits = result.multiple_responses.fits
         names = list(result.robust.coefficients)
@@ -53,7 +53,7 @@ def responses_table(result: FitDocument, most: int) -> Iterator[Table]:
 
 
 def further_sentences(result: FitDocument) -> Iterator[str]:
-    """On a nested test, a second minimum or several responses."""
+    """Yield the sentences on a nested test, a second minimum or several responses."""
     if test := result.nested_test:
         fit = "MM" if test.fit == "mm" else test.fit
         freedom = ", ".join(map(str, test.degrees_of_freedom))

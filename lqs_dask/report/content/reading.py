@@ -1,4 +1,4 @@
-"""How the table was read, in a line or two."""
+"""Say how the table was read, in a line or two."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ _MOST_KINDS = 12
 
 
 def reading_line(rows: int, used: int, read_as: Mapping[str, Reading]) -> str:
-    """How many rows were read, and what each column was taken for."""
+    """Say how many rows were read, and what each column was taken for."""
     alike: dict[str, list[str]] = {}
     for name, reading in read_as.items():
         alike.setdefault(str(reading), []).append(name)
@@ -22,7 +22,7 @@ def reading_line(rows: int, used: int, read_as: Mapping[str, Reading]) -> str:
 
 
 def reading_of(result: Document) -> tuple[str, ...]:
-    """Nothing for a result that was stored without it."""
+    """Return the line on how the table was read, or nothing for a result that was stored without it."""
     used = len(result.observations)
     read = getattr(result, "rows_read", None) or used + len(result.dropped_rows)
     return (reading_line(read, used, result.read_as),) if result.read_as else ()

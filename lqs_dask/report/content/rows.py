@@ -1,4 +1,4 @@
-"""The tables that list rows."""
+"""Make the tables that list rows."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -38,7 +38,7 @@ _AT_A_GLANCE = (
 
 
 class Shown(NamedTuple):
-    """One column of a table of rows. `key` is its name among the observations."""
+    """This is one column of a table of rows. `key` is its name among the observations."""
 
     key: str
     label: str
@@ -49,7 +49,7 @@ class Shown(NamedTuple):
 def shown_columns(
     table: Observations, positions: Array, labels: dict[str, str], form: Callable[[Any], str], is_text: bool = False
 ) -> Iterator[Shown]:
-    """Those of these keys that the table has, with their labels, and their values put in this form."""
+    """Yield those of these columns that the table has, with their labels, and their values put in this form."""
     return (
         Shown(key, label, list(map(form, table[key][positions].tolist())), is_text)
         for key, label in labels.items()
@@ -58,7 +58,7 @@ def shown_columns(
 
 
 def cell_columns(table: Observations, positions: Array) -> tuple[list[Shown], list[Shown]]:
-    """The texts and the numbers that name a wrong cell."""
+    """Return the texts and the numbers that name a wrong cell."""
     texts = [*shown_columns(table, positions, {"column": "column"}, exact, True)]
     texts += shown_columns(table, positions, {"cause": "cause"}, lambda cause: CAUSE_WORDS.get(cause, ""), True)
     numbers = [
@@ -73,7 +73,7 @@ def _names(table: Observations, positions: Array) -> list[Shown]:
 
 
 def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bool = True) -> list[Shown]:
-    """What to say of the rows at these positions: the columns of text, and then those of numbers."""
+    """Return what to say of the rows at these positions: the columns of text, and then those of numbers."""
     table = result.observations
     texts = _names(table, shown)
     blamed, expected = cell_columns(table, shown)
@@ -106,13 +106,13 @@ def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bo
 
 
 def table_of(title: str, columns: list[Shown], footer: str) -> Table:
-    """The columns of text must come first."""
+    """Make a table of columns, of which those of text must come first."""
     rows = list(zip(*(each.cells for each in columns), strict=True))
     return Table(title, tuple(each.label for each in columns), rows, sum(each.is_text for each in columns), footer)
 
 
 def flagged_table(result: Document, most: int, on_page: bool = False) -> Table | None:
-    """Worst first, or in the order of the rows for a result that was stored with no ranks."""
+    """List the flagged rows worst first, or in their own order for a result that was stored with no ranks."""
     flagged = severity(result)
     if not len(flagged):
         return None
@@ -123,7 +123,7 @@ def flagged_table(result: Document, most: int, on_page: bool = False) -> Table |
 
 
 def worst_table(result: Document) -> Table | None:
-    """For the first screen of a page: the outliers, with only what says what is wrong."""
+    """List the outliers for the first screen of a page, with only what says what is wrong."""
     flagged = severity(result)[: np.count_nonzero(outliers_of(result))]
     every = row_columns(result, flagged[:FIRST_SCREEN_ROWS], brief=True)
     columns = [each for each in every if each.key in _AT_A_GLANCE and each.key != "verdict"]
@@ -137,7 +137,7 @@ def worst_table(result: Document) -> Table | None:
 
 
 def findings_table(findings: Observations, most: int, at_a_glance: bool = False) -> Table | None:
-    """The wrong cells of a check."""
+    """List the wrong cells of a check."""
     shown = np.arange(min(most, len(findings)))
     texts, numbers = cell_columns(findings, shown)
     columns = [each for each in (*_names(findings, shown), *texts, *numbers) if any(each.cells)]

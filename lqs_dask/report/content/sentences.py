@@ -1,4 +1,4 @@
-"""Rows and searches, in plain words."""
+"""Describe rows and searches, in plain words."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _MOST_NAMED = 10
 
 
 def which(result: Document, mask: Array, worst: bool = False) -> str:
-    """Such as " (rows 1-10, 14)". If that would be long it is nothing, or only the `worst` few."""
+    """Name some rows, as in " (rows 1-10, 14)". If that would be long, name none or only the `worst` few."""
     positions = np.flatnonzero(mask)
     table = result.observations
     if worst and "id" in table and "rank" in table and len(positions) > _FEW_NAMED:
@@ -30,12 +30,12 @@ def which(result: Document, mask: Array, worst: bool = False) -> str:
 
 
 def share(count: int, n: int) -> str:
-    """Such as "3 of 75 rows are outliers"."""
+    """Say how many rows are outliers, as in "3 of 75 rows are outliers"."""
     return f"{count:,} of {n:,} rows {'is an outlier' if count == 1 else 'are outliers'}"
 
 
 def provisional(finding: str, complete: bool) -> str:
-    """The finding, marked if the time limit stopped the search."""
+    """Return the finding, marked if the time limit stopped the search."""
     return finding if complete else f"Provisional, because the time limit stopped the search. {finding}"
 
 
@@ -64,7 +64,7 @@ def _claim(record: SearchRecord) -> str:
 
 
 def describe_search(record: SearchRecord, objective: float | None = None) -> str:
-    """What was tried, and what is proved."""
+    """Say what was tried, and what is proved."""
     text = _tried(record)
     gain = (
         max(1 - objective / record.p_subset_objective, 0.0)

@@ -1,4 +1,4 @@
-"""The tables of one result."""
+"""Make the tables of one result."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from ..labels import number, p_value, robust_name
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. The first `text_columns` hold names, and the rest numbers."""
+    """A table holds cells as text. The first `text_columns` hold names, and the rest numbers."""
 
     title: str
     header: tuple[str, ...]
@@ -20,12 +20,12 @@ class Table:
 
 
 def more(total: int, shown: int, noun: str) -> str:
-    """The footer of a table that was cut short."""
+    """Return the footer of a table that was cut short."""
     return f"and {total - shown:,} more {noun}" if total > shown else ""
 
 
 def inference_table(title: str, fit: LeastSquares, most: int) -> Table:
-    """Each coefficient with its standard error, test and limits."""
+    """Return each coefficient with its standard error, test and limits."""
     rows: list[tuple[str, ...]] = [
         (
             name,
@@ -47,7 +47,7 @@ def _fit_column(fit: LeastSquares) -> tuple[Any, ...]:
 
 
 def fits_table(result: FitDocument, most: int) -> Table:
-    """The coefficients of every fit, side by side."""
+    """Return the coefficients of every fit, side by side."""
     robust = result.robust
     covered = None if result.s or result.mm else result.h
     columns: dict[str, tuple[Any, ...]] = {"MM": _fit_column(result.mm)} if result.mm else {}
@@ -72,7 +72,7 @@ def fits_table(result: FitDocument, most: int) -> Table:
 
 
 def location_table(result: CovarianceDocument, most: int) -> Table:
-    """Each column's centre and spread, classical and robust."""
+    """Return each column's centre and spread, classical and robust."""
     blocks = [result.classical, result.robust]
     header: tuple[str, ...] = ("mean", "robust location", "std. deviation", "robust spread")
     if result.cleaned:

@@ -36,13 +36,15 @@ _LENGTHS = 5
 
 
 def length_class(seconds: float) -> int:
-    """0 for a job of up to a second on one core, and one more for each factor of four, up to about a minute."""
+    """Class a job by its length: 0 for up to a second on one core, and one more for each factor of four, up to about a
+    minute.
+    """
     return min(math.ceil(math.log(max(seconds, 1.0), 4)), _LENGTHS - 1)
 
 
 @dataclass(frozen=True)
 class Tenant:
-    """The job that the graphs belong to."""
+    """A tenant is the job that the graphs belong to."""
 
     priority: int = 0
     bytes_a_worker: float = 0.0  # What its tasks take on each worker.
@@ -51,7 +53,10 @@ class Tenant:
 
 
 class Cluster(Monitor):
-    """It is a monitor too, so that the scheduler can list the job's progress."""
+    """A cluster runs one job's graphs on Dask workers.
+
+    It is a monitor too, so that the scheduler can list the job's progress.
+    """
 
     local = False
 
@@ -80,13 +85,18 @@ class Cluster(Monitor):
             self._relieve(paused)
 
     def _relieve(self, workers: list[str]) -> None:
-        """A worker may be paused for memory that it has freed but not given back. It would stay so for ever."""
+        """Ask paused workers to give back the memory that they have freed, since they would otherwise stay paused for
+        ever.
+        """
         call = functools.partial(self.client.run, release_memory, workers=workers, on_error="ignore", asynchronous=True)
         with contextlib.suppress(TimeoutError, OSError):
             within(self.client, _ROLL_CALL_SECONDS, call, None)
 
     def _usable(self) -> set[str]:
-        """Those too small for the job's tasks are used only if there are no others."""
+        """Return the workers that can take the job's tasks.
+
+        Those too small for them are used only if there are no others.
+        """
         usable = [member for member in self._members.values() if member.usable]
         large = [member for member in usable if member.capacity >= self.tenant.bytes_a_worker]
         return {member.address for member in large or usable}
@@ -96,7 +106,10 @@ class Cluster(Monitor):
         return max(1, sum(self._members[address].threads for address in self._usable()))
 
     def _wait_for_workers(self, check: Callable[[], None]) -> set[str]:
-        """A task that no worker may take stands in for the graph meanwhile, so that an adaptive cluster grows."""
+        """Wait until some worker can take tasks.
+
+        A task that no worker may take stands in for the graph meanwhile, so that an adaptive cluster grows.
+        """
         self._roll_call()
         if not self._usable():
             if not self._had_workers:
@@ -124,7 +137,10 @@ class Cluster(Monitor):
         return self._usable()
 
     def _watch_workers(self, team: set[str], restricted: bool) -> None:
-        """Dask would redo the finished tasks of a dead worker, and wait for those of a frozen one."""
+        """Raise if the job's workers have changed.
+
+        Dask would redo the finished tasks of a dead worker, and wait for those of a frozen one.
+        """
         if time.monotonic() < self._next_roll_call and self.client.status == "running":
             return
         self._roll_call()
@@ -166,7 +182,10 @@ class Cluster(Monitor):
         return list(map(pickle.loads, gathered))
 
     def _submit(self, graph: Graph, workers: list[str] | None) -> tuple[list[Any], Any]:
-        """Among jobs of one priority, the one that has asked for less goes first, and long ones take turns."""
+        """Submit a graph with its priority.
+
+        Among jobs of one priority, the one that has asked for less goes first, and long ones take turns.
+        """
         self._seconds_asked += graph.seconds
         priority = self.tenant.priority * _LENGTHS - length_class(self._seconds_asked)
         keys = [graph.leaves, graph.root]
@@ -204,7 +223,7 @@ class Cluster(Monitor):
                 future.release()
 
     def everywhere(self, test: Callable[[], bool]) -> bool:
-        """Whether it holds on every worker that can be used and that answers."""
+        """Say whether a test holds on every worker that can be used and that answers."""
         self._roll_call()
         workers = sorted(self._usable())
         with contextlib.suppress(TimeoutError, OSError):
@@ -218,7 +237,10 @@ class Cluster(Monitor):
         return True
 
     def compute(self, collection: Callable[[], Any], check: Callable[[], None]) -> Any:
-        """A collection of Dask's own. Dask redoes what a lost worker held, and if it gives up, all is begun again."""
+        """Compute a collection of Dask's own.
+
+        Dask redoes what a lost worker held, and if it gives up, all is begun again.
+        """
         for _ in range(_MOST_ATTEMPTS):
             team = self._wait_for_workers(check)
             workers = sorted(team) if len(team) < len(self._members) else None
@@ -250,6 +272,6 @@ class Cluster(Monitor):
         )
 
     def _is_held_up(self, workers: list[str] | None, check: Callable[[], None]) -> bool:
-        """Whether one of the only workers allowed has gone. It waits while none can be used."""
+        """Say whether one of the only workers allowed has gone, waiting while none can be used."""
         self._wait_for_workers(check)
         return bool(set(workers or ()) - self._members.keys())

@@ -22,7 +22,7 @@ _GREETING_SECONDS = 2  # For the workers that have yet to give their version, on
 
 
 def active_client() -> Any:
-    """The default `distributed.Client`, if there is one. Inside a task there is none to use."""
+    """Return the default `distributed.Client`, if there is one. Inside a task there is none to use."""
     distributed = sys.modules.get("distributed")
     if distributed is None:
         return None
@@ -55,14 +55,14 @@ def open_client(address: str) -> Any:
 
 
 def close(client: Any) -> None:
-    """Without waiting long for a scheduler that has gone."""
+    """Close a client, without waiting long for a scheduler that has gone."""
     with contextlib.suppress(Exception):
         client.close(timeout=2)
 
 
 @contextlib.contextmanager
 def connected(client: Any, address: str | None) -> Iterator[Any]:
-    """The given client, else one for the address, else the active one, else None."""
+    """Yield the given client, else one for the address, else the active one, else None."""
     if client is not None and address is not None:
         raise InputError("give either client or scheduler, not both")
     if address is None:
@@ -85,7 +85,7 @@ def check_scheduler(client: Any) -> None:
 
 
 def refuse_unsuitable(members: list[Member]) -> None:
-    """If there are workers, and not one of them has this version."""
+    """Raise if there are workers and not one of them has this version of the package."""
     if members and all(member.unsuitable for member in members):
         raise RunError(f"the worker {members[0].address} {members[0].unsuitable}; {INSTALL_ADVICE}")
 

@@ -1,4 +1,4 @@
-"""Every use of Dask that its documentation does not promise. tests/engine/test_dask_internals.py checks each one."""
+"""This module holds every use of Dask that its documentation does not promise. Each has a test."""
 
 import asyncio
 import concurrent.futures
@@ -14,14 +14,14 @@ PAUSED = "paused"
 
 
 def pickled(value: Any) -> bytes:
-    """As a scheduler or a worker expects a function or a plugin."""
+    """Pickle a function or a plugin as a scheduler or a worker expects it."""
     from distributed.protocol.pickle import dumps
 
     return bytes(dumps(value))
 
 
 def after_each_task(callback: Callable[[Any, Any], None]) -> list[tuple[Any, ...]]:
-    """The `callbacks` of a local scheduler that is to call this with each key and result."""
+    """Return the `callbacks` of a local scheduler that is to call this with each key and result."""
     return [(None, None, None, lambda key, result, *_: callback(key, result), None)]
 
 
@@ -31,42 +31,45 @@ def on_loop(client: Any, coroutine: Coroutine[Any, Any, Any]) -> "concurrent.fut
 
 
 def call_handler(client: Any, handler: str, **arguments: Any) -> Any:
-    """An awaitable answer from one of the scheduler's handlers."""
+    """Return an awaitable answer from one of the scheduler's handlers."""
     return getattr(client.scheduler, handler)(**arguments)
 
 
 def add_plugin(client: Any, plugin: Any) -> Any:
-    """Unless the scheduler has one of that name. The public call has no deadline, so this is an awaitable."""
+    """Add a plugin, unless the scheduler has one of that name.
+
+    The public call has no deadline, so this returns an awaitable.
+    """
     return call_handler(client, "register_scheduler_plugin", plugin=pickled(plugin), name=plugin.name, idempotent=True)
 
 
 async def run_on_scheduler(client: Any, function: Callable[[], Any]) -> Any:
-    """Its result, or None if it failed."""
+    """Run a function on the scheduler, and return its result, or None if it failed."""
     return (await call_handler(client, "run_function", function=pickled(function))).get("result")
 
 
 def scheduler_address(peer: Any) -> str:
-    """Of a client or a worker."""
+    """Return the address of the scheduler of a client or a worker."""
     return str(peer.scheduler.address)
 
 
 def is_adaptive(client: Any) -> bool:
-    """Whether its cluster starts workers when there are tasks."""
+    """Say whether a client's cluster starts workers when there are tasks."""
     return bool(getattr(client.cluster, "_adaptive", None))
 
 
 def status_of(worker: Any) -> str:
-    """Of a worker, or of the scheduler's record of one."""
+    """Return the status of a worker, or of the scheduler's record of one."""
     return str(worker.status.name)
 
 
 def killed_address(error: Any) -> str:
-    """The worker behind a KilledWorker error."""
+    """Return the address of the worker behind a KilledWorker error."""
     return str(error.last_worker.address)
 
 
 class WorkerFacts(NamedTuple):
-    """A worker as the scheduler knows it."""
+    """This is a worker as the scheduler knows it."""
 
     status: str
     threads: int
@@ -82,7 +85,7 @@ class TaskFacts(NamedTuple):
 
 
 class SchedulerState:
-    """What our plugins read and change within the scheduler."""
+    """This is what our plugins read and change within the scheduler."""
 
     def __init__(self, scheduler: Any) -> None:
         self._scheduler = scheduler
@@ -111,12 +114,12 @@ class SchedulerState:
         return client in self._scheduler.clients
 
     def has_suspect_task(self, client_id: str) -> bool:
-        """Whether one that the client wants was on a worker that died."""
+        """Say whether a task that the client wants was on a worker that died."""
         client = self._scheduler.clients.get(client_id)
         return client is not None and any(task.suspicious for task in client.wants_what)
 
     def disconnect(self, name: str) -> None:
-        """Every client that was given this name. Their tasks go with them."""
+        """Disconnect every client that was given this name, which cancels their tasks."""
         for client, comm in list(self._scheduler.client_comms.items()):
             if name in client:
                 comm.abort()
@@ -151,5 +154,5 @@ class SchedulerState:
         self._scheduler.set_restrictions({key: afterwards})
 
     def take_back(self, key: Any) -> None:
-        """From its worker, finished or not. It is scheduled again if it is still held."""
+        """Take a task back from its worker, finished or not. It is scheduled again if it is still held."""
         self._scheduler.transitions({key: "released"}, f"lqs-recall-{time.time()}")

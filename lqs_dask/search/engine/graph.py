@@ -1,4 +1,4 @@
-"""The task graph: one task holds the search, one scans each range, and a tree merges them."""
+"""Build the task graph, in which one task holds the search, one scans each range, and a tree merges them."""
 
 import functools
 import uuid
@@ -14,7 +14,7 @@ _SLICE_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class Graph:
-    """Dask tasks, with the keys whose results are reported as they arrive."""
+    """A graph holds Dask tasks, with the keys whose results are reported as they arrive."""
 
     tasks: dict[Any, Any]
     leaves: list[Any]
@@ -27,11 +27,11 @@ class WorkersLost(Exception):
 
 
 class WorkersChanged(WorkersLost):
-    """The same, but through no fault of the job."""
+    """Workers joined or left under a graph through no fault of the job, which should be planned again."""
 
 
 class Executor(Protocol):
-    """Local threads or a cluster."""
+    """An executor runs graphs, on local threads or on a cluster."""
 
     @property
     def local(self) -> bool: ...
@@ -43,7 +43,7 @@ class Executor(Protocol):
 
 
 def carry_on() -> None:
-    """The check that never stops a run."""
+    """Do nothing, as the check of a run that is never stopped."""
 
 
 def scan_range(search: Search, start: int, stop: int, check: Callable[[], None]) -> Partial:
@@ -57,7 +57,7 @@ def scan_range(search: Search, start: int, stop: int, check: Callable[[], None])
 
 
 def nothing(*outcomes: object) -> None:
-    """Combines the outcomes that are taken as they arrive, so that the tree only has to wait for them."""
+    """Combine outcomes into nothing. They are taken as they arrive, so the tree only has to wait for them."""
 
 
 def _same(value: Any) -> Any:
@@ -67,7 +67,7 @@ def _same(value: Any) -> Any:
 def reduction(
     shared: Any, leaf: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], combine: Callable[..., Any]
 ) -> Graph:
-    """``leaf(shared, *arguments[k])`` for each k, combined in a tree.
+    """Return the graph that runs ``leaf(shared, *arguments[k])`` for each k and combines the outcomes in a tree.
 
     `shared` is the result of a task and not scattered data, so it outlives any worker. Keys are
     unique to the graph, because a scheduler keeps the old task behind a key that is used again.

@@ -1,4 +1,4 @@
-"""A worker, as the scheduler's roster describes it."""
+"""Describe a worker as the scheduler's roster knows it."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ _SMALL_SHARE = 0.15
 
 
 class Member(NamedTuple):
-    """A worker, and whether it can take our tasks."""
+    """A member is a worker, with what decides whether it can take our tasks."""
 
     address: str
     threads: int
@@ -29,7 +29,7 @@ class Member(NamedTuple):
 
     @property
     def capacity(self) -> float:
-        """The bytes that jobs may take."""
+        """Return the bytes that jobs may take."""
         limit = self.memory_limit or math.inf
         return max(_BEFORE_PAUSE * limit - _RESIDENT_BYTES, _SMALL_SHARE * limit)
 

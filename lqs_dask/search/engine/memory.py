@@ -10,14 +10,17 @@ import pyarrow as pa
 
 @contextlib.contextmanager
 def little_memory() -> Iterator[None]:
-    """For a task with large tables. Arrow's own allocator would hold on to a heap for each thread."""
+    """Run a task with large tables, and give its memory back.
+
+    Arrow's own allocator would hold on to a heap for each thread.
+    """
     pa.set_memory_pool(pa.system_memory_pool())
     yield
     release_memory()
 
 
 def release_memory() -> None:
-    """After a task that has read or made large tables."""
+    """Give freed memory back to the system, after a task that has read or made large tables."""
     gc.collect(1)
     pa.default_memory_pool().release_unused()
     with contextlib.suppress(AttributeError, OSError, TypeError):  # Only the GNU C library has it, or needs it.

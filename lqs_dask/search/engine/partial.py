@@ -1,4 +1,4 @@
-"""What a scan returns, and how such returns merge."""
+"""Define what a scan returns, and how such returns merge."""
 
 import itertools
 import math
@@ -15,7 +15,7 @@ Range = tuple[int, int]
 
 
 class Candidate(NamedTuple):
-    """A fit. Of two with equal objectives, the lower rank is the better."""
+    """A candidate is a fit with its objective and rank. Of two with equal objectives, the lower rank is the better."""
 
     objective: float
     rank: int
@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
 
 
 class Frontier(NamedTuple):
-    """A branch and bound as it stood at the start of a round."""
+    """A frontier is a branch and bound as it stood at the start of a round."""
 
     key: str  # Of the coordinates that the boxes are in.
     boxes: Array
@@ -38,7 +38,7 @@ class Frontier(NamedTuple):
 
 @dataclass(frozen=True)
 class Partial:
-    """The outcome of scanning some ranges. ``Partial()`` is the neutral element of `merge`.
+    """A partial is the outcome of scanning some ranges. ``Partial()`` is the neutral element of `merge`.
 
     Candidates and maxima may also reflect ranks outside `covered` that the scan knew of. They come
     from the same search and merging them twice changes nothing, so the total is unaffected. The fields
@@ -61,14 +61,14 @@ class Partial:
 
 
 class Search(Protocol):
-    """A space of ranks and the way to scan part of it."""
+    """A search is a space of ranks and the way to scan part of it."""
 
     @property
     def size(self) -> int: ...
 
     @property
     def seconds_per_rank(self) -> float:
-        """A guess, used only to size tasks."""
+        """Guess the time that one rank takes. The guess is used only to size tasks."""
 
     def scan(self, start: int, stop: int) -> Partial: ...
 
@@ -86,7 +86,7 @@ def _joined(ranges: Iterable[Range]) -> tuple[Range, ...]:
 
 
 def merge(*partials: Partial) -> Partial:
-    """Associative and commutative, so every schedule gives the same bits."""
+    """Merge the outcomes of ranges. The merge is associative and commutative, so every schedule gives the same bits."""
     keep = max((partial.keep for partial in partials), default=1)
     candidates = {candidate[:2]: candidate for partial in partials for candidate in partial.candidates}
     maxima = [partial.maxima for partial in partials if len(partial.maxima)]

@@ -1,4 +1,4 @@
-"""How far a run has come, and the interface for those who watch it."""
+"""Measure how far a run has come, and define the interface for those who watch it."""
 
 import time
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from .rounds import Bounds
 
 @dataclass
 class RunningStage:
-    """A stage and how far it has come. Its weight is the work it is expected to be, in seconds of one core."""
+    """This is a stage and how far it has come. Its weight is the work it is expected to be, in seconds of one core."""
 
     stage: Stage
     scope: str
@@ -46,7 +46,9 @@ class RunningStage:
 
 @dataclass(frozen=True)
 class Progress:
-    """The counts and the rate are of the current stage; the share and time left, of the whole run.
+    """This says how far a run has come.
+
+    The counts and the rate are of the current stage; the share and the time left are of the whole run.
 
     A branch and bound counts boxes. Their number and its time are not known ahead, so it gives its gap instead.
     """
@@ -63,7 +65,7 @@ class Progress:
 
 
 def progress_of(current: RunningStage, stages: list[RunningStage]) -> Progress:
-    """The time left is the expected work that remains, at the current stage's rate."""
+    """Sum up the stages of a run. The time left is the expected work that remains, at the current stage's rate."""
     whole = sum(stage.weight for stage in stages)
     left = sum(stage.weight * (1 - stage.share) for stage in stages)
     rate = (current.seen - current.resumed) / current.seconds if current.seconds else 0.0
@@ -78,17 +80,17 @@ def progress_of(current: RunningStage, stages: list[RunningStage]) -> Progress:
 
 
 class Monitor:
-    """Watches a run. The job directory and the progress bar are monitors."""
+    """A monitor watches a run, as the job directory and the progress bar do."""
 
     def resume(self, stage: str) -> Partial | None:
-        """What an earlier run finished of this stage."""
+        """Return what an earlier run finished of this stage."""
         return None
 
     def advance(self, progress: Progress, done: Partial) -> None:
-        """Called at the start of a stage and after each task, with all that the stage has done."""
+        """Hear all that a stage has done, at its start and after each task."""
 
     def note(self, text: str) -> None:
-        """Something for the log, such as a lost worker."""
+        """Hear a line for the log, such as that a worker was lost."""
 
     def check(self) -> None:
         """Raise to stop the run. May be called from any thread."""

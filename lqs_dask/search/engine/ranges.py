@@ -14,7 +14,7 @@ _SCHEDULER_SECONDS = 0.004  # For each slot, so that larger clusters get longer 
 
 
 def range_count(size: int, seconds_per_rank: float, slots: int) -> int:
-    """How many ranges suit a space of this size on that many threads."""
+    """Return how many ranges suit a space of this size on that many threads."""
     seconds = size * seconds_per_rank
     longest = min(max(_USUAL_TASK, slots * _SCHEDULER_SECONDS), _LONGEST_TASK)
     task = min(max(seconds / (slots * _TASKS_A_SLOT), _SHORTEST_TASK if slots > 1 else _SHORTEST_ALONE), longest)
@@ -22,7 +22,7 @@ def range_count(size: int, seconds_per_rank: float, slots: int) -> int:
 
 
 def remaining_ranges(size: int, count: int, covered: Sequence[Range] = ()) -> Iterator[Range]:
-    """The parts of `count` even ranges that lie outside `covered`."""
+    """Return the parts of `count` even ranges that lie outside `covered`."""
     position = 0
     for start, stop in (*covered, (size, size)):
         while position < start:

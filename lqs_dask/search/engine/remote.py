@@ -1,4 +1,4 @@
-"""Calls to a Dask scheduler, each with a deadline."""
+"""Call a Dask scheduler, with a deadline on every call."""
 
 import concurrent.futures
 import time
@@ -43,7 +43,7 @@ def within(client: Any, seconds: float, call: Callable[[], Awaitable[Any]], watc
 
 
 def on_scheduler(client: Any, call: Callable[[], Awaitable[Any]]) -> Any:
-    """A call that needs only the scheduler, so that no answer means that it is lost."""
+    """Make a call that needs only the scheduler, so that no answer means that the scheduler is lost."""
     try:
         return within(client, ANSWER_SECONDS, call, None)
     except (OSError, concurrent.futures.CancelledError) as error:
@@ -51,7 +51,10 @@ def on_scheduler(client: Any, call: Callable[[], Awaitable[Any]]) -> Any:
 
 
 def ask(client: Any, handler: str, **arguments: Any) -> Any:
-    """Our handlers never answer None. A scheduler that was restarted under the client, and lacks them, does."""
+    """Call one of our handlers on the scheduler.
+
+    They never answer None, but a scheduler that was restarted under the client, and lacks them, does.
+    """
     answer = on_scheduler(client, lambda: call_handler(client, handler, **arguments))
     if answer is None:
         raise SchedulerLost

@@ -1,4 +1,4 @@
-"""A scheduler plugin that knows which workers can take tasks, so that no client has to wait for a frozen one."""
+"""This scheduler plugin knows which workers can take tasks, so that no client has to wait for a frozen one."""
 
 import asyncio
 import contextlib
@@ -20,7 +20,7 @@ _ABSENCES = {dask_internals.RUNNING: None, dask_internals.STARTING: NEW, dask_in
 
 
 class Roster(SchedulerPlugin):
-    """It counts its own ticks, so a scheduler that was itself held up does not blame the workers."""
+    """The roster times silence by its own ticks, so a scheduler that was held up does not blame the workers."""
 
     name = "lqs-dask-roster"
 
@@ -81,7 +81,7 @@ class Roster(SchedulerPlugin):
         return [self._member(address, worker) for address, worker in self.state.workers().items()]
 
     def roll_call(self, sender: str | None = None, report: dict[str, Any] | None = None) -> list[tuple[Any, ...]]:
-        """A client that runs a job says how far it has come, and at the end gives no report."""
+        """Return the workers, and record how far the sender's job has come. At its end a job gives no report."""
         self.reports.pop(sender or "", None)
         if report is not None and self.state.has_client(sender):
             self.reports[str(sender)] = report

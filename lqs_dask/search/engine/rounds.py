@@ -1,4 +1,4 @@
-"""A search whose next ranks depend on what the last ones found."""
+"""Define a search in rounds, whose next ranks depend on what the last ones found."""
 
 from typing import NamedTuple, Protocol
 
@@ -19,18 +19,18 @@ class Bounds(NamedTuple):
 
 
 class Rounds(Protocol):
-    """Its partials carry a frontier, so the last of them is all that is needed to go on."""
+    """A search in rounds carries a frontier in its partials, so the last of them is all that is needed to go on."""
 
     size: int  # The boxes it is expected to visit.
     seconds: float
 
     def first(self, stored: Partial | None) -> Partial:
-        """Where to start, given any checkpoint."""
+        """Return the state to start from, given any checkpoint."""
 
     def round(self, done: Partial) -> Search | None:
-        """The round that `done` is part of, or None at the end."""
+        """Return the round that `done` is part of, or None at the end."""
 
     def after(self, done: Partial) -> Partial:
-        """From a complete round, the start of the next."""
+        """Return the start of the round that follows a complete one."""
 
     def bounds(self, done: Partial) -> Bounds: ...

@@ -35,7 +35,7 @@ def _numbered(task: Callable[..., T], shared: Any, k: int, arguments: tuple[Any,
 
 
 class Runner:
-    """Runs the stages of one job on an executor, and tells the monitors."""
+    """A runner runs the stages of one job on an executor, and tells the monitors."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class Runner:
             monitor.check()
 
     def has_time(self) -> bool:
-        """For work on this node that may be left undone. It raises if the run was stopped."""
+        """Say whether there is time for work on this node that may be left undone, and raise if the run was stopped."""
         self.check()
         return time.perf_counter() < self._deadline
 
@@ -76,7 +76,7 @@ class Runner:
             self.stages[waiting.name] = waiting
 
     def begin(self, stage: RunningStage) -> RunningStage:
-        """Any stages that were announced before this one, and have not begun, were skipped."""
+        """Begin a stage. Any stages that were announced before this one, and have not begun, were skipped."""
         if stage.name in self.stages:
             for earlier in list(itertools.takewhile(lambda each: each.name != stage.name, self.stages.values())):
                 if earlier.scope == stage.scope and earlier.started == math.inf:
@@ -101,7 +101,7 @@ class Runner:
         return now > self._deadline and now > stage.started + _GRACE_SECONDS and stage.ranges > 0
 
     def in_time(self, items: Sequence[T]) -> Iterator[T]:
-        """For work on this node, which has no checkpoint: each item in turn, until the time limit cuts that short."""
+        """Yield each item until the time limit is reached. This is for work on this node, which has no checkpoint."""
         started = time.perf_counter()
         for done, item in enumerate(items):
             self.check()
@@ -119,7 +119,7 @@ class Runner:
         return check
 
     def compute(self, stage: RunningStage, graph: Graph, on_leaf: Callable[[Any], None]) -> Any:
-        """The root of a graph, or None if workers died or the time is up."""
+        """Return the root of a graph, or None if workers died or the time is up."""
         before = stage.done.seen
         try:
             root = self.executor.run(graph, on_leaf, self._check_of(stage))
@@ -148,7 +148,10 @@ class Runner:
         arguments: Sequence[tuple[Any, ...]],
         finished: Callable[[int, T], Any] | None = None,
     ) -> list[Any]:
-        """``task(shared, *arguments[k])`` for each k, whatever workers are lost, or what `finished` makes of each."""
+        """Run ``task(shared, *arguments[k])`` for each k, whatever workers are lost.
+
+        Return the outcomes, or what `finished` makes of each.
+        """
         done: dict[int, Any] = {}
 
         def on_leaf(outcome: tuple[int, T]) -> None:
@@ -163,7 +166,7 @@ class Runner:
         return [done[k] for k in range(len(arguments))]
 
     def stored(self, name: str) -> Partial | None:
-        """What an earlier run finished of a stage."""
+        """Return what an earlier run finished of a stage."""
         return next(filter(None, (monitor.resume(self.scope + name) for monitor in self.monitors)), None)
 
     def _scan(self, stage: RunningStage, search: Search) -> Partial:

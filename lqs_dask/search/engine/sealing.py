@@ -1,4 +1,4 @@
-"""A graph with our code and data as bytes, which are opened only inside its tasks.
+"""Seal our code and data in a graph as bytes, which are opened only inside its tasks.
 
 A worker that joins without this package then fails a task, which we can explain. If Dask itself had to unpickle them,
 the worker would drop out without a word.
@@ -28,7 +28,7 @@ def _kept(blob: bytes) -> Any:
 
 
 def _shared(blob: Array) -> Any:
-    """A worker's tasks share one search, and with it the bounds that it has learnt.
+    """Open a sealed search once on each worker, whose tasks then share it and the bounds that it has learnt.
 
     A small one is kept for the next graph. A large one goes when Dask drops its bytes.
     """
@@ -49,7 +49,7 @@ def _run_merge(combine: Callable[..., Any], *parts: bytes) -> bytes:
 
 
 def sealed(graph: Graph) -> dict[Any, Any]:
-    """The graph's tasks, as they are sent to a cluster."""
+    """Return the graph's tasks, as they are sent to a cluster."""
     leaves = set(graph.leaves)
     tasks: dict[Any, Any] = {}
     for key, (function, *arguments) in graph.tasks.items():

@@ -53,7 +53,7 @@ def _sent(source: bytes, split: bytes) -> Any:
 
 
 def _received(frame: Any, sink: bytes, token: str, partition_info: Any = None) -> Any:
-    """The token keeps Dask from taking the task for one that it has done."""
+    """Hand the shards of one part to the sink. The token keeps Dask from taking the task for one that it has done."""
     target = partition_info["number"]
     with little_memory():
         outcome = pickle.dumps(pickle.loads(sink)(target, list(map(_table, frame["shard"]))))
@@ -63,7 +63,7 @@ def _received(frame: Any, sink: bytes, token: str, partition_info: Any = None) -
 def _by_workers(
     cluster: Cluster, runner: Runner, sources: Sequence[Any], split: Split, count: int, sink: Sink[T]
 ) -> list[T]:
-    """By Dask's shuffle from worker to worker. It moves opaque shards, so that no column passes through pandas."""
+    """Shuffle from worker to worker, as Dask does. It moves opaque shards, so that no column passes through pandas."""
     import dask.dataframe as dd
 
     def collection() -> Any:

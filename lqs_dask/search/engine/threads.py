@@ -9,7 +9,7 @@ from .graph import Graph
 
 
 class Threads:
-    """An executor on this machine. By default it has a thread for each core."""
+    """This executor runs graphs on this machine, by default with a thread for each core."""
 
     local = True
 

@@ -13,13 +13,16 @@ INSTALL_ADVICE = f"install lqs-dask {__version__} with Python {PYTHON} on the sc
 
 
 def python_mismatch(versions: dict[str, Any]) -> str | None:
-    """From what Dask reports of a host. Ask before sending it any code: bytecode can crash another Python."""
+    """Say how a host's Python differs from ours, if it does.
+
+    Ask before sending it any code, since bytecode can crash another Python.
+    """
     python = ".".join(str(versions.get("packages", {}).get("python", PYTHON)).split(".")[:2])
     return None if python == PYTHON else f"has Python {python}"
 
 
 def version_probe() -> Callable[[], str | None]:
-    """A function that gives the version on the host that runs it."""
+    """Return a function that gives the version on the host that runs it."""
 
     def installed() -> str | None:  # Nested, so that it travels by value to hosts without the package.
         try:
@@ -31,7 +34,7 @@ def version_probe() -> Callable[[], str | None]:
 
 
 def mismatch(version: str | None) -> str | None:
-    """What is wrong with a host that has this version, if anything."""
+    """Return what is wrong with a host that has this version, if anything."""
     if version == __version__:
         return None
     return f"has lqs-dask {version}" if version else "does not have lqs-dask"

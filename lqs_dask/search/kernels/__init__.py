@@ -1,1 +1,1 @@
-"""Compiled scans over arrays. Single-threaded, free of the GIL, and unaware of Dask."""
+"""The kernels are compiled scans over arrays. They are single-threaded, free of the GIL, and unaware of Dask."""

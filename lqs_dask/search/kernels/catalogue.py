@@ -1,4 +1,4 @@
-"""Every kernel with arguments of the types that it is called with, so that it can be compiled before it is needed.
+"""List every kernel with arguments of the types that it is called with, so that it can be compiled ahead of need.
 
 Run as a module, it compiles the kernels that are named, passing over any that another process is compiling.
 """
@@ -38,7 +38,7 @@ from .subsets.space import new_cursor, new_space
 
 
 def examples() -> dict[Kernel, tuple[Any, ...]]:
-    """The smallest arguments of the right types. They are never run."""
+    """Return the smallest arguments of the right types for each kernel. They are never run."""
     m, n = 3, 4
     columns = np.ones((m, n))
     square = np.eye(m)

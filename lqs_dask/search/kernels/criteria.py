@@ -1,4 +1,4 @@
-"""What every scan shares: the criteria, and the best trial so far."""
+"""Define what every scan shares: the criteria, and the best trial so far."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ TIED = 1 + 2.0**-32  # Windows whose costs are within this ratio tie.
 
 
 class Scoring(NamedTuple):
-    """What a trial is scored by."""
+    """A scoring says what a trial is scored by."""
 
     criterion: int
     h: int
@@ -27,7 +27,7 @@ class Scoring(NamedTuple):
 
 
 class Best(NamedTuple):
-    """The winner so far, in arrays that a kernel updates."""
+    """This is the winner so far, in arrays that a kernel updates."""
 
     objective: Array
     rank: Array
@@ -37,7 +37,7 @@ class Best(NamedTuple):
 
 
 def new_best(objective: float, rank: int, fit: Array, maxima: Array) -> Best:
-    """Starting from this winner and these maxima."""
+    """Return a record of the best trial that starts from this winner and these maxima."""
     fine = pad_rows(maxima[None])
     coarse = pad_rows(maxima[None], np.float32)
     coarse[0, len(maxima) :] = np.inf
@@ -46,7 +46,7 @@ def new_best(objective: float, rank: int, fit: Array, maxima: Array) -> Best:
 
 @step
 def rounded(objective: float) -> float:
-    """To 36 bits, by Veltkamp's splitting."""
+    """Round an objective to 36 bits, by Veltkamp's splitting."""
     scaled = objective * _SPLITTER
     return scaled - (scaled - objective)
 

@@ -1,7 +1,8 @@
-"""Compile the kernels into a directory, for the package's build: ``python -m lqs_dask.search.kernels.prebuild DIRECTORY``.
+"""Compile the kernels into a directory, for the package's build.
 
-Levels of processor may follow, such as ``x86-64-v3``. Without any, the build is for this machine and someone is
-waiting for it, so it leaves out the kernels that only some options need.
+Run it as ``python -m lqs_dask.search.kernels.prebuild DIRECTORY``. Levels of processor may follow, such as
+``x86-64-v3``. Without any, the build is for this machine and someone is waiting for it, so it leaves out the kernels
+that only some options need.
 """
 
 import os
@@ -20,7 +21,7 @@ _MOST_WORKERS = 8
 
 
 def _compile_unclaimed(directory: Path, every: bool) -> None:
-    """Each worker takes the next kernel whose file no other has created."""
+    """Compile each kernel whose file no other process has yet created."""
     directory.mkdir(parents=True, exist_ok=True)
     for kernel, arguments in examples().items():
         if kernel.name in _OPTIONAL and not every:
@@ -33,7 +34,10 @@ def _compile_unclaimed(directory: Path, every: bool) -> None:
 
 
 def prebuild(directory: Path, level: str | None, every: bool) -> None:
-    """Numba fixes its processor as it is imported, so the work is done by other processes."""
+    """Compile the kernels for one level of processor.
+
+    Numba fixes its processor as it is imported, so the work is done by other processes.
+    """
     if level is not None and level not in LEVELS:
         raise SystemExit(f"{level!r} is no level of processor; use {' or '.join(LEVELS)}")
     variables = {"NUMBA_CPU_NAME": level, "NUMBA_CPU_FEATURES": features_of(level)} if level else {}

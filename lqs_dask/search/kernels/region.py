@@ -1,4 +1,4 @@
-"""A search's *region*: the patches of a grid that hold every fit under a ceiling. `searches/region.py` has the proof.
+"""A search's *region* is the patches of a grid that hold every fit under a ceiling. `spaces/region.py` has the proof.
 
 The patches are hashed into a table of bits. Two patches may share a bit, which only lets a few more trials through.
 """
@@ -12,7 +12,10 @@ ORIGIN, LOW, HIGH, HASH = range(4)
 
 
 class Region(NamedTuple):
-    """A fit's *place* is its coordinates on the grid, in patches, with an axis in each of WIDE lanes."""
+    """A region marks patches of a grid.
+
+    A fit's *place* is its coordinates on the grid, in patches, with an axis in each of WIDE lanes.
+    """
 
     axes: Array  # [coefficient, axis]: what a unit of each adds to the place.
     frame: Array  # [ORIGIN, LOW, HIGH or HASH, axis]: the place of a zero fit, the patches' hull, and odd multipliers.
@@ -34,6 +37,6 @@ def mark(region: Region, place: Vec) -> None:
 
 @step
 def is_marked(region: Region, place: Vec) -> bool:
-    """Whether the patch at that place may be in the region."""
+    """Say whether the patch at that place may be in the region."""
     bit = _bit_of(region, place)
     return bool(region.patches[bit >> 3] >> (bit & 7) & 1)

@@ -1,1 +1,1 @@
-"""Proofs of a minimum. Kernels rule out what they surely can, and exact arithmetic settles the rest."""
+"""This package proves a minimum. Kernels rule out what they surely can, and exact arithmetic settles the rest."""

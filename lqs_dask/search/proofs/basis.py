@@ -1,4 +1,4 @@
-"""A well-conditioned basis. The change to it is exact, so it cannot move the minimum.
+"""Change to a well-conditioned basis. The change is exact, so it cannot move the minimum.
 
 Each column is replaced by its residual from the earlier ones, over some central rows, and scaled by a power of two to
 a size near 1 there. Only then is it rounded. A cubic in the calendar year thus becomes orthogonal polynomials.
@@ -21,7 +21,7 @@ _MOST_ROWS = 2000
 
 @dataclass(frozen=True)
 class Basis:
-    """Column k is ``functions[k] @ table.integers / 2**shifts[k]``."""
+    """A basis holds new columns, of which column k is ``functions[k] @ table.integers / 2**shifts[k]``."""
 
     table: ExactTable
     functions: Array
@@ -29,7 +29,7 @@ class Basis:
     columns: Array
 
     def unit(self, k: int) -> Fraction:
-        """How many standardised units of column k make one of its residual here."""
+        """Return how many standardised units of column k make one of its residual here."""
         return self.table.units[k] * Fraction(2 ** self.shifts[k], self.functions[k, k])
 
     @property
@@ -37,14 +37,16 @@ class Basis:
         return quotient(*self.unit(-1).as_integer_ratio())
 
     def exact_function(self, fit: Array) -> Array:
-        """A function of these columns, as one of the table's."""
+        """Return a function of these columns as a function of the table's."""
         weights = (Fraction(weight) / 2**shift for weight, shift in zip(fit, self.shifts, strict=True))
         return whole_multiple(weights) @ self.functions
 
 
 def basis_of(table: ExactTable, standardised: Array, central: Array) -> Basis | None:
-    """`central` is a mask of the rows that should look round. None if the columns are dependent, or span too many
-    powers of ten."""
+    """Return a basis in which the `central` rows look round.
+
+    Return None if the columns are dependent, or span too many powers of ten.
+    """
     near = np.abs(standardised).max(axis=0) < _FAR
     for mask in (central & near, central, near, np.ones(table.n, bool)):
         rows = np.flatnonzero(mask)

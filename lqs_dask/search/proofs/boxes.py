@@ -57,12 +57,15 @@ _PATIENCE = 50  # Times the expected number of boxes, before the first stall. Ea
 
 
 def _fine_work(done: Partial) -> int:
-    """What a round's visits in float64 add to its work. An earlier release's checkpoint has no count of them."""
+    """Return what a round's visits in float64 add to its work. An earlier release's checkpoint has no count of them."""
     return kernel.FINE_COST * sum(done.counts[kernel.FINE :])
 
 
 class _Boxed:
-    """What all the rounds of a search share. Its working storage is lent again, since fresh memory is slow to touch."""
+    """This is what all the rounds of a search share.
+
+    Its working storage is lent again, since fresh memory is slow to touch.
+    """
 
     def __init__(self, rows: Rows, residues: Residues, scoring: Scoring) -> None:
         self.rows = writable(rows)
@@ -84,7 +87,7 @@ class _Boxed:
 
 
 class Round:
-    """Its ranks are boxes."""
+    """A round is a search whose ranks are boxes."""
 
     def __init__(self, boxed: _Boxed, terms: Terms, boxes: Array, seconds_per_rank: float) -> None:
         self.boxed = boxed
@@ -123,7 +126,10 @@ class Round:
 
 
 class BoxSearch:
-    """It gives up as soon as it can tell that `seconds` of one core will not do, and then at a stall too."""
+    """The box search proves a minimum by branch and bound.
+
+    It gives up as soon as it can tell that `seconds` of one core will not do, and then at a stall too.
+    """
 
     def __init__(self, basis: Basis, scoring: Scoring, known: ExactFit, seconds: float) -> None:
         m, n = basis.columns.shape
@@ -149,7 +155,7 @@ class BoxSearch:
         return sharpened(table, self.scoring, exact_fit(table, self.scoring, self.basis.exact_function(fit)))
 
     def best(self, done: Partial) -> ExactFit:
-        """As of the start of the round."""
+        """Return the best exact fit as of the start of the round."""
         assert done.frontier is not None
         if self._exact[0] != (fit := done.frontier.fit).tobytes():
             self._exact = fit.tobytes(), self._sharpened(fit) if len(fit) else self._known
@@ -199,7 +205,7 @@ class BoxSearch:
         return frontier._replace(aim=min(_FULL_AIM + stalls + 1, len(_AIMS) - 1), narrow=0)
 
     def after(self, done: Partial) -> Partial:
-        """The start of the next round."""
+        """Return the start of the round that follows a complete one."""
         old = done.frontier
         assert old is not None
         best, fit = self._improved(done, old.fit)
@@ -221,7 +227,8 @@ class BoxSearch:
         return Partial(frontier=new._replace(boxes=boxes, ceiling=ceiling, aim=aim))
 
     def _work_left(self, done: Partial, boxes: int) -> float:
-        """In visits, if each open box takes what one of the last round did, and as many again are left open.
+        """Estimate the visits left, if each open box takes what one of the last round did and as many again are left
+        open.
 
         It falls short on nearly every search, so one that it puts past the allowance would not have finished.
         """
@@ -229,7 +236,7 @@ class BoxSearch:
         return boxes * visits / done.seen / max(1 - len(done.opened) / done.seen, 0.1)
 
     def is_spent(self, done: Partial) -> bool:
-        """Whether it stopped because its seconds had run out, or were sure to."""
+        """Say whether the search stopped because its seconds had run out, or were sure to."""
         assert done.frontier is not None
         return done.frontier.aim == _GIVEN_UP or done.frontier.visited >= self.most
 

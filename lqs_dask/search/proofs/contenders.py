@@ -1,4 +1,4 @@
-"""A search whose kernel only rules ranks out. What it cannot rule out is settled here, exactly.
+"""Run a search whose kernel only rules ranks out, and settle exactly what it cannot rule out.
 
 Values are compared by the bin of a fine grid that they fall in, and then by rank. A later rank then has to beat the
 best by a margin, so ties need no settling, and the winner does not depend on the schedule. The lower end of the
@@ -15,7 +15,7 @@ from ..engine.partial import Candidate, Partial, merge
 from ..kernels.criteria import NO_RANK
 
 SLACK = 4e-10  # A known fit stands unless another is lower by this share.
-_CELLS = 2**33
+_BINS = 2**33
 _OFFSET = math.pi / 4  # Keeps round numbers off the grid's lines.
 _SAFETY = 1 + 1e-14
 _PILOT_RUNS = 64
@@ -26,8 +26,10 @@ Filter = Callable[[int, int, float], int]
 
 
 class ContenderSearch(abc.ABC):
-    """`known` is a value that is reached. With `ties`, a rank that merely equals it takes its place. Values up to
-    `zero` count as 0."""
+    """A contender search settles the ranks that may beat `known`, a value that is reached.
+
+    With `ties`, a rank that merely equals it takes its place. Values up to `zero` count as 0.
+    """
 
     size: int
     seconds_per_rank: float
@@ -40,18 +42,20 @@ class ContenderSearch(abc.ABC):
 
     @abc.abstractmethod
     def new_filter(self) -> Filter:
-        """A function that gives the first rank in a range whose value may be under a ceiling, or the range's end."""
+        """Return a function that gives the first rank in a range whose value may be under a ceiling, or the range's
+        end.
+        """
 
     @abc.abstractmethod
     def value(self, rank: int) -> float:
-        """Exactly what the filter bounds, to within a few roundings."""
+        """Return the value that the filter bounds, to within a few roundings."""
 
     def _bin(self, value: float) -> tuple[float, float]:
         if value <= self.zero:
             return 0.0, self.zero
         fraction, exponent = math.frexp(value / _OFFSET)
-        line = math.floor(fraction * _CELLS)
-        return math.ldexp(line / _CELLS, exponent) * _OFFSET, math.ldexp((line + 1) / _CELLS, exponent) * _OFFSET
+        line = math.floor(fraction * _BINS)
+        return math.ldexp(line / _BINS, exponent) * _OFFSET, math.ldexp((line + 1) / _BINS, exponent) * _OFFSET
 
     def _ceiling(self, best: Candidate, rank: int) -> float:
         if rank > best.rank:
@@ -77,8 +81,10 @@ class ContenderSearch(abc.ABC):
         return Partial(self._known.candidates, covered=((start, stop),))
 
     def expected_settling(self) -> float:
-        """The seconds of exact arithmetic ahead, from the contenders in short runs across the ranks. Ask before a
-        scan, so that the answer depends on the data alone."""
+        """Return the seconds of exact arithmetic ahead, from the contenders in short runs across the ranks.
+
+        Ask before a scan, so that the answer depends on the data alone.
+        """
         first_contender = self.new_filter()
         shares = []
         ceiling = self._ceiling(self._known.candidates[0], 0)
@@ -94,5 +100,5 @@ class ContenderSearch(abc.ABC):
 
 
 def lower_bound(done: Partial) -> float:
-    """Of a search that is complete."""
+    """Return the lower bound that a complete search has proved."""
     return done.candidates[0].objective / _SAFETY

@@ -1,4 +1,4 @@
-"""What each proof is expected to cost, in the seconds of `searches/costs.py`. They depend on n and p alone."""
+"""Estimate what each proof will cost, from n and p alone, in the seconds of `spaces/costs.py`."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ MOST_SIGNS = 30  # Coefficients. The vertex search tries up to 2^p signs.
 
 
 class BoxCosts(NamedTuple):
-    """The cost of a branch and bound, fitted to normal data."""
+    """These figures give the cost of a branch and bound, as fitted to normal data."""
 
     counts: dict[int, tuple[float, float, float]]  # A factor, the growth with each coefficient, and the power of n.
     nanoseconds: dict[int, tuple[float, float, float]]  # For each box, each row, and each value in a row.
@@ -27,12 +27,12 @@ FINE_BOXES = BoxCosts(
 
 
 def vertex_count(n: int, p: int, criterion: int) -> int:
-    """The subsets of p rows and, except for LTA, those of p + 1."""
+    """Count the subsets of p rows and, except for LTA, those of p + 1."""
     return math.comb(n, p) + (math.comb(n, p + 1) if criterion != LTA else 0)
 
 
 def vertex_seconds(n: int, p: int, criterion: int) -> float:
-    """Infinite if they are too many to count."""
+    """Return the seconds of a vertex search, or infinity if its subsets are too many to count."""
     count = vertex_count(n, p, criterion)
     m = p + 1
     if count >= 2**63 - 1 or (p > MOST_SIGNS and criterion != LTA):
@@ -44,30 +44,30 @@ def vertex_seconds(n: int, p: int, criterion: int) -> float:
 
 
 def settling_seconds(n: int, p: int, criterion: int) -> float:
-    """Of one contender, in exact arithmetic."""
+    """Return the seconds that one contender takes in exact arithmetic."""
     m = p + 1
     return 1e-4 + 1e-7 * (m**4 + n * m * (m + (2.0**p if criterion == LTS else 1)))
 
 
 def determinant_seconds(count: int, m: int) -> float:
-    """Of one among that many h-subsets of m columns. The bound passes over most of them."""
+    """Return the seconds for one among that many h-subsets of m columns. The bound passes over most of them."""
     return 2e-8 * m * count**-0.3
 
 
 def box_count(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
-    """The usual number. Ties and outliers can change it greatly."""
+    """Return the usual number of boxes in a proof. Ties and outliers can change it greatly."""
     factor, growth, power = boxes.counts[criterion]
     return factor * growth ** min(p, 100) * n**power
 
 
 def one_box_seconds(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
-    """Of bounding the objective over one box."""
+    """Return the seconds that bounding the objective over one box takes."""
     fixed, a_row, a_value = boxes.nanoseconds[criterion]
     return 1e-9 * (fixed + n * (a_value * (p + 1) + a_row))
 
 
 def setup_seconds(n: int, p: int) -> float:
-    """Of the exact table and its basis."""
+    """Return the seconds that making the exact table and its basis takes."""
     return 1e-3 + 4e-7 * n * (p + 1) ** 2
 
 
@@ -76,5 +76,5 @@ def box_seconds(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> floa
 
 
 def proof_seconds(n: int, p: int, criterion: int, boxes: BoxCosts = BOXES) -> float:
-    """By the cheaper way, with its setup."""
+    """Return the seconds of a proof by the cheaper way, with its setup."""
     return setup_seconds(n, p) + min(vertex_seconds(n, p, criterion), box_seconds(n, p, criterion, boxes))

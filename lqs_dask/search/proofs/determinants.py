@@ -1,4 +1,4 @@
-"""The exact MCD, over the h-subsets. Its values are standardised determinants of the sums of squares and products."""
+"""Search the h-subsets for the exact MCD, by the standardised determinants of their sums of squares and products."""
 
 import math
 
@@ -22,14 +22,14 @@ _NEARER = 16.0
 
 
 def determinant(table: ExactTable, rows: Array) -> float:
-    """Of the rows in a mask or a list."""
+    """Return the standardised determinant of the rows in a mask or a list."""
     chosen = table.integers[:, rows]
     scale = math.prod(table.units) ** 2
     return quotient(orthogonalised(chosen)[1][-1] * scale.numerator, chosen.shape[1] * scale.denominator)
 
 
 class DeterminantSearch(ContenderSearch):
-    """Its ranks are the h-subsets. `known` is the least determinant found so far."""
+    """This search has the h-subsets as its ranks. `known` is the least determinant found so far."""
 
     def __init__(self, basis: Basis, h: int, known: float) -> None:
         super().__init__(known, ties=True)

@@ -1,4 +1,4 @@
-"""Fits held exactly, as integer functions of the table's columns, and the exact fit at a set of rows."""
+"""Hold fits exactly, as integer functions of the table's columns, and find the exact fit at a set of rows."""
 
 import dataclasses
 import math
@@ -15,7 +15,7 @@ from .table import ExactTable
 
 @dataclass(frozen=True)
 class ExactFit:
-    """The residuals and the objective are standardised, and right to their last digits."""
+    """An exact fit has standardised residuals and an objective that are right to their last digits."""
 
     function: Array
     residuals: Array
@@ -31,18 +31,18 @@ class ExactFit:
 
 
 def in_response_units(table: ExactTable, numerator: int, denominator: int) -> float:
-    """An exact ratio of the table's integers, as a standardised residual."""
+    """Return an exact ratio of the table's integers, as a standardised residual."""
     return quotient(numerator * table.units[-1].numerator, denominator * table.units[-1].denominator)
 
 
 def root_mean_square(table: ExactTable, squares: int, denominator: int) -> float:
-    """The root of a ratio of integers, in standardised units of the response."""
+    """Return the root of a ratio of integers, in standardised units of the response."""
     extra = max(0, 128 + denominator.bit_length() - squares.bit_length()) // 2
     return in_response_units(table, math.isqrt((squares << 2 * extra) // denominator), 1 << extra)
 
 
 def exact_fit(table: ExactTable, scoring: Scoring, function: Array) -> ExactFit:
-    """The function's coefficient on the response must not be 0."""
+    """Return the exact fit of a function, whose coefficient on the response must not be 0."""
     function = function // (math.gcd(*function) * (1 if function[-1] > 0 else -1))
     values = function @ table.integers
     unit = table.units[-1]
@@ -58,18 +58,18 @@ def exact_fit(table: ExactTable, scoring: Scoring, function: Array) -> ExactFit:
 
 
 def of_coefficients(table: ExactTable, scoring: Scoring, coefficients: Array) -> ExactFit:
-    """The exact residuals and objective of these standardised coefficients."""
+    """Return the exact residuals and objective of these standardised coefficients."""
     weights = zip([*-coefficients, 1.0], table.units, strict=True)
     return exact_fit(table, scoring, whole_multiple(Fraction(weight) * unit for weight, unit in weights))
 
 
 def through(table: ExactTable, rows: Array) -> tuple[Array, int] | None:
-    """The dual functions of p rows, with the hyperplane through them last. None if they do not fix it."""
+    """Return the dual functions of p rows, with the hyperplane through them last, or None if they do not fix it."""
     return dual_functions(np.column_stack([table.integers[:, rows], np.array([0] * len(rows) + [1], object)]))
 
 
 def least_squares(table: ExactTable, rows: Array) -> tuple[Array, float] | None:
-    """The function and its root mean square on the rows, or None if they do not fix it."""
+    """Return the least-squares function and its root mean square on the rows, or None if they do not fix it."""
     functions, minors = orthogonalised(table.integers[:, rows])
     if len(minors) <= len(functions):
         return None
@@ -77,7 +77,7 @@ def least_squares(table: ExactTable, rows: Array) -> tuple[Array, float] | None:
 
 
 def _independent(table: ExactTable, rows: Array, columns: int) -> Array:
-    """The first of the rows that are independent in that many columns."""
+    """Return the first of the rows that are independent in that many columns."""
     free = np.eye(columns, dtype=np.int64).astype(object)
     kept = []
     for row in rows:
@@ -122,7 +122,7 @@ def _interpolating_step(table: ExactTable, scoring: Scoring, covered: Array) -> 
 
 
 def sharpened(table: ExactTable, scoring: Scoring, fit: ExactFit) -> ExactFit:
-    """The exact local minimum that a fit approximates, if one step finds it."""
+    """Return the exact local minimum that a fit approximates, if one step finds it."""
     covered = np.argsort(np.abs(fit.residuals), kind="stable")[: scoring.h]
     if scoring.criterion == LQS:
         stepped = _minimax_step(table, scoring, fit, covered)

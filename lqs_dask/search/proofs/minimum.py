@@ -21,13 +21,13 @@ IN_DOUBT = "rounding error leaves too many subsets in doubt"
 
 
 def unproved_note(why: str) -> str:
-    """For a result's notes."""
+    """Return the note that tells a user why the minimum is not proved."""
     return f"The minimum is not proved, because {why}."
 
 
 @dataclass(frozen=True)
 class Bound:
-    """The best fit that is known, and a bound on every other. Objectives are standardised."""
+    """A bound holds the best fit that is known, and a lower limit for every other. Objectives are standardised."""
 
     fit: ExactFit
     lower: float | None = None
@@ -43,7 +43,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class Prover:
-    """Runs the proof stages of one regression."""
+    """A prover runs the proof stages of one regression."""
 
     basis: Basis
     scoring: Scoring

@@ -1,4 +1,4 @@
-"""Linear algebra on arrays of Python integers, by Bareiss's elimination, in which every division is exact."""
+"""Do linear algebra on arrays of Python integers by Bareiss's elimination, in which every division is exact."""
 
 import math
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from ...dataset import Array
 
 
 def quotient(numerator: int, denominator: int) -> float:
-    """Correctly rounded, and infinite where it is too large for a float."""
+    """Divide two integers with correct rounding, giving infinity where the quotient is too large for a float."""
     try:
         return numerator / denominator
     except OverflowError:
@@ -18,7 +18,7 @@ def quotient(numerator: int, denominator: int) -> float:
 
 
 def quotients(numerators: Array, denominator: int) -> Array:
-    """Integers of any size over one denominator, as floats."""
+    """Divide integers of any size by one denominator, giving floats."""
     try:
         return (numerators / denominator).astype(np.float64)
     except OverflowError:
@@ -26,7 +26,7 @@ def quotients(numerators: Array, denominator: int) -> Array:
 
 
 def whole_multiple(values: Iterable[Fraction]) -> Array:
-    """The least integers in the same proportions."""
+    """Return the least integers in the same proportions."""
     fractions = list(values)
     common = math.lcm(*(value.denominator for value in fractions))
     integers = np.array([value.numerator * (common // value.denominator) for value in fractions], object)
@@ -38,8 +38,11 @@ def _beside_identity(matrix: Array) -> Array:
 
 
 def dual_functions(columns: Array) -> tuple[Array, int] | None:
-    """For square ``[column, row]`` data: function k is a positive integer at row k, and 0 at the others. Return the
-    functions and that integer, or None if the rows are dependent."""
+    """Return the dual functions of square ``[column, row]`` data with their common value, or None if the rows are
+    dependent.
+
+    Function k is that positive integer at row k, and 0 at the others.
+    """
     m = len(columns)
     table = _beside_identity(columns)
     previous = 1
@@ -56,8 +59,10 @@ def dual_functions(columns: Array) -> tuple[Array, int] | None:
 
 
 def orthogonalised(columns: Array) -> tuple[Array, list[int]]:
-    """Function k is a multiple of column k's least-squares residual from the earlier columns. Return the functions
-    and the leading minors of the Gram matrix, from the empty one on. They stop after the first that is 0.
+    """Return orthogonal functions of the columns, and the leading minors of the Gram matrix from the empty one on.
+
+    Function k is a multiple of column k's least-squares residual from the earlier columns. They stop after the first
+    minor that is 0.
 
     Function k has the coefficient ``minors[k]`` on column k, and the sum of squares ``minors[k] * minors[k + 1]``.
     """

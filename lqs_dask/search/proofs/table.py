@@ -1,4 +1,4 @@
-"""The table that a proof is about: the user's numbers as integers, with nothing rounded."""
+"""Make the table that a proof is about, which has the user's numbers as integers with nothing rounded."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _LONG_DECIMAL = 1.4e14  # For a column that lies far from zero, such as the seco
 
 @dataclass(frozen=True)
 class ExactTable:
-    """Column k times ``units[k]`` is the standardised column, before that was rounded."""
+    """An exact table holds integers. Column k times ``units[k]`` is the standardised column before rounding."""
 
     integers: Array  # [column, row]
     units: tuple[Fraction, ...]
@@ -26,7 +26,7 @@ class ExactTable:
 
 
 def _as_decimals(values: Array, limit: float) -> tuple[Array, Fraction] | None:
-    """0.1 means a tenth, and not the float nearest to it."""
+    """Return values as integers and their unit, taking 0.1 for a tenth, or None if they are no short decimals."""
     for digits in range(23):
         if np.abs(values).max() * 10.0**digits >= limit:
             break
@@ -36,7 +36,7 @@ def _as_decimals(values: Array, limit: float) -> tuple[Array, Fraction] | None:
 
 
 def _as_binary(terms: Array) -> tuple[Array, Fraction]:
-    """The exact sum of each column of floats."""
+    """Return the exact sum of each column of floats."""
     fractions, exponents = np.frexp(terms)
     least = int(exponents.min(where=terms != 0, initial=0))
     shifts = np.where(terms != 0, exponents - least, 0).astype(object)
@@ -44,7 +44,7 @@ def _as_binary(terms: Array) -> tuple[Array, Fraction]:
 
 
 def exact_column(values: Array, remainders: Array | None, centre: int | None) -> tuple[Array, Fraction]:
-    """Integers and their unit, less the value in the row `centre`."""
+    """Return a column as integers and their unit, less the value in the row `centre`."""
     offset = centre is not None and values.max() / 2 - values.min() / 2 < 1e-3 * abs(values[centre])
     decimals = _as_decimals(values, _LONG_DECIMAL if offset else _SHORT_DECIMAL) if remainders is None else None
     integers, unit = decimals or _as_binary(np.array([values] if remainders is None else [values, remainders]))
@@ -55,8 +55,11 @@ def exact_column(values: Array, remainders: Array | None, centre: int | None) ->
 
 
 def exact_table(given: Sequence[tuple[Array, Array | None]], standardised: Array, scales: Array) -> ExactTable:
-    """`given` has each column's values and remainders. If `standardised` has one column more, its first is the
-    constant, and the others are centred on the row where they are 0."""
+    """Return the exact table of the columns `given`, each as its values and remainders.
+
+    If `standardised` has one column more, its first is the constant, and the others are centred on the row where they
+    are 0.
+    """
     constant = len(standardised) - len(given)
     integers, units = ([np.full(standardised.shape[1], 1, object)], [Fraction(1)]) if constant else ([], [])
     for (values, remainders), rounded, scale in zip(given, standardised[constant:], scales, strict=True):

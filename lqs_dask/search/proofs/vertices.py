@@ -1,4 +1,4 @@
-"""The vertex search for LQS, LTS and LTA. `kernels/proofs/vertices.py` has the argument.
+"""Search the vertices for the minimum of LQS, LTS or LTA. `kernels/proofs/vertices.py` has the argument.
 
 Its ranks are the subsets of p + 1 rows, which LTA does not need, and then those of p rows.
 """
@@ -27,7 +27,7 @@ Settled = tuple[float, Array]  # A value, and the function that reaches it.
 
 
 class VertexSearch(ContenderSearch):
-    """Its ranks are the subsets at which the minimum can lie (Stromberg 1993; Klouda 2015)."""
+    """This search has as its ranks the subsets at which the minimum can lie (Stromberg 1993; Klouda 2015)."""
 
     def __init__(self, basis: Basis, scoring: Scoring, known: float) -> None:
         super().__init__(known, 2 * scoring.zero)
@@ -45,7 +45,7 @@ class VertexSearch(ContenderSearch):
         self.settling_seconds = costs.settling_seconds(n, m - 1, scoring.criterion)
 
     def _part(self, rank: int) -> tuple[int, int, int]:
-        """The size of a rank's subset, and the first rank and the end of those of that size."""
+        """Return the size of a rank's subset, and the first rank and the end of those of that size."""
         m = len(self.table.integers)
         return (m, 0, self.bands) if rank < self.bands else (m - 1, self.bands, self.size)
 

@@ -1,1 +1,1 @@
-"""The searches the engine can run, and the rules for choosing among them."""
+"""This package holds the searches that the engine can run, and the rules for choosing among them."""

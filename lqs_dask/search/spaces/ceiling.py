@@ -16,13 +16,15 @@ from .target import Target
 _APPROACH = Schedule(12, 1e-5, first_rank=0)
 _MINIMA = 3
 _ROWS = 7  # For each coefficient, at most.
-# Of all subsets, near each local minimum.
-_SHARE = 1 / 1000
+_SHARE = 1 / 1000  # This share of all subsets is tried near each local minimum.
 _MOST_TRIALS = 30_000
 
 
 def _best_near(search: HyperplaneSearch, fit: Array) -> Partial:
-    """Of the subsets of the rows nearest a fit. The rows keep their order, so each trial has its usual bits."""
+    """Return the best trial among the subsets of the rows nearest a fit.
+
+    The rows keep their order, so each trial has its usual bits.
+    """
     data = search.space.data
     p = len(fit) - 1
     count = p + 1
@@ -37,7 +39,7 @@ def _best_near(search: HyperplaneSearch, fit: Array) -> Partial:
 
 
 def good_trial(target: Target, search: HyperplaneSearch) -> tuple[Candidate, Array] | None:
-    """With the best local minimum that concentration steps reach, near which it was sought."""
+    """Return a good trial of a search, with the local minimum of concentration steps near which it was sought."""
     stepper = Stepper(target.columns, target.scoring, False)
     starts = int(min(max(math.sqrt(search.size) / 30, 20), 500))
     minima = stepper.run(np.zeros((starts, *stepper.fit_dimensions)), _APPROACH, target.sampled_space(0)).best(_MINIMA)

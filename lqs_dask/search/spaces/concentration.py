@@ -1,4 +1,4 @@
-"""FAST-LTS and FAST-MCD (Rousseeuw and Van Driessen 1999 and 2006), for all our criteria.
+"""Run FAST-LTS and FAST-MCD (Rousseeuw and Van Driessen 1999 and 2006), for all our criteria.
 
 Many drawn starts take two steps each on small groups of rows. The best go on to nested samples, each
 ten times the last, and the best of those to all the rows. Deterministic starts join them at the first
@@ -48,7 +48,10 @@ def _stepper(target: Target, positions: Array, n: int) -> Stepper:
 
 
 def _best(stepper: Stepper, fits: Array, schedule: Schedule, count: int, runner: Runner) -> Array:
-    """One fit at a time, so that a cancel or the time limit can come between them."""
+    """Take steps from each fit and return the best.
+
+    They go one at a time, so that a cancel or the time limit can come between them.
+    """
     if runner.cut_short:
         schedule = schedule._replace(steps=min(schedule.steps, _TRY.steps))
     done = [stepper.run(fit[None], schedule) for fit in runner.in_time(list(fits))] or [stepper.run(fits, schedule)]
@@ -74,7 +77,7 @@ def _converge_to_noise(stepper: Stepper, fits: Array, runner: Runner, last: bool
 
 
 def start_groups(n: int, m: int, brief: bool = False) -> tuple[int, int]:
-    """The rows in each of the groups on which starts take their first steps, and the number of groups."""
+    """Return the rows in each of the groups on which starts take their first steps, and the number of groups."""
     group = max(_GROUP_ROWS // 2 if brief else _GROUP_ROWS, round_up(10 * m, RUN))
     groups = max(_GROUPS, _GROUPS * _GROUP_ROWS // group)
     return (group, min(groups, n // group)) if n >= 2 * group else (n, 1)
@@ -83,7 +86,10 @@ def start_groups(n: int, m: int, brief: bool = False) -> tuple[int, int]:
 def concentrate(
     target: Target, plan: SearchPlan, runner: Runner, fixed_starts: Callable[[Array], list[Array]]
 ) -> Concentrated:
-    """`fixed_starts` gives the deterministic fits for a sample of the columns."""
+    """Concentrate many starts on growing samples of the rows.
+
+    `fixed_starts` gives the deterministic fits for a sample of the columns.
+    """
     n = target.n
     stage = plan.search
     group, groups = start_groups(target.n, len(target.columns), plan.brief_starts)

@@ -30,7 +30,7 @@ def require_winner(partial: Partial) -> None:
 
 
 def space_of(target: Target, stage: Stage, seed: int) -> Space:
-    """The subsets that the stage's ranks stand for."""
+    """Return the subsets that the stage's ranks stand for."""
     if stage.ranks == Ranks.RANDOM:
         return target.sampled_space(seed)
     costs.enumerable(target.n, target.subset_size)
@@ -38,7 +38,7 @@ def space_of(target: Target, stage: Stage, seed: int) -> Space:
 
 
 def encloses(stage: Stage, plan: SearchPlan) -> bool:
-    """Whether the stage first encloses the region of the fits that could win."""
+    """Say whether the stage first encloses the region of the fits that could win."""
     return (
         stage.ranks == Ranks.ALL and not plan.diagnostics and costs.region_pays(plan.sizes.n, plan.sizes.p, stage.size)
     )
@@ -52,7 +52,7 @@ def _enclose(target: Target, search: HyperplaneSearch, runner: Runner) -> None:
 
 
 def search_subsets(target: Target, stage: Stage, plan: SearchPlan, runner: Runner) -> Found:
-    """The best hyperplane or ellipsoid, as in PROGRESS (Rousseeuw and Leroy 1987, chapter 5)."""
+    """Return the best hyperplane or ellipsoid, as in PROGRESS (Rousseeuw and Leroy 1987, chapter 5)."""
     if target.n > MAX_ROWS_FOR_TRIALS:
         raise InputError(f"too many rows for this search: the limit is {MAX_ROWS_FOR_TRIALS:,}; use --search auto")
     seed = plan.seed

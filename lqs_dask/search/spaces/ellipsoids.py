@@ -1,4 +1,4 @@
-"""The search over ellipsoids on q + 1 rows."""
+"""Search the ellipsoids on q + 1 rows."""
 
 from ..kernels.criteria import Best, Scoring
 from ..kernels.scatter.mve import ellipsoids, new_scratch
@@ -7,7 +7,7 @@ from .subsets import Stride, SubsetSearch
 
 
 class EllipsoidSearch(SubsetSearch):
-    """Every ellipsoid. Whether it is `screened` changes only the speed."""
+    """This search tries every ellipsoid. Whether it is `screened` changes only the speed."""
 
     def __init__(self, space: Space, scoring: Scoring, size: int, screened: bool = True) -> None:
         super().__init__(space, scoring, size)

@@ -1,4 +1,4 @@
-"""The search over hyperplanes through p rows: propose a batch of trials, screen it, and confirm what is left.
+"""Search the hyperplanes through p rows: propose a batch of trials, screen it, and confirm what is left.
 
 Each screen drops only trials that it has proved cannot matter, so which of them run changes the speed and never the
 result. They go from the cheapest to the most precise, and each is a kernel of its own, compiled only if it is needed.
@@ -38,7 +38,7 @@ _SURVIVING = 0.02  # About the share of trials that the first screens leave to t
 
 
 def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = None) -> list[str]:
-    """The kernels that are worth using from the start."""
+    """Return the kernels that are worth using from the start."""
     if size * n < _SCREENED_VALUES or size < n / 4:  # Then most trials raise some row's maximum.
         return []
     by_patches = adjust and patches_pay(n, p, size)
@@ -49,15 +49,15 @@ def screens_for(n: int, p: int, size: int, adjust: bool = True, h: int | None = 
 
 
 def screens_within(screens: list[str]) -> list[str]:
-    """What takes their place behind a region, which does the patches' work."""
+    """Return the screens to use behind a region, which does the patches' work."""
     return [name for name in screens if name != patch_screen.name] or [coarse_screen.name]
 
 
 class Scanner:
-    """The working storage of one task, and what it has learnt of how well each screen pays."""
+    """A scanner is the working storage of one task, with what it has learnt of how well each screen pays."""
 
     def __init__(self, search: "HyperplaneSearch", other: Space | None = None) -> None:
-        """The trials may be the subsets of an `other` space. They are scored on the search's rows."""
+        """Prepare to scan a search's trials, or the subsets of an `other` space scored on the search's rows."""
         space = search.space
         own = other is None
         self.proposed = other or space
@@ -127,7 +127,10 @@ class Scanner:
 
 
 class HyperplaneSearch(SubsetSearch):
-    """With `screened` given, every screen that applies is used or none is, whatever the size."""
+    """This search tries hyperplanes.
+
+    With `screened` given, every screen that applies is used or none is, whatever the size.
+    """
 
     def __init__(
         self, space: Space, scoring: Scoring, size: int, screened: bool | None = None, diagnostics: bool = True
@@ -151,13 +154,13 @@ class HyperplaneSearch(SubsetSearch):
         return new_patches(self.space.data, self.triangle, self.size) if patch_screen.name in self.screens else None
 
     def best_of(self, proposed: Space, size: int) -> tuple[Candidate, ...]:
-        """The best trial of another space, if it has any, by its rank there."""
+        """Return the best trial of another space, if it has any, by its rank there."""
         best = self._starting_from(Partial())
         Scanner(self, proposed).scan((0, size, 1), best)
         return self._found(best).candidates
 
     def start_from(self, trial: Candidate, region: Region | None) -> None:
-        """Before any scan: one of its own trials, and a region that holds every trial as good."""
+        """Take, before any scan, one of the search's own trials and a region that holds every trial as good."""
         self._known = Partial((trial,))
         self.region = region
         if region:

@@ -1,4 +1,4 @@
-"""Gram matrices of many sets of a long table's rows, and every row's distance under each, in compiled code."""
+"""Compute Gram matrices of many sets of a long table's rows, and every row's distance under each, in compiled code."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _MOST_VALUES = 2_500_000  # The kernels need a padded copy, which must not add m
 
 
 class Whitened(NamedTuple):
-    """Of some rows: as `whitener` and `squared_norms` give them. The norms are those of every row."""
+    """This holds the Gram matrix of some rows, their whitening, and the squared norm of every row under it."""
 
     gram: Array
     transform: Array
@@ -25,7 +25,7 @@ class Whitened(NamedTuple):
 
 
 class Moments:
-    """Each matrix is updated from the last, so sets that differ little cost little."""
+    """The moments of each set of rows are updated from the last, so sets that differ little cost little."""
 
     def __init__(self, columns: Array) -> None:
         m, n = columns.shape
@@ -35,7 +35,10 @@ class Moments:
         self._task = SUM_AFRESH
 
     def whitened(self, rows: Array) -> Whitened | None:
-        """For a mask. None for a table of another size, or if the rows' columns are not far from dependent."""
+        """Return the whitening of the rows in a mask.
+
+        Return None for a table of another size, or if the rows' columns are not far from dependent.
+        """
         if (work := self._work) is None or rows.dtype != bool:
             return None
         m, n = len(self._sample.data), self._sample.n

@@ -19,13 +19,12 @@ class _Terms(NamedTuple):
 
 _TERMS = {2: _Terms(20_000, 8, 20, 3), 3: _Terms(2_000_000, 20, 11, 7)}  # For each p.
 _MOST_ROWS = 50_000
-# What patches may cost before they have paid, as a share and a number of trials.
-_STAKE = 0.15
-_MOST_STAKED = 1e6
+_STAKE = 0.15  # Before they have paid, patches may cost this share of the trials.
+_MOST_STAKED = 1e6  # They may never cost more trials than this.
 
 
 def central_triangle(columns: Array, h: int) -> Array:
-    """The triangular factor of about the h most central rows of ``[1, X, y]``. Only the speed depends on it."""
+    """Return the triangular factor of about the h most central rows of ``[1, X, y]``. Only the speed depends on it."""
     points = np.clip(columns[:, :: max(1, columns.shape[1] // 2000)], -1e12, 1e12)
     count = math.ceil(h * points.shape[1] / columns.shape[1])
     distances = (points[1:] ** 2).sum(axis=0)
@@ -39,7 +38,7 @@ def central_triangle(columns: Array, h: int) -> Array:
 
 @dataclass
 class DirectionPatches:
-    """A grid that the threads of a process share, with the account of what it has cost and saved."""
+    """The patches are a grid that the threads of a process share, with the account of what it has cost and saved."""
 
     grid: Grid
     whitened: Array
@@ -50,7 +49,7 @@ class DirectionPatches:
 
     @property
     def settled_share(self) -> float:
-        """Of all directions: those whose patches need not be tried again."""
+        """Return the share of all directions whose patches need not be tried again."""
         return float(np.mean(self.grid.states >= FAILED))
 
     def settle(self, count: int, kept: int, tried: int) -> None:
@@ -61,12 +60,12 @@ class DirectionPatches:
 
 
 def patches_pay(n: int, p: int, size: int) -> bool:
-    """Whether a search of that many trials is long enough to repay bounding the patches."""
+    """Say whether a search of that many trials is long enough to repay bounding the patches."""
     return p in _TERMS and size >= _TERMS[p].least_trials and n <= _MOST_ROWS
 
 
 def new_patches(columns: Array, triangle: Array, size: int) -> DirectionPatches | None:
-    """None if they would not pay, or if the columns cannot be whitened accurately."""
+    """Return fresh patches, or None if they would not pay or the columns cannot be whitened accurately."""
     p = len(columns) - 1
     n = columns.shape[1]
     if not patches_pay(n, p, size) or not np.abs(columns).max() < 1e12:

@@ -20,7 +20,10 @@ _SCORE = Schedule(0, 0.0)
 
 
 class Refiner:
-    """Concentration steps, which are all that LTS needs, and then exchanges. An ellipsoid's criterion is the MCD."""
+    """A refiner takes concentration steps, which are all that LTS needs, and then exchanges.
+
+    An ellipsoid's criterion is the MCD.
+    """
 
     def __init__(self, columns: Array, scoring: Scoring, ellipsoid: bool = False) -> None:
         self.columns = columns
@@ -60,7 +63,7 @@ class Refiner:
 
 
 class RefinementSearch:
-    """Each rank is a drawn subset, taken to a local minimum."""
+    """This search takes each of its ranks, which is a drawn subset, to a local minimum."""
 
     def __init__(self, space: Space, refiner: Refiner, size: int) -> None:
         self.space = space

@@ -38,9 +38,8 @@ from ..kernels.simd.vector import WIDE, aligned
 from . import costs
 
 _NEAR = 32.0  # The half-width of the first root, in ceilings.
-# Halvings of a root's side: at most, and where the fits are steep.
-_LEVELS = 11
-_STEEP_LEVELS = 8
+_LEVELS = 11  # A root's side is halved at most so often.
+_STEEP_LEVELS = 8  # It is halved only so often where the fits are steep.
 _TRIALS_A_PATCH = 16
 _LEAST_CEILING = 1e-5  # Any higher ceiling will do, so an exact fit takes this one.
 _MOST_CONDITION = 1e5
@@ -51,7 +50,10 @@ _MULTIPLIERS = np.random.default_rng(0).integers(2**27, size=WIDE) * 2 + 1
 
 @dataclass(frozen=True)
 class _Whitened:
-    """A fit's coordinates are ``axes @ (fit - centre)``. With a last 1, they give its residuals in ceilings."""
+    """Whitened, a fit has the coordinates ``axes @ (fit - centre)``.
+
+    With a last 1, they give its residuals in ceilings.
+    """
 
     rows: Rows
     axes: Array
@@ -76,7 +78,9 @@ def _whitened(columns: Array, scoring: Scoring, fit: Array, ceiling: float) -> _
 
 
 def _wanted_width(size: int, n: int, axes: int, criterion: int) -> float:
-    """The half-width of a central patch that holds a few trials, whose slopes are about as spread as Cauchy's law."""
+    """Return the half-width of a central patch that holds a few trials, whose slopes are about as spread as Cauchy's
+    law.
+    """
     density = math.gamma((axes + 1) / 2) / math.pi ** ((axes + 1) / 2)
     width = (_TRIALS_A_PATCH / (size * density)) ** (1 / axes)
     if criterion == LQS:
@@ -87,7 +91,7 @@ def _wanted_width(size: int, n: int, axes: int, criterion: int) -> float:
 
 
 class _Encloser:
-    """Runs the branch and bound from one root after another, within one budget."""
+    """An encloser runs the branch and bound from one root after another, within one budget."""
 
     def __init__(self, whitened: _Whitened, scoring: Scoring, size: int, go_on: Callable[[], bool]) -> None:
         self.whitened = whitened
@@ -100,7 +104,7 @@ class _Encloser:
         self.slice = int(_SLICE_SECONDS / costs.coarse_box_seconds(n))
 
     def region(self, box: Array, levels: int, table_bytes: int) -> Region:
-        """With no patches yet, on a grid over a cube."""
+        """Return a region with no patches yet, on a grid over a cube."""
         axes = self.whitened.axes
         centre = self.whitened.centre
         patch = box[1].max() * 2.0 ** (1 - levels)
@@ -116,7 +120,7 @@ class _Encloser:
         return Region(steps, frame, np.zeros(table_bytes, np.uint8), float(largest))
 
     def run(self, box: Array, region: Region, levels: int, until_marked: bool = False) -> int | None:
-        """The number of patches that were marked, or None if the budget or the time ran out."""
+        """Mark the open patches of a box and count them, or return None if the budget or the time ran out."""
         state = self.work.state
         marked = 0
         more = 1024
@@ -135,7 +139,7 @@ class _Encloser:
 
 
 def _cube_around(box: Array, region: Region, levels: int) -> Array:
-    """The least one that holds the hull of a region in that box, with a patch to spare."""
+    """Return the least cube that holds the hull of a region in that box, with a patch to spare."""
     p = box.shape[1] - 1
     patch = box[1, 0] * 2.0 ** (1 - levels)
     low, high = (box[0, :p] - box[1, :p] + region.frame[edge, :p] * patch for edge in (LOW, HIGH))
@@ -145,7 +149,10 @@ def _cube_around(box: Array, region: Region, levels: int) -> Array:
 def enclose(
     columns: Array, scoring: Scoring, size: int, fit: Array, objective: float, go_on: Callable[[], bool]
 ) -> Region | None:
-    """The region for a search of `size` trials, of which one has this objective. `fit` is any fit near that one."""
+    """Return the region for a search of `size` trials, of which one has this objective.
+
+    `fit` is any fit near that one.
+    """
     p = len(fit)
     ceiling = max(objective * (1 + 2.0**-20), _LEAST_CEILING, 2 * scoring.zero)
     whitened = _whitened(columns, scoring, fit, ceiling)

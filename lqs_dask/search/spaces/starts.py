@@ -1,4 +1,4 @@
-"""Concentration steps on a set of rows, and the search that takes them from many drawn starts."""
+"""Take concentration steps on a set of rows, and search by taking them from many drawn starts."""
 
 from dataclasses import dataclass
 
@@ -18,14 +18,14 @@ _NO_DRAWS = new_space(np.zeros((1, 1)), True, seed=0)
 
 
 def portable(fit: Array) -> Array:
-    """Rounded to 24 bits, which hides the last ones, where LAPACK differs between processors."""
+    """Round a fit to 24 bits, which hides the last ones, where LAPACK differs between processors."""
     fractions, exponents = np.frexp(fit)
     return np.ldexp(fractions.astype(np.float32).astype(np.float64), exponents)
 
 
 @dataclass(frozen=True)
 class Stepped:
-    """Fits after their concentration steps."""
+    """These fits have taken their concentration steps."""
 
     fits: Array  # [start, function, column]
     objectives: Array
@@ -33,13 +33,13 @@ class Stepped:
     singular: int
 
     def best(self, count: int) -> Array:
-        """The best fits, leaving out repeats: starts often converge to one fit."""
+        """Return the best fits, leaving out repeats: starts often converge to one fit."""
         objectives, first = np.unique(self.objectives, return_index=True)
         return self.fits[first[objectives < np.inf][:count]]
 
 
 class Stepper:
-    """Rows to take steps on: all of `columns` or, with `n`, consecutive groups of that many."""
+    """A stepper takes concentration steps on all of `columns` or, with `n`, on consecutive groups of that many rows."""
 
     def __init__(self, columns: Array, scoring: Scoring, ellipsoid: bool, n: int | None = None) -> None:
         self.sample = Sample(pad_rows(columns), 0, n or columns.shape[1], not ellipsoid)
@@ -60,7 +60,7 @@ class Stepper:
 
 
 class StartSearch:
-    """Each rank is a drawn start. The best `keep` of them are kept."""
+    """This search has drawn starts as its ranks, and keeps the best `keep` of them."""
 
     def __init__(self, space: Space, stepper: Stepper, schedule: Schedule, size: int, keep: int) -> None:
         self.space = space

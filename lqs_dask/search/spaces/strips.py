@@ -1,4 +1,4 @@
-"""The search for the strip that is narrowest when measured across. Each sum has a fixed order, as in a kernel."""
+"""Search for the strip that is narrowest when measured across. Each sum has a fixed order, as in a kernel."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ _BATCH_VALUES = 2**16
 
 
 class StripSearch:
-    """`ratios` turn standardised coefficients into slopes in the user's units."""
+    """This search tries the direction of each subset.
+
+    `ratios` turn standardised coefficients into slopes in the user's units.
+    """
 
     def __init__(self, space: Space, ratios: Array, h: int, intercept: bool, size: int) -> None:
         self.space = space

@@ -1,4 +1,4 @@
-"""What the searches over hyperplanes and over ellipsoids share."""
+"""Define what the searches over hyperplanes and over ellipsoids share."""
 
 import abc
 from typing import Any, TypeVar
@@ -16,14 +16,17 @@ Parts = TypeVar("Parts", bound=tuple[Any, ...])
 
 
 def writable(parts: Parts) -> Parts:
-    """Arrays can reach a worker read-only, which Numba would take for another type and compile again."""
+    """Make every array writable.
+
+    Arrays can reach a worker read-only, which Numba would take for another type and compile again.
+    """
     return type(parts)(
         *(np.require(part, None, ["C", "W", "A"]) if isinstance(part, np.ndarray) else part for part in parts)
     )
 
 
 class SubsetSearch(abc.ABC):
-    """A search that carries what its process has learnt from task to task.
+    """A subset search carries what its process has learnt from task to task.
 
     A scan rejects more when it starts from a good winner and large maxima. Those come from ranks of
     this same search, so sharing them changes the speed and never the merged result.
@@ -50,7 +53,10 @@ class SubsetSearch(abc.ABC):
         """Update `best` from each range in turn. Return the singular count of the last."""
 
     def _starting_from(self, known: Partial) -> Best:
-        """Without diagnostics every maximum is infinite, so that no trial is kept for raising one."""
+        """Return the record that a scan starts from.
+
+        Without diagnostics every maximum is infinite, so that no trial is kept for raising one.
+        """
         maxima = known.maxima if self._maxima else np.full(self._space.data.shape[1], np.inf)
         return new_best(*(known.candidates or [self._nothing])[0], maxima)
 

@@ -1,4 +1,4 @@
-"""What a search is given, and what it gives back."""
+"""Define what a search is given, and what it gives back."""
 
 import dataclasses
 import functools
@@ -23,7 +23,7 @@ _MOST_DRAWS = 1e8  # Hours of work, on a table that is wide enough to need them.
 
 @dataclass(frozen=True)
 class Target:
-    """Standardised ``[column, row]`` data, and how a trial on it is scored.
+    """A target is standardised ``[column, row]`` data, with the way that a trial on it is scored.
 
     The columns are ``[1?, X, y]`` for a hyperplane and ``[1, X]`` for an ellipsoid.
     """
@@ -50,7 +50,9 @@ class Target:
 
     @functools.cached_property
     def _reserve(self) -> Array | None:
-        """With heavily tied columns, the rows that add rank may be rare; they have high leverage."""
+        """Return the rows by falling leverage if the columns are heavily tied, since those that add rank may then be
+        rare.
+        """
         design = self.columns[: self.subset_size]
         tied = any(np.count_nonzero(column) <= self.n // 2 for column in design)
         spanned = tied and len(independent(design)) == len(design)  # Some of a table's rows may lack a level.
@@ -60,7 +62,7 @@ class Target:
         return new_space(self.columns, self.ellipsoid, seed, self._reserve)
 
     def trials(self, stage: Stage, seed: int, done: Partial, subset: tuple[int, ...] | None = None) -> Trials:
-        """The record of a search that has been run."""
+        """Return the record of a search that has been run."""
         share = done.seen / stage.size if done.seen < stage.size else None
         trials = Trials(stage.ranks.value, stage.size, done.singular, subset, share_covered=share)
         if stage.ranks == Ranks.ALL:
@@ -71,7 +73,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Found:
-    """The winner of a search."""
+    """This is the winner of a search."""
 
     fit: Array
     trials: Trials
@@ -80,7 +82,7 @@ class Found:
 
 
 def sampling_warnings(record: SearchRecord | None, what: str) -> list[str]:
-    """If a clean subset may well not have been drawn."""
+    """Return a warning if a clean subset may well not have been drawn."""
     chance = record.clean_subset_chance if record and not record.optimal else None
     if record is None or chance is None or chance >= _ENOUGH_CHANCE:
         return []

@@ -1,1 +1,1 @@
-"""What the text in a column means. Each column is decided from all of its cells, and a doubt is an error."""
+"""This package decides what the text in a column means, from all of its cells. A doubt is an error."""

@@ -1,4 +1,4 @@
-"""The spellings of one date, and the order of day and month in a column of them."""
+"""Recognise the spellings of one date, and settle the order of day and month in a column of them."""
 
 import calendar
 import datetime
@@ -58,7 +58,10 @@ _LAST_SHORT_YEAR = 2049
 
 
 class Spelt(NamedTuple):
-    """The fields of a date as written. Those of 01/02/03 are a, b and c, until the column settles their order."""
+    """These are the fields of a date as written.
+
+    Those of 01/02/03 are a, b and c, until the column settles their order.
+    """
 
     fields: dict[str, str]
 
@@ -67,7 +70,7 @@ class Spelt(NamedTuple):
         return "a" in self.fields
 
     def in_order(self, order: str) -> tuple[str, int, int] | None:
-        """The year as written, the month and the day. None if there is no such day."""
+        """Return the year as written, the month and the day, or None if there is no such day."""
         fields = self.fields
         if self.unordered:
             names = [{"d": "day", "m": "month", "y": "year"}[letter] for letter in order]
@@ -83,12 +86,12 @@ class Spelt(NamedTuple):
 
 @functools.cache
 def _patterns() -> list[re.Pattern[str]]:
-    """Compiling them would slow the start of every run."""
+    """Return the patterns of dates, compiled on first use, since that would slow the start of every run."""
     return [re.compile(_WEEKDAY + spelling, re.ASCII) for spelling in _SPELLINGS]
 
 
 def spelt(text: str) -> Spelt | None:
-    """The parts of a date or a time, or None if the text is neither."""
+    """Return the parts of a date or a time, or None if the text is neither."""
     text = text.lower()
     if not (text[:1].isdigit() or text[:1] == "q" or text[:3] in _OPENINGS):
         return None
@@ -96,7 +99,7 @@ def spelt(text: str) -> Spelt | None:
 
 
 def _centuries(short: set[int]) -> dict[int, int]:
-    """Two-digit years are kept as close together as they can be, with the latest from 1950 to 2049."""
+    """Give two-digit years their centuries, keeping them close together with the latest from 1950 to 2049."""
     years = sorted(short)
     gaps = zip(years, [*years[1:], *years[:1]], strict=True)
     last = max(gaps, key=lambda pair: (pair[1] - pair[0]) % 100, default=(0, 0))[0]
@@ -105,7 +108,7 @@ def _centuries(short: set[int]) -> dict[int, int]:
 
 
 def days(dates: Sequence[Spelt | None], order: str) -> list[int | None]:
-    """Since 1970. A month or a quarter counts as its first day."""
+    """Return dates as days since 1970. A month or a quarter counts as its first day."""
     found = [date and date.in_order(order) for date in dates]
     full = _centuries({int(date[0]) for date in found if date and len(date[0]) == 2})
 
@@ -116,7 +119,10 @@ def days(dates: Sequence[Spelt | None], order: str) -> list[int | None]:
 
 
 def possible_orders(dates: Sequence[Spelt]) -> list[str]:
-    """The orders under which the most dates exist. Year first is a rival only if it brings them closer together."""
+    """Return the orders under which the most dates exist.
+
+    Year first is a rival only if it brings them closer together.
+    """
     readings = {order: [day for day in days(dates, order) if day is not None] for order in ORDERS}
     most = max(map(len, readings.values()))
     orders = [order for order, found in readings.items() if len(found) == most]

@@ -1,4 +1,4 @@
-"""What a column of text looks like as a whole."""
+"""Decide what a column of text looks like as a whole."""
 
 from typing import Literal
 
@@ -30,7 +30,7 @@ _MANY = 10_000
 
 
 def kind_of(column: Cells) -> Kind:
-    """Half of the cells decide, and the others are then mistakes to point out."""
+    """Return the kind of a column of text. Half of the cells decide, and the others are then mistakes to point out."""
     if column.null_count < len(column) and as_floats(column) is not None:
         return "number"
     if 2 * matching(column, PLAIN).sum() > len(column):

@@ -1,4 +1,4 @@
-"""Numbers in text: their decimal and thousands marks, their signs and their units."""
+"""Read numbers in text, with their decimal and thousands marks, their signs and their units."""
 
 import contextlib
 import functools
@@ -30,7 +30,10 @@ _NOT_A_NUMBER = "is not a number; correct it, or name the column in --categorica
 
 
 def pattern(mark: str) -> str:
-    """Thousands come in threes, or in India's twos and then a three."""
+    """Return the pattern of a number with this decimal mark.
+
+    Thousands come in threes, or in India's twos and then a three.
+    """
     point, group = (r"\.", ",") if mark == "." else (",", r"\.")
     plain = rf"(\d+{point}?\d*|{point}\d+)(e[-+]?\d+)?"
     indian = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
@@ -39,7 +42,7 @@ def pattern(mark: str) -> str:
 
 
 def _undressed(cells: Cells) -> tuple[Cells, Cells | None]:
-    """The digits with at most a sign in front, and each cell's unit. A cell that is no number stays as it is."""
+    """Return the digits with at most a sign in front, and each cell's unit. A cell that is no number stays as it is."""
     if (matching(cells, _BARE) == present(cells)).all():
         return cells, None
     found = parts(cells, DRESSED)
@@ -53,7 +56,7 @@ def _undressed(cells: Cells) -> tuple[Cells, Cells | None]:
 
 @dataclass(frozen=True)
 class Numerals:
-    """A column of text that is taken for numbers, before its decimal mark is settled."""
+    """Numerals are a column of text that is taken for numbers, before its decimal mark is settled."""
 
     cells: Cells
     digits: Cells
@@ -69,7 +72,10 @@ class Numerals:
         return np.asarray(self._valid["."] | self._valid[","])
 
     def shown_mark(self, own_points: bool = False) -> str | None:
-        """The decimal mark that cells show beyond doubt. Points that our own reader wrote tell nothing of commas."""
+        """Return the decimal mark that cells show beyond doubt.
+
+        Points that our own reader wrote tell nothing of commas.
+        """
         head = self.digits[:100]
         if self.floats is not None and (matching(head, r"\.") & ~matching(head, pattern(","))).any():
             return "."
@@ -83,12 +89,12 @@ class Numerals:
 
     @functools.cached_property
     def ambiguous(self) -> int | None:
-        """The first cell such as 1.234 or 1,234."""
+        """Return the first cell such as 1.234 or 1,234."""
         early = first(matching(self.digits[:1000], _AMBIGUOUS))
         return first(matching(self.digits, _AMBIGUOUS)) if early is None else early
 
     def unit(self, name: str) -> str | None:
-        """The one unit of the cells. Only a currency may be left off some of them, or any unit off a zero."""
+        """Return the one unit of the cells. Only a currency may be left off some of them, or any unit off a zero."""
         if self.units is None or not (marked := matching(self.units, ".") & self.is_number).any():
             return None
         counts = pc.value_counts(pc.filter(self.units, marked))
@@ -103,7 +109,7 @@ class Numerals:
         return unit
 
     def plain(self, mark: str) -> Cells:
-        """With a decimal point and no other mark. What is no number is missing."""
+        """Return the cells with a decimal point and no other mark. What is no number is missing."""
         if self.floats is not None and mark == ".":
             return self.cells
         digits = pc.if_else(self._valid[mark], self.digits, pa.scalar(None, self.digits.type))
@@ -120,7 +126,7 @@ class Numerals:
         refuse_first(name, self.cells, present(self.digits) & ~self._valid[mark], other)
 
     def example(self, mark: str, unit: str | None) -> str | None:
-        """How a cell was read, if some were read in a way that the user should see."""
+        """Return how a cell was read, if some were read in a way that the user should see."""
         thousands = self.ambiguous if self.floats is None or mark == "," else None
         if thousands is not None and mark in self.digits[thousands].as_py():
             thousands = None
@@ -131,7 +137,7 @@ class Numerals:
 
 
 def as_floats(cells: Cells) -> Any:
-    """None unless Arrow can read every cell as it stands."""
+    """Return the cells as floats, or None unless Arrow can read every cell as it stands."""
     with contextlib.suppress(pa.ArrowInvalid):
         pc.cast(cells[:100], pa.float64())  # Failing costs far more for each cell than succeeding.
         return pc.cast(cells, pa.float64())
@@ -139,7 +145,7 @@ def as_floats(cells: Cells) -> Any:
 
 
 def numerals(cells: Cells) -> Numerals:
-    """Cells that may be numbers, with any signs, currencies and units taken off their digits."""
+    """Take any signs, currencies and units off the digits of cells that may be numbers."""
     if (floats := as_floats(cells)) is not None or matching(cells, PLAIN).all():
         return Numerals(cells, cells, floats=floats)
     return Numerals(cells, *_undressed(cleaned(cells)))

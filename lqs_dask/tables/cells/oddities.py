@@ -1,4 +1,4 @@
-"""Columns that look like plain numbers or times, but are not: missing codes, flags, lists and clocks that wrap."""
+"""Notice columns that only look like plain numbers or times: missing codes, flags, lists and clocks that wrap."""
 
 import contextlib
 from collections.abc import Sequence
@@ -17,7 +17,10 @@ _DAY = 86_400
 
 
 def without_values(array: Any, missing: Sequence[str]) -> Any:
-    """With these made missing. Words match in any case, and numbers in any spelling, such as -99 and -99.0."""
+    """Return a column with these values made missing.
+
+    Words match in any case, and numbers in any spelling, such as -99 and -99.0.
+    """
     if pa.types.is_dictionary(array.type):
         return pa.chunked_array(
             [
@@ -40,7 +43,7 @@ def without_values(array: Any, missing: Sequence[str]) -> Any:
 
 
 def unflagged(given: Cells) -> tuple[Cells, int] | None:
-    """Without the letters that a statistical office puts after some values, and the first cell that had any.
+    """Take off the letters that a statistical office puts after some values, and find the first cell that had any.
 
     None if there are none. Letters that every value has are a unit, and so are those that may only be one, such as s.
     """
@@ -58,7 +61,7 @@ def unflagged(given: Cells) -> tuple[Cells, int] | None:
 
 
 def first_list(given: Cells) -> int | None:
-    """The first cell such as 1,2, if the column could hold the answers to a multiple choice."""
+    """Return the first cell such as 1,2, if the column could hold the answers to a multiple choice."""
     if not matching(given[:1000], ",").any():
         return None
     cells = cleaned(given)
@@ -71,7 +74,7 @@ def first_list(given: Cells) -> int | None:
 
 
 def first_midnight(seconds: Array) -> int | None:
-    """The first row after a clock has passed midnight, if the rows run in the order of time."""
+    """Return the first row after a clock has passed midnight, if the rows run in the order of time."""
     known = np.flatnonzero(~np.isnan(seconds))
     steps = np.diff(seconds[known])
     around = (steps + _DAY / 2) % _DAY - _DAY / 2

@@ -1,4 +1,4 @@
-"""Arrow arrays of text: missing values, masks and errors that name a cell. The patterns are RE2's."""
+"""Work on Arrow arrays of text: missing values, masks and errors that name a cell. The patterns are RE2's."""
 
 from typing import Any
 
@@ -23,43 +23,46 @@ _FULL_WIDTH = r"^[\x{ff01}-\x{ff5e}\x{ffe5} -~]*[\x{ff10}-\x{ff19}][\x{ff01}-\x{
 
 
 def as_mask(flags: Any) -> Array:
-    """A missing flag is false."""
+    """Convert Arrow's flags to a mask, in which a missing flag is false."""
     return np.asarray(pc.fill_null(flags, False), bool)
 
 
 def matching(cells: Cells, pattern: str) -> Array:
-    """A mask of the cells in which an RE2 pattern is found."""
+    """Return a mask of the cells in which an RE2 pattern is found."""
     return as_mask(pc.match_substring_regex(cells, pattern))
 
 
 def present(cells: Cells) -> Array:
-    """A mask of the cells that are not missing."""
+    """Return a mask of the cells that are not missing."""
     return as_mask(pc.is_valid(cells))
 
 
 def blank_out(cells: Cells, pattern: str) -> Cells:
-    """With the cells that match made missing."""
+    """Return the cells with those that match a pattern made missing."""
     return pc.if_else(pc.match_substring_regex(cells, pattern), pa.nulls(len(cells), cells.type), cells)
 
 
 def replaced(cells: Cells, pattern: str, replacement: str) -> Cells:
-    """Matching is many times as fast as replacing, and most columns have nothing to replace."""
+    """Replace a pattern in the cells.
+
+    It is looked for first, since that is many times as fast and most columns have nothing to replace.
+    """
     return pc.replace_substring_regex(cells, pattern, replacement) if matching(cells, pattern).any() else cells
 
 
 def parts(cells: Cells, pattern: str) -> dict[str, Cells]:
-    """The named groups of a pattern. They are missing where it does not match."""
+    """Return the named groups of a pattern. They are missing where it does not match."""
     found = pc.extract_regex(cells, pattern)
     return {field.name: pc.struct_field(found, field.name) for field in found.type}
 
 
 def joined(*pieces: Cells) -> Cells:
-    """Cell by cell."""
+    """Join columns of text cell by cell."""
     return pc.binary_join_element_wise(*pieces, pa.scalar("", pieces[0].type))
 
 
 def cleaned(cells: Cells) -> Cells:
-    """With missing values as null, and with plain digits, spaces and minus signs."""
+    """Return the cells with missing values as null, and with plain digits, spaces and minus signs."""
     cells = blank_out(pc.utf8_trim_whitespace(cells), MISSING_VALUE)
     if pc.all(pc.string_is_ascii(cells)).as_py() is not False:
         return cells
@@ -68,12 +71,12 @@ def cleaned(cells: Cells) -> Cells:
 
 
 def first(mask: Array) -> int | None:
-    """The position of the first true value, if there is one."""
+    """Return the position of the first true value, if there is one."""
     return int(mask.argmax()) if mask.any() else None
 
 
 def shown(cells: Cells, position: int) -> str:
-    """A cell as an error quotes it."""
+    """Return a cell as an error quotes it."""
     return repr(cells[position].as_py()[:60])
 
 

@@ -1,4 +1,4 @@
-"""Columns of dates, timestamps, times of day and durations in text."""
+"""Read columns of dates, timestamps, times of day and durations in text."""
 
 import contextlib
 import datetime
@@ -36,7 +36,7 @@ _CODES = "correct it, or name the column in --categorical if it holds codes"
 
 @dataclass(frozen=True)
 class Times:
-    """Days for a date, and otherwise seconds."""
+    """These are times read from text, in days for a date and otherwise in seconds."""
 
     array: Any  # Of a temporal Arrow type.
     example: str | None = None
@@ -44,7 +44,7 @@ class Times:
 
 
 def _whole(cells: Cells) -> Array:
-    """What is empty or missing is 0."""
+    """Return cells as whole numbers, with 0 for what is empty or missing."""
     return np.asarray(pc.cast(pc.if_else(matching(cells, r"^-?\d{1,12}$"), cells, "0"), pa.int64()))
 
 
@@ -54,7 +54,7 @@ def _offsets(zones: Cells) -> Array:
 
 
 def _clock(name: str, cells: Cells, found: dict[str, Cells], of_a_day: bool) -> Array:
-    """Whole seconds. 12:30 is hours and minutes, but 12:30.5 is minutes and seconds."""
+    """Return clock readings in whole seconds. 12:30 is hours and minutes, but 12:30.5 is minutes and seconds."""
     hours, minutes, seconds = (_whole(found[part]) for part in ("hours", "minutes", "seconds"))
     halves, zoned = matching(found["half"], "."), matching(found["zone"], ".")
     wrong = (minutes > 59) | (seconds > 60) | (hours > np.where(halves, 12, 24 if of_a_day else 10**9))
@@ -68,14 +68,14 @@ def _clock(name: str, cells: Cells, found: dict[str, Cells], of_a_day: bool) -> 
 
 
 def _ticks(cells: Cells, seconds: Array, fraction: Cells, sign: Array | int = 1) -> tuple[Any, str]:
-    """In the finest unit that 64 bits hold."""
+    """Return times as counts of the finest unit that 64 bits hold, together with that unit."""
     digits, unit = (9, "ns") if np.abs(seconds).max() < 9e9 else (6, "us")
     fine = _whole(pc.utf8_slice_codeunits(pc.utf8_rpad(fraction, digits, "0"), 0, digits))
     return pa.array(sign * (seconds * 10**digits + fine), mask=~present(cells)), unit
 
 
 def parse_times(name: str, given: Cells) -> Times:
-    """Times of day, unless some cell can only be a duration."""
+    """Read a column as times of day, unless some cell can only be a duration."""
     cells = cleaned(given)
     periods = matching(cells, "(?i)^-?p").any()
     found = parts(cells, _PERIOD if periods else _ELAPSED)
@@ -109,7 +109,10 @@ def _order(name: str, texts: list[str], spelt: list[dates.Spelt | None], asked: 
 
 
 def parse_dates(name: str, given: Cells, asked: str | None = None, usual: str | None = None) -> Times:
-    """`asked` fixes the order of day, month and year. `usual` settles it only if the cells do not."""
+    """Read a column as dates or timestamps.
+
+    `asked` fixes the order of day, month and year. `usual` settles it only if the cells do not.
+    """
     cells = cleaned(given)
     for kind in (pa.date32(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         with contextlib.suppress(pa.ArrowInvalid):

@@ -1,1 +1,1 @@
-"""A reader for each file format. Each returns a `Source`."""
+"""This package has a reader for each file format, each of which returns a `Source`."""

@@ -1,4 +1,4 @@
-"""Delimited text, as spreadsheets, R, instruments and people write it. Every cell is read as text."""
+"""Read delimited text, as spreadsheets, R, instruments and people write it. Every cell is read as text."""
 
 import dataclasses
 import re
@@ -19,12 +19,12 @@ from ..layout.account import Account, line_list
 from ..layout.body import Body
 from ..layout.header import Header, Page
 from ..layout.row_names import are_row_names
-from ..layout.rows import extent, shape_of, wanted_names
+from ..layout.rows import extent, row_pattern_of, wanted_names
 from ..layout.table import checked_header, source_of, unskipped
 from ..source import Source
 from .delimiter import find_delimiter
 from .encoding import to_utf8
-from .lines import BatchedFits, SplitRecords, likely_records, lines_of, may_be_open, records_of
+from .lines import Lines, SplitRecords, likely_records, lines_of, may_be_open, records_of
 from .quoting import is_open, rewritten, split
 
 _HEAD_LINES = 100_000  # Past any opening comments, the header and the delimiter are looked for in these.
@@ -40,16 +40,16 @@ _USUAL_MARKS = {",": ".", ";": None}
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str
-    records: BatchedFits  # Those that are not empty.
+    records: Lines  # Those that are not empty.
     page: Page
     header: Header
 
 
-def _head(lines: BatchedFits) -> BatchedFits:
+def _head(lines: Lines) -> Lines:
     return lines[: _HEAD_LINES + int(np.argmin(lines.marked))] if len(lines) > _HEAD_LINES else lines
 
 
-def _mentions(lines: BatchedFits, wanted: set[str]) -> Array:
+def _mentions(lines: Lines, wanted: set[str]) -> Array:
     found = np.full(len(lines), bool(wanted))
     for name in sorted(wanted, key=len, reverse=True)[:3]:
         words = r"[\s\x{a0}]+".join(r"\Q" + word.replace(r"\E", "") + r"\E" for word in name.split())
@@ -57,15 +57,17 @@ def _mentions(lines: BatchedFits, wanted: set[str]) -> Array:
     return np.flatnonzero(found)
 
 
-def _comments(lines: BatchedFits) -> Array:
-    """Those that are plain before the table is known: the opening block, and any with a space after the mark."""
+def _comments(lines: Lines) -> Array:
+    """Mark the comments that are plain before the table is known: the opening block, and any with a space after the
+    mark.
+    """
     opening = np.logical_and.accumulate(lines.marked | matching(lines.texts, r"^\s*$")) & lines.marked
     found = opening | (lines.marked & matching(lines.texts, r"^ *(#|%|//)(\s|#|$)")) if lines.marked.any() else opening
     return found if not found.any() or matching(lines.texts, r"\d")[~found].sum() > 1 else np.zeros(len(lines), bool)
 
 
-def _sample(lines: BatchedFits, comments: Array, mentions: Array) -> list[str]:
-    """The first lines from where the header may be, and more from across the file."""
+def _sample(lines: Lines, comments: Array, mentions: Array) -> list[str]:
+    """Return the first lines from where the header may be, and more from across the file."""
     start = next((k for k in mentions[:1] if k < len(lines) - 2), 0)
     positions = start + np.flatnonzero(~comments[start:] & (np.diff(lines.offsets)[start:] > 1))
     length = np.diff(lines.offsets)[positions].mean() if len(positions) else 1
@@ -73,7 +75,7 @@ def _sample(lines: BatchedFits, comments: Array, mentions: Array) -> list[str]:
     return [lines.text(k) for k in np.union1d(positions[:count], positions[:: len(positions) // count + 1])]
 
 
-def _delimiter(lines: BatchedFits, options: Options, account: Account) -> tuple[str, BatchedFits]:
+def _delimiter(lines: Lines, options: Options, account: Account) -> tuple[str, Lines]:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.delimiter or "", options.delimiter)
     if declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*\n', lines.text(0)):
         account.skip(lines.numbers[:1], "it gives the delimiter")
@@ -112,14 +114,16 @@ def _layout(content: bytes, options: Options, account: Account, first_line: int 
     mentions = _mentions(_head(records), wanted_names(options))
     sample = [split(line, delimiter) for line in _sample(records, comments, mentions)]
     page = Page(
-        SplitRecords(records, delimiter), records.numbers, comments, mentions.tolist(), sample, shape_of(sample)
+        SplitRecords(records, delimiter), records.numbers, comments, mentions.tolist(), sample, row_pattern_of(sample)
     )
     header = checked_header(page, options)
     return _Layout(delimiter, records, page, header)
 
 
-def _unpadded(records: BatchedFits, delimiter: str) -> Any:
-    """Their bytes, without the padding that Arrow's parser would take for cells or for part of a quoted cell."""
+def _unpadded(records: Lines, delimiter: str) -> Any:
+    """Return the bytes of records, without the padding that Arrow's parser would take for cells or for part of a quoted
+    cell.
+    """
     texts = records.texts
     if records.has_quotes:
         if stray := [
@@ -134,10 +138,10 @@ def _unpadded(records: BatchedFits, delimiter: str) -> Any:
     elif delimiter == " " and matching(texts, _SPACES).any():
         texts = pc.binary_join(pc.ascii_split_whitespace(texts), pa.scalar(" ", texts.type))
         texts = pc.binary_join_element_wise(pc.ascii_trim_whitespace(texts), *pa.array(["", "\n"], texts.type))
-    return BatchedFits(texts, records.numbers).content
+    return Lines(texts, records.numbers).content
 
 
-def _body(records: BatchedFits, delimiter: str, width: int) -> Body:
+def _body(records: Lines, delimiter: str, width: int) -> Body:
     if not len(records):
         raise InputError("the file has a header but no rows")
     ragged: list[int] = []
@@ -172,9 +176,9 @@ def _body(records: BatchedFits, delimiter: str, width: int) -> Body:
 
 
 def _named(layout: _Layout, body: Body, account: Account) -> list[str]:
-    """A name for each column. A header that is too short must leave no doubt about which columns lack one."""
+    """Return a name for each column. A header that is too short must leave no doubt about which columns lack one."""
     header = layout.header
-    width = layout.page.shape.width
+    width = layout.page.row_pattern.width
     if header.position is None or len(header.names) >= width:
         return (header.names + [""] * body.width)[: body.width]
     rows = body.table.filter((body.counts == body.width) & ~body.marked & matching(body.table.column(1), "."))
@@ -210,17 +214,20 @@ def check_start(start: bytes, options: Options) -> None:
 
 
 def read_text(content: bytes, options: Options, notes: tuple[str, ...], first_line: int = 1) -> Source:
-    """Of UTF-8 text."""
+    """Read a delimited table from UTF-8 text."""
     account = Account()
     layout = _layout(content, options, account, first_line)
     header = layout.header
     page = layout.page
-    body = _body(layout.records[header.start :], layout.delimiter, max(page.shape.length, extent(header.names)))
+    body = _body(layout.records[header.start :], layout.delimiter, max(page.row_pattern.length, extent(header.names)))
     source = source_of(page, header, body, _named(layout, body, account), options, account)
     return dataclasses.replace(source, usual_mark=_USUAL_MARKS.get(layout.delimiter, ""), notes=notes + source.notes)
 
 
 def heading(content: bytes, options: Options) -> tuple[bytes, str]:
-    """The lines above the first row, and the delimiter. With them, any later stretch of the file is a table too."""
+    """Return the lines above the first row, and the delimiter.
+
+    With them, any later stretch of the file is a table too.
+    """
     layout = _layout(content, dataclasses.replace(options, skip_footer=None), Account())
     return bytes(lines_of(content)[: int(layout.page.lines[layout.header.start]) - 1].content), layout.delimiter

@@ -33,7 +33,7 @@ def _fitness(sample: Sequence[str], headings: Sequence[str], delimiter: str, wan
 
 
 def _tabs_only_pad(sample: Sequence[str], tabs: _Fitness, spaces: _Fitness) -> bool:
-    """Whether the values are apart by any run of spaces and tabs. Two tabs are otherwise an empty cell."""
+    """Say whether the values are apart by any run of spaces and tabs. Two tabs are otherwise an empty cell."""
     by_spaces, by_tabs = ([split(line, delimiter) for line in sample] for delimiter in " \t")
     lengths = {len(row) for row in by_spaces if 2 * sum(map(is_value, row)) >= len(row)}
     if len(lengths) != 1 or not spaces.headed or spaces.named < tabs.named:
@@ -45,7 +45,9 @@ def _tabs_only_pad(sample: Sequence[str], tabs: _Fitness, spaces: _Fitness) -> b
 
 
 def find_delimiter(sample: Sequence[str], headings: Sequence[str], wanted: set[str] | None) -> str:
-    """`headings` are further lines that may be the header, and `wanted` is None if there is none.
+    """Find the delimiter of a sample of lines.
+
+    `headings` are further lines that may be the header, and `wanted` is None if there is none.
 
     One column of numbers needs no delimiter, and gets a tab.
     """

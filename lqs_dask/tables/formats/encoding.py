@@ -20,7 +20,7 @@ class NotText(InputError):
 
 
 def _evident(content: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
+    """Return the encoding that a byte-order mark, or the zeros of UTF-16, give away."""
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
@@ -32,7 +32,7 @@ def _evident(content: bytes) -> str | None:
 
 
 def _guess(content: bytes, wanted: set[str]) -> str:
-    """A legacy code page: one that shows the columns asked for, else the likeliest.
+    """Return a legacy code page: one that shows the columns asked for, else the likeliest.
 
     A table has little prose to judge by, so the Western page wins unless whole words are foreign.
     """
@@ -57,7 +57,7 @@ def _guess(content: bytes, wanted: set[str]) -> str:
 
 
 def to_utf8(content: bytes, encoding: str | None, wanted: set[str], first_line: int = 1) -> tuple[bytes, str | None]:
-    """The text without a byte-order mark, and its encoding if that had to be guessed."""
+    """Return the text without a byte-order mark, and its encoding if that had to be guessed."""
     if content.isascii() and b"\0" not in content[:2000] and encoding is None:
         return content, None
     encoding = encoding or _evident(content)

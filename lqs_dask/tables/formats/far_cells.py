@@ -1,4 +1,7 @@
-"""A sheet is read as a full grid out to its farthest cell, so one stray space can take gigabytes. So look first."""
+"""Refuse a sheet with a stray cell far from its table.
+
+A sheet is read as a full grid out to its farthest cell, so one stray space can take gigabytes.
+"""
 
 import io
 import posixpath
@@ -9,15 +12,14 @@ from xml.etree import ElementTree
 from ...errors import InputError
 from .packing import ZIP
 
-# Cells of a grid, and their share.
-_MOST_EMPTY = 3_000_000
+_MOST_EMPTY = 3_000_000  # A grid of more cells than this must be filled to the share below.
 _FEWEST_FILLED = 0.02
 _FILLED = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ODS_ROWS = re.compile(rb'<table:table-row\b(?:[^>]*number-rows-repeated="(\d+)")?|<text:p\b')
 
 
 def refusal(sheet: str, where: str) -> InputError:
-    """The error for such a sheet."""
+    """Return the error for a sheet with a stray cell far from its table."""
     return InputError(
         f"the sheet {sheet!r} has something in {where}, far from its other cells; "
         "delete the rows and columns beyond the table, or choose another sheet with --sheet"
@@ -25,7 +27,7 @@ def refusal(sheet: str, where: str) -> InputError:
 
 
 def is_mostly_empty(rows: int, columns: int, filled: int) -> bool:
-    """Whether a grid is too large to be worth building for so few cells."""
+    """Say whether a grid is too large to be worth building for so few cells."""
     return rows * columns > _MOST_EMPTY and filled < _FEWEST_FILLED * rows * columns
 
 

@@ -26,7 +26,7 @@ _LAYOUT_OPTIONS = ("skip_rows", "skip_footer", "no_header")
 
 
 def _typed(content: bytes, options: Options) -> Source | None:
-    """From a format that has its own names and types for columns."""
+    """Read a format that has its own names and types for columns, or return None for any other."""
     if content.startswith(_PARQUET):
         return parquet.read_file(lambda: pa.BufferReader(content), "the file")
     if content.startswith(_FEATHER):
@@ -41,7 +41,7 @@ def _typed(content: bytes, options: Options) -> Source | None:
 
 
 def check_no_layout(options: Options) -> None:
-    """For data that have no lines to skip."""
+    """Refuse the options of layout for data that have no lines to skip."""
     if name := next((name for name in _LAYOUT_OPTIONS if getattr(options, name)), None):
         raise InputError(f"--{name.replace('_', '-')} applies only to delimited text and spreadsheets")
 
@@ -69,7 +69,7 @@ def _from_stream(start: bytes, stream: Any, options: Options) -> Source:
 
 
 def has_ranges(fs: Any, path: str) -> bool:
-    """Whether part of a file can be read by itself. From an HTTP server that ignores ranges, it is read whole."""
+    """Say whether part of a file can be read by itself. From an HTTP server that ignores ranges, it is read whole."""
     if "http" not in fs.protocol:
         return True
     try:
@@ -81,7 +81,7 @@ def has_ranges(fs: Any, path: str) -> bool:
 
 
 def _read_fully(stream: Any, size: int) -> bytes:
-    """A stream from the network may give less than it is asked for."""
+    """Read a number of bytes, although a stream from the network may give less than it is asked for."""
     content = b""
     while len(content) < size and (more := stream.read(size - len(content))):
         content += more
@@ -110,7 +110,7 @@ def _open(location: str, options: Options) -> Source:
 
 
 def open_file(location: str, options: Options) -> Source:
-    """Whatever goes wrong is an InputError that names the file."""
+    """Open a file as a source. Whatever goes wrong is an InputError that names the file."""
     try:
         return _open(location, options)
     except FileNotFoundError:
@@ -122,7 +122,10 @@ def open_file(location: str, options: Options) -> Source:
 
 
 def is_parquet(location: str) -> bool:
-    """Whether it is a directory or such a file, outside the web. Any trouble is left for `open_file` to explain."""
+    """Say whether a location outside the web is a directory or a Parquet file.
+
+    Any trouble is left for `open_file` to explain.
+    """
     with contextlib.suppress(Exception):
         fs, path = filesystem(location)
         if "http" not in fs.protocol and (fs.isdir(path) or fs.isfile(path)):

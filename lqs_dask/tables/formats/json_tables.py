@@ -1,4 +1,4 @@
-"""JSON and JSON lines: records, columns or rows, as pandas, R and web services write them."""
+"""Read JSON and JSON lines: records, columns or rows, as pandas, R and web services write them."""
 
 import json
 import re
@@ -20,7 +20,7 @@ _SPACE = re.compile(r"\s*")
 
 
 def looks_like_json(content: bytes) -> bool:
-    """By its first bytes."""
+    """Say whether a file's first bytes are those of JSON."""
     return _START.match(content) is not None
 
 
@@ -53,7 +53,7 @@ def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
 
 
 def _column(values: list[Any]) -> pa.Array:
-    """Mixed values become text, where a stray word among numbers is found and named."""
+    """Make a column of JSON values. Mixed values become text, where a stray word among numbers is found and named."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {int, float} or kinds in ({bool}, {str}):
         try:
@@ -85,7 +85,7 @@ def _tables_in(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def _of_objects(document: dict[str, Any], wanted: set[str]) -> dict[str, list[Any]]:
-    """pandas writes an object for each column, or else one for each row."""
+    """Return the columns of an object of objects. pandas writes an object for each column, or else one for each row."""
     inner = list(dict.fromkeys(key for value in document.values() for key in value))
     by_rows, by_columns = (bool(wanted) and wanted <= set(map(fold, keys)) for keys in (inner, document))
     if by_rows == by_columns:
@@ -98,7 +98,7 @@ def _of_objects(document: dict[str, Any], wanted: set[str]) -> dict[str, list[An
 
 
 def _member(document: dict[str, Any], options: Options) -> tuple[Any, tuple[str, ...]]:
-    """The table within an object, and a note on which it was."""
+    """Return the table within an object, and a note on which it was."""
     tables = dict(_tables_in(document))
     wanted = wanted_names(options)
     if isinstance(document.get("columns"), list) and _is_table(document.get("data")):
@@ -117,7 +117,7 @@ def _member(document: dict[str, Any], options: Options) -> tuple[Any, tuple[str,
 
 
 def read_json(content: bytes, options: Options, notes: tuple[str, ...]) -> Source:
-    """One document, or one on each line."""
+    """Read one JSON document, or one on each line."""
     lines = content.decode().removesuffix("\n").split("\n")
     account = Account()
     comments = [k for k, line in enumerate(lines, 1) if re.match(_COMMENT, line)]

@@ -1,4 +1,4 @@
-"""A text file as lines, and as records, in which a quoted cell may run over several lines."""
+"""Split a text file into lines, and into records, in which a quoted cell may run over several lines."""
 
 import functools
 import re
@@ -19,8 +19,8 @@ _BLOCK = 1 << 24
 
 
 @dataclass(frozen=True)
-class BatchedFits:
-    """Each ends in a newline."""
+class Lines:
+    """These are lines of text with their numbers in the file. Each ends in a newline."""
 
     texts: Cells
     numbers: Array
@@ -28,10 +28,10 @@ class BatchedFits:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, which: slice | Array) -> "BatchedFits":
+    def __getitem__(self, which: slice | Array) -> "Lines":
         if isinstance(which, slice):
-            return BatchedFits(self.texts[which], self.numbers[which])
-        return self if which.all() else BatchedFits(self.texts.filter(which), self.numbers[which])
+            return Lines(self.texts[which], self.numbers[which])
+        return self if which.all() else Lines(self.texts.filter(which), self.numbers[which])
 
     def text(self, position: int) -> str:
         return str(self.texts[int(position)].as_py())
@@ -50,7 +50,7 @@ class BatchedFits:
 
     @functools.cached_property
     def marked(self) -> Array:
-        """Whether each starts as a comment does."""
+        """Say of each line whether it starts as a comment does."""
         starts = matching(self.texts, r"^ *(#|%|//)[^,;|]")
         return starts & ~matching(self.texts, f"(?i)^ *{SHEET_ERROR}") if starts.any() else starts
 
@@ -59,8 +59,8 @@ def _cut(buffer: Any, offsets: Array) -> Cells:
     return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(np.ascontiguousarray(offsets)), buffer)
 
 
-def lines_of(content: bytes, first: int = 1) -> BatchedFits:
-    """Of UTF-8 text with any kind of line ending."""
+def lines_of(content: bytes, first: int = 1) -> Lines:
+    """Split UTF-8 text with any kind of line ending into lines."""
     if b"\r" in content:
         content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r\n" in content else content.replace(b"\r\n", b"\n")
         content = content.replace(b"\r", b"\n")
@@ -70,17 +70,20 @@ def lines_of(content: bytes, first: int = 1) -> BatchedFits:
     codes = np.frombuffer(content, np.uint8)
     ends = [k + 1 + np.flatnonzero(codes[k : k + _BLOCK] == 10) for k in range(0, len(codes), _BLOCK)]
     offsets = np.concatenate([np.zeros(1, np.int64), *ends])
-    return BatchedFits(_cut(pa.py_buffer(content), offsets), first + np.arange(len(offsets) - 1))
+    return Lines(_cut(pa.py_buffer(content), offsets), first + np.arange(len(offsets) - 1))
 
 
-def may_be_open(lines: BatchedFits, delimiters: str) -> Array:
-    """Whether the last quote that is not doubled could begin a cell. Only such lines need to be parsed."""
+def may_be_open(lines: Lines, delimiters: str) -> Array:
+    """Say of each line whether its last quote that is not doubled could begin a cell.
+
+    Only such lines need to be parsed.
+    """
     marks = "".join(f"\\x{ord(each):02x}" for each in delimiters.replace(" ", " \t"))
     return matching(lines.texts, f'(^|[{marks}]) *"([^"]|"")*$')
 
 
 def _swallows_rows(record: str, delimiter: str) -> bool:
-    """Whether two of its lines would each be a whole row with a value in the same place, but for the quotes."""
+    """Say whether, but for the quotes, two of a record's lines would be whole rows with a value in the same place."""
     length = len(split(record, delimiter))
     seen = set[int]()
     for line in record.replace('"', "'").split("\n"):
@@ -92,8 +95,11 @@ def _swallows_rows(record: str, delimiter: str) -> bool:
     return False
 
 
-def _spans(lines: BatchedFits, delimiters: str) -> Iterator[tuple[int, int | None]]:
-    """The first line of each record of several, and the line after it or None. A quote in a comment opens nothing."""
+def _spans(lines: Lines, delimiters: str) -> Iterator[tuple[int, int | None]]:
+    """Yield the first line of each record of several, and the line after it or None.
+
+    A quote in a comment opens nothing.
+    """
     if not lines.has_quotes:
         return
     alike = str.maketrans(dict.fromkeys(delimiters + ("\t" if " " in delimiters else ""), delimiters[0]))
@@ -109,25 +115,21 @@ def _spans(lines: BatchedFits, delimiters: str) -> Iterator[tuple[int, int | Non
             yield start, (end := start + found[1])
 
 
-def _joined(lines: BatchedFits, spans: list[tuple[int, int]]) -> BatchedFits:
+def _joined(lines: Lines, spans: list[tuple[int, int]]) -> Lines:
     starts = np.ones(len(lines) + 1, bool)
     for start, end in spans:
         starts[start + 1 : end] = False
-    return (
-        BatchedFits(_cut(lines.texts.buffers()[2], lines.offsets[starts]), lines.numbers[starts[:-1]])
-        if spans
-        else lines
-    )
+    return Lines(_cut(lines.texts.buffers()[2], lines.offsets[starts]), lines.numbers[starts[:-1]]) if spans else lines
 
 
-def likely_records(lines: BatchedFits) -> BatchedFits:
-    """Good enough to find the delimiter by."""
+def likely_records(lines: Lines) -> Lines:
+    """Join lines into records, well enough to find the delimiter by."""
     return _joined(
         lines, [(start, end) for start, end in _spans(lines, ",;| ") if end and 2 * (end - start) < len(lines)]
     )
 
 
-def records_of(lines: BatchedFits, delimiter: str) -> BatchedFits:
+def records_of(lines: Lines, delimiter: str) -> Lines:
     """Join the lines that lie within one pair of quotes."""
     spans = []
     for start, end in _spans(lines, delimiter):
@@ -143,9 +145,9 @@ def records_of(lines: BatchedFits, delimiter: str) -> BatchedFits:
 
 
 class SplitRecords(Sequence[list[str]]):
-    """Records as cells, split only when they are looked at."""
+    """These are records as lists of cells, which are split only when they are looked at."""
 
-    def __init__(self, records: BatchedFits, delimiter: str) -> None:
+    def __init__(self, records: Lines, delimiter: str) -> None:
         self._length = len(records)
         self._row = functools.lru_cache(64)(lambda position: split(records.text(position), delimiter))
 

@@ -1,4 +1,4 @@
-"""Compressed files and zip archives, and the limit on what is held in memory."""
+"""Unpack compressed files and zip archives, within the limit on what is held in memory."""
 
 import io
 from typing import Any
@@ -27,7 +27,7 @@ def check_bytes(size: int) -> None:
 
 
 def read_rest(start: bytes, stream: Any) -> bytes:
-    """The whole content. The limit on its size is checked as it is unpacked."""
+    """Read the whole content of a stream, checking the limit on its size as it is unpacked."""
     chunks = [start]
     size = len(start)
     check_bytes(size)
@@ -38,7 +38,7 @@ def read_rest(start: bytes, stream: Any) -> bytes:
 
 
 def _only_member(content: bytes) -> Any:
-    """A workbook is a zip archive too, and stays whole."""
+    """Open the one file in a zip archive. A workbook is a zip archive too, and stays whole."""
     import zipfile
 
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -52,7 +52,7 @@ def _only_member(content: bytes) -> Any:
 
 
 def codec_of(start: bytes) -> str | None:
-    """The compression that these first bytes show, if any."""
+    """Return the compression that these first bytes show, if any."""
     return next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None)
 
 
@@ -65,7 +65,7 @@ def _decompressed(packed: bytes, codec: str) -> Any:
 
 
 def unpacked(start: bytes, stream: Any) -> Any:
-    """A stream of what a file holds, given its start and a stream of the rest. None if it is not packed."""
+    """Return a stream of what a file holds, given its start and a stream of the rest, or None if it is not packed."""
     if start.startswith(ZIP):
         return _only_member(read_rest(start, stream))
     if not (codec := codec_of(start)):

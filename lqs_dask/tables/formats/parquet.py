@@ -1,4 +1,4 @@
-"""A Parquet file or a directory of them, of which only the columns asked for are read.
+"""Read a Parquet file or a directory of them, taking only the columns that are asked for.
 
 A file is read without Arrow's threads. One that still held a Python buffer as the process ended would abort it.
 """
@@ -38,7 +38,10 @@ def _int96_columns(metadata: Any) -> set[str]:
 
 
 def _reader(read: Callable[[list[str], str], pa.Table], int96: set[str]) -> Callable[[list[str]], pa.Table]:
-    """Spark's old timestamps span more years than nanoseconds can count, and Arrow would let them wrap around."""
+    """Return a function that reads columns.
+
+    Spark's old timestamps span more years than nanoseconds can count, and Arrow would let them wrap around.
+    """
 
     def read_columns(columns: list[str]) -> pa.Table:
         table = read(columns, "ns")
@@ -53,7 +56,7 @@ def _reader(read: Callable[[list[str], str], pa.Table], int96: set[str]) -> Call
 
 
 def read_file(opened: Callable[[], contextlib.AbstractContextManager[Any]], name: str) -> Source:
-    """Only its footer is read now. `opened` gives a new stream each time."""
+    """Open a Parquet file, reading only its footer for now. `opened` gives a new stream each time."""
 
     def read(columns: list[str], unit: str) -> pa.Table:
         with opened() as stream:
@@ -81,7 +84,7 @@ def read_file(opened: Callable[[], contextlib.AbstractContextManager[Any]], name
 
 
 def read_path(fs: Any, path: str, name: str) -> Source:
-    """One file that can be opened again."""
+    """Open a Parquet file by its path, so that it can be opened again."""
 
     def fragments() -> Any:
         import pyarrow.dataset as ds
@@ -92,7 +95,10 @@ def read_path(fs: Any, path: str, name: str) -> Source:
 
 
 def _files_under(fs: Any, path: str) -> list[str]:
-    """Through symbolic links too. A file that can be reached in two ways counts once, by the way with no link."""
+    """List the files under a path, through symbolic links too.
+
+    A file that can be reached in two ways counts once, by the way with no link.
+    """
     if "file" not in fs.protocol:
         return list(fs.find(path))
     found: dict[Path, str] = {}
@@ -118,7 +124,10 @@ def _raise(error: OSError) -> None:
 
 
 def _refuse_logged_table(fs: Any, path: str, files: list[str]) -> None:
-    """Its directory keeps the rows that were deleted or replaced. Only its log says which files are live."""
+    """Refuse the directory of a table with a transaction log.
+
+    It keeps the rows that were deleted or replaced, and only its log says which files are live.
+    """
     real = Path(path).resolve().as_posix() if "file" in fs.protocol else path
     for parent in list(PurePosixPath(real).parents)[:_DEEPEST_PARTITION]:
         for log in ("_delta_log", ".hoodie", "metadata"):
@@ -133,7 +142,7 @@ def _refuse_logged_table(fs: Any, path: str, files: list[str]) -> None:
 
 
 def read_directory(fs: Any, path: str) -> Source:
-    """Its Parquet files as one table, with any Hive partitions as columns."""
+    """Open a directory's Parquet files as one table, with any Hive partitions as columns."""
     import pyarrow.dataset as ds
 
     def is_data(file: str) -> bool:

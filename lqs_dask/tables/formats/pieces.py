@@ -1,4 +1,4 @@
-"""A file as a row of small tables, so that memory does not grow with its length.
+"""Read a file as a sequence of small tables, so that memory does not grow with its length.
 
 That holds for Parquet, and for delimited text that is plain or in gzip, bzip2 or zstd. Other formats are read whole.
 """
@@ -38,7 +38,7 @@ class Piece:
 
 
 def _cut(content: bytes) -> int:
-    """After the last line that ends outside quotes."""
+    """Return the position after the last line that ends outside quotes."""
     end = last = content.rfind(b"\n") + 1
     quotes = content.count(b'"', 0, end)
     for _ in range(_LOOK_BACK):
@@ -51,7 +51,10 @@ def _cut(content: bytes) -> int:
 
 
 def _stretches(stream: Any) -> Iterator[tuple[bytes, bool]]:
-    """Each with whether it is the last, which is never so short that a footer could outweigh its rows."""
+    """Yield stretches of a stream, each with whether it is the last.
+
+    The last is never so short that a footer could outweigh its rows.
+    """
     content, ahead = stream.read(PIECE_BYTES), stream.read(PIECE_BYTES)
     while len(ahead) == PIECE_BYTES:
         if cut := _cut(content):
@@ -110,7 +113,10 @@ def _pieces(location: str, options: Options, wanted: Callable[[Source], list[str
 
 
 def pieces(location: str, options: Options, wanted: Callable[[Source], list[str]]) -> Iterator[Piece]:
-    """`wanted` gives the columns to read. Standard input is first copied to a temporary file, to be read twice."""
+    """Yield a file piece by piece.
+
+    `wanted` gives the columns to read. Standard input is first copied to a temporary file, to be read twice.
+    """
     try:
         if location != STANDARD_INPUT or sys.stdin is None or sys.stdin.isatty():
             yield from _pieces(location, options, wanted)

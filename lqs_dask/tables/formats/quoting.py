@@ -1,4 +1,4 @@
-"""Cells and their quotes, by the standard library's parser. It reads samples and odd lines, and Arrow reads the rest.
+"""Split quoted cells with the standard library's parser. It reads samples and odd lines, and Arrow reads the rest.
 
 As a delimiter, a space stands for any run of spaces and tabs.
 """
@@ -24,7 +24,7 @@ def _trimmed(record: str, delimiter: str) -> str:
 
 
 def first_record(lines: Iterable[str], delimiter: str) -> tuple[list[str], int] | None:
-    """Its cells and the number of its lines, or None if a quote in it is never closed."""
+    """Return the cells of the first record and the number of its lines, or None if a quote in it is never closed."""
     unread = itertools.chain(lines, ["\n"])
     reader = _reader(unread, delimiter)
     try:
@@ -35,12 +35,12 @@ def first_record(lines: Iterable[str], delimiter: str) -> tuple[list[str], int] 
 
 
 def is_open(record: str, delimiter: str) -> bool:
-    """Whether it ends within quotes."""
+    """Say whether a record ends within quotes."""
     return first_record([record], delimiter) is None
 
 
 def split(record: str, delimiter: str) -> list[str]:
-    """Quotes that do not pair up are taken for text."""
+    """Split a record into cells. Quotes that do not pair up are taken for text."""
     text = _trimmed(record, delimiter)
     if '"' in text and (found := first_record([text], delimiter)):
         return found[0]
@@ -48,7 +48,7 @@ def split(record: str, delimiter: str) -> list[str]:
 
 
 def rewritten(records: Iterable[str], delimiter: str) -> bytes:
-    """With every cell in quotes, and no padding."""
+    """Rewrite records with every cell in quotes, and no padding."""
     rows = _reader((_trimmed(record, delimiter) for record in records), delimiter)
     written = io.StringIO()
     csv.writer(written, delimiter=delimiter, quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(rows)

@@ -1,4 +1,4 @@
-"""R's rds and RData files. The rdata package parses them, and R's classes are mapped to Arrow's here."""
+"""Read R's rds and RData files. The rdata package parses them, and R's classes are mapped to Arrow's here."""
 
 import re
 from typing import Any
@@ -17,7 +17,7 @@ _LATIN_1 = 1 << 2  # A flag of a string.
 
 
 def recognises(content: bytes) -> bool:
-    """Whether the first bytes are those of an R object or workspace."""
+    """Say whether the first bytes are those of an R object or workspace."""
     return _SIGNATURE.match(content) is not None
 
 
@@ -35,7 +35,7 @@ def _text(item: Any) -> str | None:
 
 
 def _pairs(item: Any) -> dict[str, Any]:
-    """A list of attributes, or of the objects in a workspace."""
+    """Return the entries of a list of attributes, or of the objects in a workspace."""
     found = {}
     while item is not None and _kind(item) == "LIST":
         found[str(_text((item.tag.referenced_object or item.tag).value))] = item.value[0]
@@ -134,7 +134,7 @@ def _source(item: Any, notes: tuple[str, ...]) -> Source:
 
 
 def read(content: bytes, options: Options) -> Source:
-    """The data frame in it, or the one that `sheet` names."""
+    """Read the data frame in an R file, or the one that `sheet` names."""
     try:
         from rdata.parser import parse_data
     except ImportError:

@@ -1,4 +1,4 @@
-"""The files of SAS, Stata and SPSS, read by pyreadstat. It turns each package's missing codes into gaps."""
+"""Read the files of SAS, Stata and SPSS with pyreadstat, which turns each package's missing codes into gaps."""
 
 import datetime
 import functools
@@ -35,7 +35,7 @@ _STATA_EPOCH = np.datetime64("1960-01")
 
 
 def format_of(content: bytes) -> str | None:
-    """The package that these first bytes show, if any."""
+    """Return the package that these first bytes show, if any."""
     return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, content)), None)
 
 
@@ -49,14 +49,19 @@ def _column(values: Any, display: str, stored: str) -> pa.Array:
 
 
 def _elapsed(counts: Any, kind: str) -> pa.Array:
-    """Times of day if they all can be, and otherwise durations. pyreadstat would wrap them at 24 hours."""
+    """Return counts as times of day if they all can be, and otherwise as durations. pyreadstat would wrap them at 24
+    hours.
+    """
     seconds = np.array(counts, float) / (1000 if kind == "dta" else 1)
     ticks = pa.array(np.rint(np.nan_to_num(seconds) * 1e6).astype(np.int64), mask=np.isnan(seconds))
     return ticks.cast(pa.duration("us") if ((seconds < 0) | (seconds >= _DAY)).any() else pa.time64("us"))
 
 
 def _spelt(counts: Any, kind: str, display: str) -> list[str | None]:
-    """Dates as text, with the number itself for one that is out of range. It is then refused only if it is used."""
+    """Spell dates as text, with the number itself for one that is out of range.
+
+    It is then refused only if it is used.
+    """
     timed = bool(re.search("(?i)time|dt|^%-?tc|ymdhms", display))
     unit = 1 if kind in ("sav", "por") else _DAY if not timed else 0.001 if kind == "dta" else 1
     epoch = datetime.datetime(1582, 10, 14) if kind in ("sav", "por") else datetime.datetime(1960, 1, 1)
@@ -72,7 +77,10 @@ def _spelt(counts: Any, kind: str, display: str) -> list[str | None]:
 
 
 def _columns(read: Any, kind: str, displays: dict[str, str]) -> tuple[dict[str, Any], Any]:
-    """One date that is out of range fails a whole read, so then each formatted column is read by itself."""
+    """Read a file's columns.
+
+    One date that is out of range fails a whole read, so then each formatted column is read by itself.
+    """
     try:
         columns, described = read()
     except (OverflowError, ValueError) as error:
@@ -97,7 +105,7 @@ def _is_present(value: Any) -> bool:
 
 
 def read(content: bytes, kind: str, options: Options) -> Source:
-    """With its value labels and dates."""
+    """Read the file of a statistical package, with its value labels and dates."""
     import pyreadstat
 
     if kind == "xport" and len(re.findall(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD", content)) > 1:

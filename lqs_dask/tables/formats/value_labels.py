@@ -1,4 +1,4 @@
-"""Numbers that stand for labels, as SPSS, Stata and R keep them."""
+"""Read numbers that stand for labels, as SPSS, Stata and R keep them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from ..source import Source, table_source
 
 
 def labelled_source(table: pa.Table, labels: Mapping[str, Mapping[Any, str]], notes: tuple[str, ...] = ()) -> Source:
-    """A column with a label for each of its values is a category, in the order of its codes."""
+    """Make a source in which a column with a label for each of its values is a category, in the order of its codes."""
     codes = {}
     partly = []
     for position, name in enumerate(table.column_names):

@@ -1,4 +1,4 @@
-"""Spreadsheets (xlsx, xlsb, xls and ods), read into the same table of text as a CSV file."""
+"""Read spreadsheets (xlsx, xlsb, xls and ods) into the same table of text as a CSV file."""
 
 import dataclasses
 import datetime
@@ -16,7 +16,7 @@ from ...errors import InputError, listing, suggestion
 from ..layout.account import Account
 from ..layout.body import Body
 from ..layout.header import Page, names_in
-from ..layout.rows import Row, is_value, shape_of, wanted_names
+from ..layout.rows import Row, is_value, row_pattern_of, wanted_names
 from ..layout.table import checked_header, source_of, unskipped
 from ..source import Source, fold
 from .far_cells import check_sheet, is_mostly_empty, refusal
@@ -28,7 +28,7 @@ _COMMENT = re.compile(r"\s*(#|//)")
 
 
 def cell_text(cell: Any) -> str:
-    """A cell's value as the readers of text take it."""
+    """Return a cell's value as the readers of text take it."""
     if isinstance(cell, datetime.timedelta):
         minutes, rest = divmod(abs(cell), datetime.timedelta(minutes=1))
         return (
@@ -49,7 +49,7 @@ def _mentions(rows: Sequence[Row], wanted: set[str]) -> list[int]:
 
 
 def read_rows(rows: list[list[str]], options: Options, notes: tuple[str, ...] = ()) -> Source:
-    """Rows of text that are all equally long."""
+    """Read a table from rows of text that are all equally long."""
     account = Account()
     lines = np.arange(1, len(rows) + 1)
     filled = np.array([any(map(str.strip, row)) for row in rows], bool)
@@ -65,7 +65,7 @@ def read_rows(rows: list[list[str]], options: Options, notes: tuple[str, ...] = 
     candidates = [rows[k] for k in range(next(iter(mentions), 0), len(rows)) if not comments[k]]
     count = min(_SAMPLE_ROWS, max(3, _SAMPLE_CELLS // len(rows[0])))
     sample = candidates[:count] + candidates[count :: len(candidates) // count + 1]
-    page = Page(rows, lines, comments, mentions, sample, shape_of(sample))
+    page = Page(rows, lines, comments, mentions, sample, row_pattern_of(sample))
     header = checked_header(page, options)
     below = slice(header.start, None)
     names = (header.names + [""] * len(rows[0]))[: len(rows[0])]
@@ -91,7 +91,7 @@ def _filled(sheet: Any) -> int:
 
 
 def _sheet(book: Any, content: bytes, options: Options) -> str:
-    """The sheet asked for. Or else the first visible one with the columns asked for, or with a table of values."""
+    """Return the sheet asked for, or else the first visible one with the wanted columns or a table of values."""
     import python_calamine
 
     names: list[str] = book.sheet_names
@@ -120,7 +120,7 @@ def _sheet(book: Any, content: bytes, options: Options) -> str:
 
 
 def read_workbook(content: bytes, options: Options) -> Source:
-    """One sheet of it."""
+    """Read one sheet of a workbook."""
     import python_calamine
 
     try:

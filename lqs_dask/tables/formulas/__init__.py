@@ -1,1 +1,1 @@
-"""Model formulas. A formula is data: it is checked word by word, and Python never evaluates any part of it."""
+"""This package reads model formulas. A formula is checked word by word, and Python never evaluates any part of it."""

@@ -1,4 +1,4 @@
-"""Polynomials and splines as R makes them. The data fix a basis's constants, and new rows use the same."""
+"""Make polynomials and splines as R does. The data fix a basis's constants, and new rows use the same."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ _CUBIC = 3
 
 
 def _orthogonal(x: Array, constants: Sequence[float]) -> Array:
-    """By the three-term recurrence. The constants are the first norm, and then each degree's centre and norm."""
+    """Evaluate orthogonal polynomials by the three-term recurrence.
+
+    The constants are the first norm, and then each degree's centre and norm.
+    """
     columns = [np.zeros_like(x), np.full_like(x, 1 / constants[0])]
     lengths = [0.0, *constants[2::2]]
     for k, centre in enumerate(constants[1::2]):
@@ -38,7 +41,7 @@ def _splines(knots: Sequence[float], degree: int) -> Any:
 
 
 def _natural(x: Array, knots: Sequence[float]) -> Array:
-    """Cubic between the outer knots, and straight beyond them."""
+    """Evaluate natural splines, which are cubic between the outer knots and straight beyond them."""
     splines = _splines(knots, _CUBIC)
     inside = np.clip(x, knots[0], knots[-1])
     straight = np.linalg.qr(splines([knots[0], knots[-1]], nu=2).T, mode="complete")[0][:, 2:]
@@ -47,7 +50,10 @@ def _natural(x: Array, knots: Sequence[float]) -> Array:
 
 @dataclass(frozen=True)
 class Basis:
-    """`size` is the number of its columns, and `degree` that of a B-spline."""
+    """A basis is a polynomial or a spline of one column.
+
+    `size` is the number of its columns, and `degree` that of a B-spline.
+    """
 
     function: str
     size: int

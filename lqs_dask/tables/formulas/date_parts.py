@@ -1,4 +1,4 @@
-"""The parts of a date or a time, as numbers."""
+"""Turn the parts of a date or a time into numbers."""
 
 from collections.abc import Callable
 
@@ -26,7 +26,7 @@ DATE_PARTS: dict[str, Callable[[Array], Array]] = {
 
 
 def date_part(part: str, name: str, values: Array, reading: Reading | None) -> Array:
-    """Of a column that was read as `reading`."""
+    """Return one part, such as the month, of a column that was read as `reading`."""
     if reading not in ((TIMESTAMP, TIME) if part == "hour" else (DATE, TIMESTAMP)):
         wanted = "a time" if part == "hour" else "a date"
         raise InputError(f"{part}() needs {wanted}, but {name!r} was read as a {reading.type if reading else 'number'}")

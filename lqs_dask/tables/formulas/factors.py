@@ -1,4 +1,4 @@
-"""A factor of a formula: a column, arithmetic and listed functions of columns, a category or a basis."""
+"""Parse a factor of a formula: a column, arithmetic and listed functions of columns, a category or a basis."""
 
 import ast
 import math
@@ -47,7 +47,7 @@ Values = Callable[[Mapping[str, Array], Mapping[str, Reading]], Any]
 
 
 def refusal(text: str, what: str) -> InputError:
-    """The error for something that a formula may not hold."""
+    """Return the error for something that a formula may not hold."""
     return InputError(
         f"the formula cannot have {what}, in {text[:80]!r}; it may hold column names (in `backticks` if they are "
         f"unusual), numbers, arithmetic and the functions {', '.join(['C', *FUNCTIONS, *_BASES, *DATE_PARTS])}"
@@ -56,7 +56,7 @@ def refusal(text: str, what: str) -> InputError:
 
 @dataclass(frozen=True)
 class Factor:
-    """A column, or an expression in columns, as a formula has it."""
+    """A factor is a column, or an expression in columns, as a formula has it."""
 
     text: str  # In one spelling, which parses to the same factor.
     columns: tuple[str, ...]
@@ -71,7 +71,9 @@ class Factor:
         return self.label or (self.text if self.values else self.columns[0])
 
     def computed(self, columns: Mapping[str, Array], readings: Mapping[str, Reading]) -> tuple[Array, Array]:
-        """Its values, with NaN where an input is missing, and the positions of any others that are not finite."""
+        """Return the factor's values, with NaN where an input is missing, and the positions of any others that are not
+        finite.
+        """
         assert self.values is not None
         with np.errstate(all="ignore"):
             values = np.asarray(self.values(columns, readings), float)
@@ -79,7 +81,10 @@ class Factor:
         return np.where(absent, np.nan, values), np.flatnonzero(~np.isfinite(values) & ~absent)
 
     def evaluate(self, columns: Mapping[str, Array], readings: Mapping[str, Reading], rows: Array) -> Array:
-        """NaN where an input is missing. Any other value that is not finite is an error."""
+        """Return the factor's values, with NaN where an input is missing.
+
+        Any other value that is not finite is an error.
+        """
         values, wrong = self.computed(columns, readings)
         if len(wrong):
             inputs = " and ".join(f"{name} is {columns[name][wrong[0]]:g}" for name in self.columns)
@@ -103,7 +108,9 @@ class Factor:
         return f"; write log({name} + {step:.2g}) in its place, or give --missing-values 0 if a zero means no value"
 
     def basis_columns(self, values: Array) -> list["Factor"]:
-        """Each with the constants that these values give, so that its text alone can make it again."""
+        """Return a factor for each column of a basis, with the constants that these values give, so that its text alone
+        can make it again.
+        """
         assert self.basis is not None
         constants = tuple(self.basis.constants(values, self.text))
         return [
@@ -112,7 +119,7 @@ class Factor:
 
 
 def _as_python(text: str) -> tuple[str, list[str]]:
-    """Only listed functions, numbers, signs, and each column as v0, v1 and so on."""
+    """Rewrite a factor with only listed functions, numbers and signs, and with each column as v0, v1 and so on."""
     words: list[str] = []
     columns: list[str] = []
     position = 0
@@ -140,7 +147,7 @@ def _as_python(text: str) -> tuple[str, list[str]]:
 
 
 def _compiled(node: ast.AST, columns: list[str], text: str) -> Values:
-    """Every number is a float, so no power can run away."""
+    """Return the function that evaluates a checked expression. Every number is a float, so no power can run away."""
     match node:
         case ast.Name(id=name):
             return lambda table, readings: table[columns[int(name[1:])]]
@@ -171,7 +178,10 @@ def _compiled(node: ast.AST, columns: list[str], text: str) -> Values:
 
 
 def _literal(node: ast.AST, text: str) -> Any:
-    """A number, text or truth value, or a list of numbers. R's c() and Python's Treatment() are looked through."""
+    """Return a number, text or truth value, or a list of numbers.
+
+    R's c() and Python's Treatment() are looked through.
+    """
     match node:
         case ast.Call(func=ast.Name(id="c"), args=items, keywords=[]) | ast.List(elts=items) | ast.Tuple(elts=items):
             return tuple(_literal(item, text) for item in items)
@@ -186,7 +196,7 @@ def _literal(node: ast.AST, text: str) -> Any:
 
 
 def _settings(call: ast.Call, second: str, allowed: set[str], text: str) -> dict[str, Any]:
-    """The arguments after the first, by name. Only one of them may come without it."""
+    """Return a call's arguments after the first, by name. Only one of them may come without its name."""
     given = [*((second, node) for node in call.args[1:]), *((str(each.arg), each.value) for each in call.keywords)]
     if not call.args or len(dict(given)) < len(given) or not dict(given).keys() <= {second, *allowed}:
         raise refusal(text, "those arguments")
@@ -265,7 +275,7 @@ def _expression(tree: ast.AST, columns: list[str], text: str) -> Factor:
 
 
 def syntax_tree(text: str) -> tuple[ast.expr, list[str]]:
-    """With the columns, which it calls v0, v1 and so on."""
+    """Return the syntax tree of a factor, with the columns that it calls v0, v1 and so on."""
     source, columns = _as_python(text)
     try:
         return ast.parse(source, mode="eval").body, columns
@@ -274,7 +284,10 @@ def syntax_tree(text: str) -> tuple[ast.expr, list[str]]:
 
 
 def parse_factor(text: str) -> Factor:
-    """Only names, numbers, arithmetic and our own functions are accepted, and nothing is run as Python."""
+    """Parse a factor.
+
+    Only names, numbers, arithmetic and our own functions are accepted, and nothing is run as Python.
+    """
     tree, columns = syntax_tree(text)
     match tree:
         case ast.Call(func=ast.Name(id=name)) if name in CATEGORY_FUNCTIONS:

@@ -24,7 +24,7 @@ _DIGITS = 12
 
 
 def _outer_step(node: ast.expr) -> tuple[Step, ast.expr] | None:
-    """What undoes its last operation, and what that was done to."""
+    """Return the inverse of an expression's last operation, and what that operation was done to."""
     match node:
         case ast.Call(func=ast.Name(id=name), args=[inner]) if name in _INVERSES:
             return _INVERSES[name], inner
@@ -66,25 +66,25 @@ def _applied(steps: list[Step], values: Array) -> Array:
 
 
 def _rounded(values: Array) -> Array:
-    """So that 340 comes back as 340."""
+    """Round off the error of a transformation and its inverse, so that 340 comes back as 340."""
     sizes = np.where((np.abs(values) > 1e-9) & (np.abs(values) < 1e12), np.abs(values), np.nan)
     unit = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(sizes)))
     return np.where(np.isnan(sizes), values, np.rint(values * unit) / unit)
 
 
 def undone(text: str, values: Array) -> tuple[str, Array]:
-    """The column and its values, or the factor as it is if they cannot be known."""
+    """Return the column behind a factor and its values, or the factor as it is if they cannot be known."""
     found = _inverse(text)
     return (found[0], _rounded(_applied(found[1], values))) if found else (text, values)
 
 
 def column_behind(text: str) -> str | None:
-    """The one column whose values those of the factor can be turned back into."""
+    """Return the one column whose values those of the factor can be turned back into."""
     return found[0] if (found := _inverse(text)) else None
 
 
 def in_own_units(text: str, columns: Mapping[str, Array] | Observations) -> dict[str, Array]:
-    """The expected values and ranges of a formula's left side. Empty if they cannot be known."""
+    """Return the expected values and ranges of a formula's left side in its column's units, if they can be known."""
     if (found := _inverse(text)) is None:
         return {}
     expected, *ends = (_applied(found[1], columns[name]) for name in ("expected", "expected_low", "expected_high"))

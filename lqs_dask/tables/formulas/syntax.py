@@ -16,7 +16,7 @@ _MOST_TERMS = 5000
 
 @dataclass(frozen=True)
 class Formula:
-    """Its factors, and the operators that join them."""
+    """A formula consists of factors, and the operators that join them."""
 
     response: Factor
     factors: tuple[Factor, ...]
@@ -27,7 +27,7 @@ class Formula:
         return list(dict.fromkeys(name for factor in (self.response, *self.factors) for name in factor.columns))
 
     def with_others(self, others: Sequence[Factor]) -> "Formula":
-        """With these in place of the full stop."""
+        """Return the formula with these factors in place of the full stop."""
         factors = tuple({each.text: each for each in (*self.factors, *others)}.values())
         places = {each.text: f"f{k}" for k, each in enumerate(factors)}
         words = ["(", *" + ".join(places[each.text] for each in others).split(), ")"] if others else ["1"]
@@ -82,7 +82,7 @@ def _most_terms(node: ast.AST) -> float:
 
 
 def check_length(formula: Formula) -> None:
-    """Crossing thirty columns would make a billion terms."""
+    """Refuse a formula with too many terms. Crossing thirty columns would make a billion."""
     try:
         size = _most_terms(ast.parse(" ".join(formula.skeleton).replace(":", "@"), mode="eval").body)
     except (SyntaxError, RecursionError, MemoryError):
@@ -110,7 +110,7 @@ def parse_formula(text: str) -> Formula:
 
 
 def check_stored(formula: str | None, terms: Mapping[str, Product] | None) -> None:
-    """A stored result may have been changed by anyone."""
+    """Check the formula of a stored result again, since anyone may have changed it."""
     if formula is not None:
         parse_formula(formula)
     for text in {text for product in (terms or {}).values() for text, _ in product}:

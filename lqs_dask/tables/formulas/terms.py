@@ -1,4 +1,4 @@
-"""Have formulaic expand a formula's operators, and say which categories need a baseline in each term."""
+"""Expand a formula's operators with formulaic, and say which categories need a baseline in each term."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ Term = tuple[tuple[int, bool], ...]  # Each factor's position, and whether its f
 
 
 def expand(formula: Formula, categorical: Sequence[bool], no_intercept: bool) -> tuple[list[Term], bool]:
-    """The terms, and whether there is an intercept. formulaic sees only placeholders, in two made-up rows."""
+    """Return the terms, and whether there is an intercept. formulaic sees only placeholders, in two made-up rows."""
     import formulaic
     import pandas as pd
 
@@ -40,7 +40,7 @@ def with_bases(terms: Sequence[Term], widths: Sequence[int]) -> list[Term]:
 
 
 def derived_terms(products: Mapping[str, Product]) -> tuple[str, ...]:
-    """The continuous terms that bring no new column. With a column and its square, clean rows lie on a curve."""
+    """Return the continuous terms that bring no new column. With a column and its square, clean rows lie on a curve."""
     seen = set[str]()
     derived = []
     for name, product in products.items():

@@ -1,4 +1,4 @@
-"""The lines that are not rows of the table, each with the reason."""
+"""Keep account of the lines that are not rows of the table, each with the reason."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ LONGEST_FOOTER = 10  # Lines. An error within them says how to leave a footer ou
 
 
 def line_list(lines: Array) -> str:
-    """Such as "lines 1-3, 7 and 12 more"."""
+    """Spell a list of lines, such as "lines 1-3, 7 and 12 more"."""
     breaks = np.flatnonzero(np.diff(lines) != 1)[:_MOST_RUNS] + 1
     runs = np.split(lines, breaks)[:_MOST_RUNS]
     rest = len(lines) - sum(map(len, runs))
@@ -20,7 +20,7 @@ def line_list(lines: Array) -> str:
 
 
 class Account:
-    """What was skipped or assumed in reading a file, for the result's notes."""
+    """An account says what was skipped or assumed in reading a file, for the result's notes."""
 
     def __init__(self) -> None:
         self._skipped: dict[str, Array] = {}

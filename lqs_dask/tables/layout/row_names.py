@@ -1,4 +1,7 @@
-"""A header with one name too few: R gives row names no heading, but a heading may as well have been forgotten."""
+"""Explain a header with one name too few.
+
+R gives row names no heading, but a heading may as well have been forgotten.
+"""
 
 import re
 
@@ -23,7 +26,7 @@ def _counts_up(cells: Cells) -> bool:
 
 
 def are_row_names(name: str, rows: pa.Table, quoted: bool, indented: bool) -> bool:
-    """True only if the first column looks like row names, and nothing suggests that the first `name` is its own.
+    """Say whether the first column looks like row names, and nothing suggests that the first `name` is its own.
 
     `quoted` tells whether its cells are in quotes, and `indented` whether the header starts to their right.
     """

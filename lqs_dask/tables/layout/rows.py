@@ -1,4 +1,4 @@
-"""What single rows look like, and the shape of the table that a sample of them shows."""
+"""Describe what single rows look like, and the pattern of the table that a sample of them shows."""
 
 import re
 from collections import Counter
@@ -26,35 +26,35 @@ _BAND = re.compile(r"\d+(-\d+|\+)")
 
 
 def extent(row: Row) -> int:
-    """The number of cells up to the last one that is not empty."""
+    """Return the number of cells up to the last one that is not empty."""
     return next((k for k in range(len(row), 0, -1) if row[k - 1].strip()), 0)
 
 
 def is_value(cell: str) -> bool:
-    """A number, a date or a time."""
+    """Say whether a cell holds a number, a date or a time."""
     plain = _VALUE.fullmatch(cell := cell.strip()) and not _BAND.fullmatch(cell)
     return bool(plain or (len(cell) < 30 and _DIGIT.search(cell) and spelt(cell)))
 
 
 def is_word(cell: str) -> bool:
-    """Neither a value nor a mark for a missing one."""
+    """Say whether a cell holds neither a value nor a mark for a missing one."""
     return not (_MISSING.match(cell.strip()) or is_value(cell))
 
 
 def is_unit(cell: str) -> bool:
-    """Such as "kg", "(m/s)" or "%"."""
+    """Say whether a cell looks like a unit, such as "kg", "(m/s)" or "%"."""
     return is_word(cell) and _UNIT.fullmatch(cell.strip()) is not None
 
 
 def wanted_names(options: Options) -> set[str]:
-    """The columns that the options name, folded."""
+    """Return the columns that the options name, folded."""
     named = [options.response, options.id, *(options.predictors or options.columns or ())]
     return set() if options.no_header else {fold(name) for name in named if name}
 
 
 @dataclass(frozen=True)
-class Shape:
-    """How the rows of a table usually look."""
+class RowPattern:
+    """A row pattern says how the rows of a table usually look."""
 
     length: int  # The usual number of cells in a row.
     width: int  # The usual number up to the last that is filled.
@@ -67,7 +67,7 @@ class Shape:
         return sum(map(is_value, self.cells(row)))
 
     def words(self, row: Row) -> int:
-        """Those that stand where values belong."""
+        """Count the words that stand where values belong."""
         return sum(map(is_word, self.cells(row)))
 
     def is_data(self, row: Row) -> bool:
@@ -75,15 +75,15 @@ class Shape:
 
 
 def commonest(sizes: Sequence[int], weights: Sequence[int]) -> int:
-    """The size with the most weight, and of equals the largest."""
+    """Return the size with the most weight, and of equals the largest."""
     totals: Counter[int] = Counter()
     for size, weight in zip(sizes, weights, strict=True):
         totals[size] += weight
     return max(totals, key=lambda size: (totals[size], size), default=0)
 
 
-def shape_of(sample: Sequence[Row]) -> Shape:
-    """Rows count by their values, so that prose does not count at all."""
+def row_pattern_of(sample: Sequence[Row]) -> RowPattern:
+    """Return the pattern of a sample's rows. Rows count by their values, so that prose does not count at all."""
     rows = [row for row in sample if extent(row)]
     values = [list(map(is_value, row)) for row in rows]
     weights = list(map(sum, values)) if any(map(any, values)) else [1] * len(rows)
@@ -94,4 +94,4 @@ def shape_of(sample: Sequence[Row]) -> Shape:
         if any(flags) and len(row) >= length and 2 * extent(row) >= width:
             seen |= {k for k, flag in enumerate(flags) if flag}
             balance.update({k: 1 if flags[k] else -is_word(cell) for k, cell in enumerate(row)})
-    return Shape(max(length, width), width, tuple(sorted(k for k in seen if balance[k] >= 0)))
+    return RowPattern(max(length, width), width, tuple(sorted(k for k in seen if balance[k] >= 0)))

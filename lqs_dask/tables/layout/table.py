@@ -1,4 +1,4 @@
-"""The steps from lines to a source that text files and sheets share."""
+"""Turn lines into a source, by the steps that text files and sheets share."""
 
 import dataclasses
 
@@ -19,7 +19,7 @@ _NOT_PREDICTORS = 5  # Columns that may be the response, row names, labels or gr
 
 
 def unskipped(lines: Array, filled: Array, options: Options, account: Account) -> slice:
-    """What --skip-rows and --skip-footer leave. Empty lines at the very end do not count towards the footer."""
+    """Return what --skip-rows and --skip-footer leave. Empty lines at the very end do not count towards the footer."""
     if not filled.any():
         raise InputError("the file is empty")
     start, end = options.skip_rows or 0, int(np.flatnonzero(filled)[-1]) + 1
@@ -34,28 +34,30 @@ def unskipped(lines: Array, filled: Array, options: Options, account: Account) -
 
 def checked_header(page: Page, options: Options) -> Header:
     """Refuse too many columns of numbers before they are parsed, and far too many even before the header is found."""
-    if options.named_columns is not None or len(page.shape.typed) <= MAX_COLUMNS:
+    if options.named_columns is not None or len(page.row_pattern.typed) <= MAX_COLUMNS:
         return find_header(page, options)
-    row = max(page.sample, key=page.shape.values)
+    row = max(page.sample, key=page.row_pattern.values)
     numeric = np.flatnonzero(numerals(pa.array(row, pa.string())).is_number)
     if len(numeric) > most_columns(options.method_record) + _NOT_PREDICTORS:
         check_size(0, len(numeric) - (options.analysis == "fit"), options.method_record)
     header = find_header(page, options)
     roles = {fold(name) for name in (options.response, options.id, *options.possible_keys) if name}
-    names = [""] * (page.shape.width - len(header.names)) + header.names
+    names = [""] * (page.row_pattern.width - len(header.names)) + header.names
     used = [names[k] for k in numeric if k < len(names)]
     check_size(0, sum(fold(name) not in roles and not is_row_names(name) for name in used), options.method_record)
     return header
 
 
 def source_of(page: Page, header: Header, body: Body, names: list[str], options: Options, account: Account) -> Source:
-    """The body's rows, without the lines that are none and the columns that are empty and nameless."""
+    """Return the body's rows, without the lines that are none and the columns that are empty and nameless."""
     top = header.start if header.position is None else header.position
     account.skip(page.lines[:top], "above the table" if header.position is None else "above the header")
-    shape = dataclasses.replace(page.shape, typed=tuple(k for k in page.shape.typed if k < body.width))
-    if header.position is not None and shape.is_data(names):
+    row_pattern = dataclasses.replace(
+        page.row_pattern, typed=tuple(k for k in page.row_pattern.typed if k < body.width)
+    )
+    if header.position is not None and row_pattern.is_data(names):
         account.remarks.append(f"The numbers on line {page.lines[top]} were taken as names; if not, give --no-header.")
-    body, units, footer = rows_of(body, names, shape, options, account)
+    body, units, footer = rows_of(body, names, row_pattern, options, account)
     kept = [k for k, name in enumerate(names) if name or is_filled(body.table.column(k)).any()]
     table, footer = (each.select(kept).rename_columns([names[k] for k in kept]) for each in (body.table, footer))
     given = {names[k]: units[k] for k in kept if units[k]}

@@ -1,5 +1,6 @@
-"""Rows that sum up other rows. It takes a label and the numbers: Total can be a name, and in a dilution series
-each value is nearly the sum of those before it.
+"""Find rows that sum up other rows, by both a label and the numbers.
+
+Total can be a name, and in a dilution series each value is nearly the sum of those before it.
 """
 
 import functools
@@ -19,7 +20,7 @@ from ..cells.numbers import numerals
 from ..cells.text import matching
 from ..source import fold
 from .account import Account, line_list
-from .rows import Shape, is_word
+from .rows import RowPattern, is_word
 
 _TOTALS = (
     r"totals?|totale|totaal|totalt|totaux|totales|sums?|summe|summa|suma|somme|somma|soma|gesamt|insgesamt"
@@ -43,12 +44,12 @@ _BY_CHANCE = 1e-6
 
 
 def is_summary(label: str) -> bool:
-    """Whether a row with this label may be a total or an average."""
+    """Say whether a row with this label may be a total or an average."""
     return _LABEL.match(label) is not None
 
 
 def _last_place(values: Array) -> float:
-    """The power of ten to which these values were rounded."""
+    """Return the power of ten to which these values were rounded."""
     values = values[np.isfinite(values)][:200]
     return next((10.0**-k for k in range(15) if np.allclose(values, values.round(k), 1e-14, 0)), 1e-15)
 
@@ -59,7 +60,7 @@ class _Column:
     place: float
 
     def matches(self, position: int, others: Array) -> tuple[bool, bool, float]:
-        """Whether a cell is the sum of these rows, whether it is their mean or median, and the chance of that."""
+        """Say whether a cell is the sum of these rows, whether it is their mean or median, and the chance of that."""
         value = self.values[position]
         rest = self.values[others]
         if len(rest := rest[np.isfinite(rest)]) < 2 or not np.isfinite(value):
@@ -79,8 +80,8 @@ def _column(table: pa.Table, mark: str | None, k: int) -> _Column:
 
 
 class _Sums:
-    def __init__(self, table: pa.Table, shape: Shape, options: Options) -> None:
-        self.typed = shape.typed[:_MOST_COLUMNS]
+    def __init__(self, table: pa.Table, row_pattern: RowPattern, options: Options) -> None:
+        self.typed = row_pattern.typed[:_MOST_COLUMNS]
         self.column = functools.cache(functools.partial(_column, table, options.decimal))
 
     def matches(self, position: int, others: Array) -> Iterator[tuple[bool, bool, float]]:
@@ -88,7 +89,10 @@ class _Sums:
         return (column.matches(position, others) for column in columns if np.isfinite(column.values[position]))
 
     def confirm_label(self, position: int, others: Array, label: str) -> bool:
-        """A row of totals may hold an average or a ratio in some columns."""
+        """Say whether the numbers bear out a row's label.
+
+        A row of totals may hold an average or a ratio in some columns.
+        """
         found = list(self.matches(position, others))
         sums = sum(each[0] for each in found)
         either = sum(each[0] or each[1] for each in found)
@@ -99,7 +103,10 @@ class _Sums:
         )
 
     def agree_beyond_chance(self, position: int, others: Array, unlabelled: bool) -> bool:
-        """With no label to go by, every cell must agree, and too closely for chance."""
+        """Say whether a row sums up others with no label to go by.
+
+        Every cell must then agree, and too closely for chance.
+        """
         found = []
         for each in self.matches(position, others):
             if not (each[0] or each[1]):
@@ -112,23 +119,28 @@ class _Sums:
         return math.prod(each[2] for each in found) < (0.01 if unlabelled else _BY_CHANCE) and len(found) > 1
 
 
-def _labels(table: pa.Table, names: list[str], shape: Shape, options: Options) -> dict[int, tuple[str, bool]]:
-    """By position: the label, and whether it stands where a value belongs."""
+def _labels(
+    table: pa.Table, names: list[str], row_pattern: RowPattern, options: Options
+) -> dict[int, tuple[str, bool]]:
+    """Return the labels of totals by position, each with whether it stands where a value belongs."""
     levels = {
         fold(name) for name in (*options.possible_keys, *options.categorical, *(options.predictors or ())) if name
     }
     found: dict[int, tuple[str, bool]] = {}
-    for k in [k for k in range(table.num_columns) if k not in shape.typed[2:]][:8]:
+    for k in [k for k in range(table.num_columns) if k not in row_pattern.typed[2:]][:8]:
         rows = np.flatnonzero(matching(table.column(k), _LABEL.pattern))
-        if len(rows) > 1 and (2 * len(rows) > len(table) or (fold(names[k]) in levels and k not in shape.typed)):
+        if len(rows) > 1 and (2 * len(rows) > len(table) or (fold(names[k]) in levels and k not in row_pattern.typed)):
             continue
         labels = table.column(k).take(rows).to_pylist()
-        found = {row: (label, k in shape.typed) for row, label in zip(rows.tolist(), labels, strict=True)} | found
+        found = {row: (label, k in row_pattern.typed) for row, label in zip(rows.tolist(), labels, strict=True)} | found
     return found
 
 
 def _confirmed_totals(labels: dict[int, tuple[str, bool]], sums: _Sums, ordinary: Array) -> set[int]:
-    """Each may cover the rows since the last such label, those up to the next, or all of them."""
+    """Return the labelled rows that are totals.
+
+    Each may cover the rows since the last such label, those up to the next, or all of them.
+    """
     places = np.searchsorted(ordinary, positions := sorted(labels))
     edges = np.unique([0, *places, len(ordinary)])
     found = set()
@@ -146,12 +158,18 @@ def _confirmed_totals(labels: dict[int, tuple[str, bool]], sums: _Sums, ordinary
 
 
 def summary_rows(
-    table: pa.Table, lines: Array, counts: Array, names: list[str], shape: Shape, options: Options, account: Account
+    table: pa.Table,
+    lines: Array,
+    counts: Array,
+    names: list[str],
+    row_pattern: RowPattern,
+    options: Options,
+    account: Account,
 ) -> Array:
-    """A mask of the rows to skip."""
+    """Return a mask of the rows to skip."""
     skipped = np.zeros(len(table), bool)
-    sums = _Sums(table, shape, options)
-    labels = _labels(table, names, shape, options) if len(table) > 2 else {}
+    sums = _Sums(table, row_pattern, options)
+    labels = _labels(table, names, row_pattern, options) if len(table) > 2 else {}
     ordinary = np.flatnonzero(~np.isin(np.arange(len(table)), list(labels)))
     if len(ordinary) < 2:
         return skipped
@@ -174,14 +192,14 @@ def summary_rows(
         kept = line_list(lines[sorted(doubtful)])
         label = labels[min(doubtful)][0]
         account.remarks.append(f"Kept {kept}, labelled like {label!r} but not a sum of other rows.")
-    text_column = next((k for k, name in enumerate(names) if k not in shape.typed[1:] and name), 0)
+    text_column = next((k for k, name in enumerate(names) if k not in row_pattern.typed[1:] and name), 0)
     doubted: list[int] = []
     for last in (len(ordinary) - 2, len(ordinary) - 1):  # A total may be followed by an average.
         others = np.setdiff1d(ordinary[:last], doubted, assume_unique=True)
         cells = table.column(text_column)
         label = cells[int(ordinary[last])].as_py()
         odd = matching(cells.take(others[-50:]), ".").all() and (
-            not label or (text_column in shape.typed and is_word(label))
+            not label or (text_column in row_pattern.typed and is_word(label))
         )
         if sums.agree_beyond_chance(int(ordinary[last]), others, bool(odd)):
             doubted.append(int(ordinary[last]))

@@ -13,9 +13,9 @@ from lqs_dask.search.kernels.compilation import directories
 
 PROGRAM = """
 import numpy as np
-from lqs_dask.kernels.proofs.determinants import determinants, new_factors
-from lqs_dask.kernels.proofs.rows import new_rows
-from lqs_dask.kernels.subsets.ranks import completions
+from lqs_dask.search.kernels.proofs.determinants import determinants, new_factors
+from lqs_dask.search.kernels.proofs.rows import new_rows
+from lqs_dask.search.kernels.subsets.ranks import completions
 rows = new_rows(np.array([[1.0, 1, 1], [0, 5, 7]]))
 print(determinants(rows, completions(3, 2), new_factors(2, 2), (0, 3), 2.0))
 """
@@ -60,8 +60,8 @@ def test_runs_with_nowhere_to_cache(tmp_path):
 
 EVERY_SEARCH = """
 import gc, audits, lqs_dask, samples
-from lqs_dask.kernels.catalogue import examples
-from lqs_dask.kernels.compilation.cache import Kernel
+from lqs_dask.search.kernels.catalogue import examples
+from lqs_dask.search.kernels.compilation.cache import Kernel
 for n, q, options in [(20, 2, {}), (70, 2, {}), (300, 1, {}), (900, 2, {"no_intercept": True, "search": "random"})]:
     lqs_dask.fit(*samples.linear(0, n, q), **options)
 lqs_dask.fit(*samples.linear(0, 150, 2), search="all", diagnostics=False)

@@ -43,9 +43,9 @@ def test_steps_are_registered_through_the_hook():
 
 MOVED = """
 import numpy as np
-from lqs_dask.kernels.compilation import numba_hooks
-from lqs_dask.kernels.subsets.draws import drawn_subsets
-from lqs_dask.kernels.subsets.space import new_space
+from lqs_dask.search.kernels.compilation import numba_hooks
+from lqs_dask.search.kernels.subsets.draws import drawn_subsets
+from lqs_dask.search.kernels.subsets.space import new_space
 def moved(*arguments):
     raise ImportError
 numba_hooks.lower_only = moved

@@ -16,8 +16,8 @@ examples = lambda: {kernel: every[kernel] for kernel in every if kernel.name == 
 """
 PROGRAM = """
 import numpy as np
-from lqs_dask.kernels.subsets.draws import drawn_subsets
-from lqs_dask.kernels.subsets.space import new_space
+from lqs_dask.search.kernels.subsets.draws import drawn_subsets
+from lqs_dask.search.kernels.subsets.space import new_space
 print(drawn_subsets(new_space(np.eye(3, 9) + np.arange(9) ** 2, False, seed=1), 0, 4).tolist())
 """
 

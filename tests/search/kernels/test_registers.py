@@ -13,7 +13,7 @@ from lqs_dask.search.kernels.simd.vector import REGISTER_BYTES
 
 PROGRAM = """
 import hashlib, lqs_dask, samples
-from lqs_dask.kernels.simd.vector import REGISTER_BYTES
+from lqs_dask.search.kernels.simd.vector import REGISTER_BYTES
 X, y = samples.linear(1, 45, 2, 0.3)
 digest = hashlib.sha256()
 for options in ({"method": "lqs"}, {"method": "lts"}, {"method": "lta", "search": "random", "subsets": 999}):

@@ -1,4 +1,4 @@
-"""The MM estimate (Yohai 1987), and the standard errors of Croux, Dhaene and Hoorelbeke (2003) for it and for S."""
+"""Compute the MM estimate (Yohai 1987), with the standard errors of Croux, Dhaene and Hoorelbeke (2003)."""
 
 import math
 
@@ -17,13 +17,16 @@ from ..problem import Problem
 from ..weighting import Addition, Weighted
 from .steps import m_minimum
 
-_RARE_ROWS = 8
-_HIGH_LEVERAGE = 0.9
+_RARE_ROWS = 8  # A level with fewer rows cannot show its own spread. This is a judgement.
+_HIGH_LEVERAGE = 0.9  # Nor can a row with more leverage, which nearly fixes its own fitted value.
 
 
 def _rare_rows(problem: Problem, design: Array) -> Array:
-    """Those that fix a coefficient nearly by themselves. Their own residuals are too small, and too few, to show how
-    much they vary, so the other rows must. `design` is whitened."""
+    """Return a mask of the rows that fix a coefficient nearly by themselves.
+
+    Their own residuals are too small, and too few, to show how much they vary, so the other rows must. `design` is
+    whitened.
+    """
     rare = np.einsum("ij,ij->j", design, design) > _HIGH_LEVERAGE
     sparse = (np.flatnonzero(column) for column in problem.data.columns if np.count_nonzero(column) < _RARE_ROWS)
     for rows in (*level_rows(problem), *sparse):
@@ -32,7 +35,10 @@ def _rare_rows(problem: Problem, design: Array) -> Array:
 
 
 def _sandwich(design: Array, u: Array, u_start: Array, tuning: float, rare: Array) -> Array | None:
-    """The covariance over the squared scale, allowing for the scale's having been estimated. `design` is whitened."""
+    """Return the coefficients' covariance over the squared scale, allowing for the scale's having been estimated.
+
+    `design` is whitened.
+    """
     near, near_start = closeness(u, tuning), closeness(u_start, S_TUNING)
     psi = np.where(near > 0, u, 0.0) * near**2
     slope = near * (5 * near - 4)
@@ -54,7 +60,7 @@ def _sandwich(design: Array, u: Array, u_start: Array, tuning: float, rare: Arra
 
 
 def _spread(problem: Problem, u: Array, u_start: Array, tuning: float) -> tuple[Array, Array]:
-    """A square root of that covariance, and the coefficients that the rows with any weight determine."""
+    """Return a square root of the coefficients' covariance, and which of them the rows with any weight determine."""
     weighted = rows_of(problem.design, np.abs(u) < tuning)
     kept = independent(weighted, problem.units.zero)
     spread = np.zeros((problem.p, problem.p))
@@ -70,14 +76,14 @@ def _spread(problem: Problem, u: Array, u_start: Array, tuning: float) -> tuple[
 
 
 def _consistency(tuning: float) -> float:
-    """E w(u) / E u psi(u) for normal errors, from the truncated moments."""
+    """Return E w(u) / E u psi(u) for normal errors, from the truncated moments."""
     moments = [math.prod(range(1, 2 * k, 2)) * scipy.special.chdtr(2 * k + 1, tuning**2) for k in range(4)]
     expected = [moments[k] - 2 * moments[k + 1] / tuning**2 + moments[k + 2] / tuning**4 for k in range(2)]
     return float(expected[0] / expected[1])
 
 
 def _r_squared(problem: Problem, residuals: Array, weights: Array, tuning: float) -> float:
-    """That of Renaud and Victoria-Feser (2010)."""
+    """Return the robust R squared of Renaud and Victoria-Feser (2010)."""
     roots = np.sqrt(weights)
     explained = problem.total_squares((problem.y - residuals) * roots, problem.design[0] * roots)
     left = float(np.sum((roots * residuals) ** 2)) * _consistency(tuning)
@@ -85,7 +91,7 @@ def _r_squared(problem: Problem, residuals: Array, weights: Array, tuning: float
 
 
 def _biweight_fit(problem: Problem, start: Weighted, efficient: bool) -> tuple[LeastSquares, Array]:
-    """The MM fit if it is to be efficient, and otherwise the S fit itself. Return it with each row's weight."""
+    """Return the MM fit if `efficient` and otherwise the S fit, together with each row's weight."""
     tuning = M_TUNING if efficient else S_TUNING
     scale = start.scale
     coefficients = start.coefficients
@@ -110,12 +116,12 @@ def _biweight_fit(problem: Problem, start: Weighted, efficient: bool) -> tuple[L
 
 
 def s_fit(problem: Problem, start: Weighted, *unused: object) -> Addition:
-    """The S fit with its standard errors."""
+    """Return the S fit with its standard errors."""
     fit, weights = _biweight_fit(problem, start, efficient=False)
     return {"s": fit}, {"robustness_weight": weights}
 
 
 def mm_fit(problem: Problem, start: Weighted, *unused: object) -> Addition:
-    """The MM fit from that S fit."""
+    """Return the MM fit that starts from an S fit, with its standard errors."""
     fit, weights = _biweight_fit(problem, start, efficient=True)
     return {"mm": fit}, {"robustness_weight": weights}

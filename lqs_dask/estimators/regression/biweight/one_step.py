@@ -1,4 +1,4 @@
-"""A one-step M-estimate from the robust fit and scale (Bickel 1975; Rousseeuw 1984, section 4)."""
+"""Compute a one-step M-estimate from the robust fit and scale (Bickel 1975; Rousseeuw 1984, section 4)."""
 
 import math
 
@@ -9,12 +9,15 @@ from ....documents.fit import OneStep
 from ..problem import Problem
 from ..weighting import Weighted
 
-_BIWEIGHT = 4.685  # 95% efficiency at the normal distribution.
+_BIWEIGHT = 4.685  # This is `M_TUNING` to three decimals. Released results have these digits.
 
 
 def one_step(problem: Problem, start: Weighted) -> OneStep:
-    """One Newton step. Rows past the biweight's reach stay out of the Hessian too, or a far leverage
-    point would shrink the step to nothing."""
+    """Take one Newton step from the robust fit.
+
+    Rows past the biweight's reach stay out of the Hessian too, or a far leverage point would shrink the step to
+    nothing.
+    """
     correction = np.zeros(problem.p)
     spread = np.zeros((problem.p, problem.p))
     if start.scale:

@@ -1,4 +1,4 @@
-"""The S estimate (Rousseeuw and Yohai 1984): the fit with the least M-scale of residuals.
+"""Find the S estimate (Rousseeuw and Yohai 1984): the fit with the least M-scale of residuals.
 
 It starts from the LTS fit, which the search over subsets gives, and from many drawn subsets. In a large table those
 take their first steps on a sample. The draws depend only on the seed, and every step is taken on one node.
@@ -23,15 +23,15 @@ from ..trimmed.search import search_fit, target_of
 from ..weighting import RegressionEstimate
 from .steps import SFit, many_steps, s_minimum
 
-_SAMPLE_ROWS = 2000
-_ROWS_A_COEFFICIENT = 40
+_SAMPLE_ROWS = 2000  # The starts of a longer table take their first steps on a sample of this size.
+_ROWS_A_COEFFICIENT = 40  # The sample has at least so many rows for each coefficient.
 _WORK = 2e7  # For the first steps of one turn: starts, times rows, times a cost that grows with the coefficients.
 _MOST_STARTS = 3000
 _FEWEST_STARTS = 40
 _TURNS = 3  # The later ones draw from the rows that the best fit so far follows.
-_SHIFTS = 30
-_SHIFT_SWEEPS = 5
-_GAIN = 1 - 1e-10
+_SHIFTS = 30  # About so many positions are tried for each level of a category.
+_SHIFT_SWEEPS = 5  # The levels are gone through at most so often.
+_GAIN = 1 - 1e-10  # A scale that is lower by less is the same scale.
 
 
 def _drawn(target: Target, seed: int, count: int) -> Array:
@@ -42,7 +42,7 @@ def _drawn(target: Target, seed: int, count: int) -> Array:
 
 
 def _spanning(target: Target, rows: Array) -> Target:
-    """These rows, and some of each level that they lack."""
+    """Return the problem on these rows, together with a few rows of each level that they lack."""
     design = target.columns[:-1]
     for _ in design:
         if not len(missing := null_space(rows_of(design, rows))):
@@ -54,7 +54,7 @@ def _spanning(target: Target, rows: Array) -> Target:
 
 
 def _lowest(scales: Array, fits: Array, count: int) -> Array:
-    """Leaving out repeats: starts often meet."""
+    """Return the fits with the lowest scales, leaving out repeats, since starts often meet."""
     return np.asarray(fits[np.unique(np.log(scales).round(7), return_index=True)[1][:count]])
 
 
@@ -70,7 +70,10 @@ def _narrowed(columns: Array, starts: Array, finalists: int, runner: Runner) -> 
 
 
 def _shifted_levels(problem: Problem, best: SFit) -> SFit:
-    """Each level of a category has a local minimum at each cluster of its rows, and no draw gets them all right."""
+    """Try moving each level of a category to another cluster of its rows.
+
+    Each cluster is a local minimum, and no random draw gets all the levels right.
+    """
     levels = level_rows(problem)
     constant = problem.roots if problem.roots is not None else np.ones(problem.n)
     for _ in range(_SHIFT_SWEEPS if levels else 0):
@@ -96,7 +99,7 @@ def _best(fits: list[SFit]) -> SFit:
 
 
 def _on_sample(target: Target, first: Array, seed: int, share: float, runner: Runner) -> list[SFit]:
-    """Local minima, the lowest first."""
+    """Return the local minima that random starts reach on a sample of the rows, the lowest first."""
     n, p = target.n, len(first)
     count = int(np.clip(share * _WORK / n / (10 + p + p * p / 20), _FEWEST_STARTS, _MOST_STARTS))
     found = [s_minimum(target.columns, first)]
@@ -125,7 +128,7 @@ def _s_fit(problem: Problem, first: Array, seed: int, runner: Runner) -> SFit:
 
 
 def s_estimate(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    """A proof about the start says nothing of the S fit, so no minimum is claimed."""
+    """Find the S estimate. A proof about its start says nothing of the S fit, so no minimum is claimed."""
     start = search_fit(problem, plan, runner)
     refinement = replace(start.refinement, p_subset_objective=None)
     start = replace(start, refinement=refinement, proof=replace(start.proof, lower_bound=None, gap=None))

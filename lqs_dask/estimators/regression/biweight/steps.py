@@ -1,4 +1,4 @@
-"""Descent to a local minimum of the M-scale, and of the biweight's loss at a fixed scale."""
+"""Descend to a local minimum of the M-scale, or of the biweight's loss at a fixed scale."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ _BATCH_VALUES = 2**15
 
 
 class SFit(NamedTuple):
-    """Standardised coefficients, and the M-scale of their residuals."""
+    """An S fit consists of standardised coefficients and the M-scale of their residuals."""
 
     scale: float
     coefficients: Array
@@ -30,7 +30,7 @@ def _solved(grams: Array, sides: Array) -> Array:
 
 
 def many_steps(columns: Array, starts: Array, steps: int) -> tuple[Array, Array]:
-    """The I-steps of Salibián-Barrera and Yohai, from each start. Return approximate scales and the coefficients."""
+    """Take Salibián-Barrera and Yohai's I-steps from each start, and return approximate scales and coefficients."""
     design = columns[:-1]
     y = columns[-1]
     p = len(columns) - 1
@@ -54,7 +54,7 @@ def many_steps(columns: Array, starts: Array, steps: int) -> tuple[Array, Array]
 
 
 def _newton(design: Array, near: Array, gradient: Array) -> Array | None:
-    """None where the loss is not convex."""
+    """Return the Newton step, or None where the loss is not convex."""
     hessian = (design * (near * (5 * near - 4))) @ design.T
     if (np.diag(hessian) < 0).any():
         return None
@@ -68,7 +68,7 @@ def _newton(design: Array, near: Array, gradient: Array) -> Array | None:
 def _descend(
     columns: Array, start: Array, tuning: float, assess: Callable[[Array], tuple[float, float]], near_from: float
 ) -> tuple[float, Array]:
-    """`assess` gives the loss and the scale of some residuals. No step raises the loss."""
+    """Descend from a start, never raising the loss. `assess` gives the loss and the scale of some residuals."""
     design = columns[:-1]
     coefficients = start.copy()
     residuals = columns[-1] - coefficients @ design
@@ -95,7 +95,7 @@ def _descend(
 
 
 def s_minimum(columns: Array, start: Array) -> SFit:
-    """The local minimum of the M-scale that this start leads to."""
+    """Return the local minimum of the M-scale that this start leads to."""
     last: list[float] = []
 
     def assess(residuals: Array) -> tuple[float, float]:
@@ -106,7 +106,10 @@ def s_minimum(columns: Array, start: Array) -> SFit:
 
 
 def m_minimum(columns: Array, start: Array, scale: float, tuning: float) -> Array:
-    """Reweighting alone leads at first, since it decides which local minimum is reached."""
+    """Return the local minimum of the biweight's loss at a fixed scale that this start leads to.
+
+    Reweighting alone leads at first, since it decides which local minimum is reached.
+    """
 
     def assess(residuals: Array) -> tuple[float, float]:
         return float(rho_sum(closeness(residuals, tuning * scale))), scale

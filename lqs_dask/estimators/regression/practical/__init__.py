@@ -1,1 +1,1 @@
-"""Olive's practical estimators, which try no subsets."""
+"""This package holds Olive's practical estimators, which try no subsets."""

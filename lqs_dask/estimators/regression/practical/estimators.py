@@ -1,10 +1,11 @@
-"""Olive's practical regression estimators (sections 7.2.6 to 7.7 of his chapter)."""
+"""Compute Olive's practical regression estimators (sections 7.2.6 to 7.7 of his chapter)."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ....core.numerics.constants import ATTRACTOR_STEPS
 from ....core.numerics.linear import solve_any
 from ....core.numerics.standardise import standardise, with_ones
 from ....core.plans import SearchPlan
@@ -25,11 +26,10 @@ from ..trimmed.polish import as_fit, coefficients_of, median_start
 from ..weighting import RegressionEstimate
 
 _ALL = slice(None)
-_CENTRES = 7
+_CENTRES = 7  # This and the three below are from Olive's definitions of MBA, trimmed views and hbreg.
 _NEIGHBOUR_PERCENTS = (1, 2.5, 5, 10, 20, 33, 50)
 _TRIMS = range(0, 100, 10)
 _HBREG_PENALTY = 1.4
-_HBREG_STEPS = 10
 
 
 def _least_squares(problem: Problem, rows: Array | slice = _ALL) -> Array:
@@ -61,7 +61,7 @@ def _cloud(problem: Problem, method: str, with_response: bool) -> Cloud:
 
 
 def mba(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    """Least squares on neighbourhoods of seven random rows; the least median squared residual wins."""
+    """Fit least squares to neighbourhoods of seven random rows, and return the fit of least median squared residual."""
     n = problem.n
     fits = {"least squares": _least_squares(problem)}
     scales = problem.units.scales[:-1]
@@ -76,7 +76,7 @@ def mba(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimat
 
 
 def trimmed_views(problem: Problem, *unused: object) -> RegressionEstimate:
-    """Least squares after trimming 0% to 90% of the rows by the RMVN distance of their predictors."""
+    """Fit least squares after trimming 0% to 90% of the rows by the RMVN distance of their predictors."""
     try:
         distances = rmvn(_cloud(problem, "trimmed-views", False)).robust.squared_distances
     except Flat:
@@ -97,7 +97,7 @@ def trimmed_views(problem: Problem, *unused: object) -> RegressionEstimate:
 
 
 def rmreg(problem: Problem, *unused: object) -> RegressionEstimate:
-    """Least squares on the RMVN set of the responses and the continuous predictors."""
+    """Fit least squares to the RMVN set of the responses and the continuous predictors."""
     try:
         rows = rmvn_set(_cloud(problem, "rmreg", True))
     except Flat as flat:  # Such as an exact fit.
@@ -120,21 +120,21 @@ def _on_predictors_set(problem: Problem, name: str, set_of: Callable[[Cloud], Ar
 
 
 def on_rmvn_set(problem: Problem, *unused: object) -> RegressionEstimate:
-    """Least squares on the RMVN set of the continuous predictors alone (his application 7.2)."""
+    """Fit least squares to the RMVN set of the continuous predictors alone (Olive's application 7.2)."""
     return _on_predictors_set(problem, "RMVN", rmvn_set)
 
 
 def on_covmb2_set(problem: Problem, *unused: object) -> RegressionEstimate:
-    """The same on their covmb2 set."""
+    """Fit least squares to the covmb2 set of the continuous predictors alone."""
     return _on_predictors_set(problem, "covmb2", covmb2_set)
 
 
 def hbreg(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    """Least squares, unless MBA or a high-breakdown attractor beats it clearly by the LTA criterion."""
+    """Return least squares, unless MBA or a high-breakdown attractor beats it clearly by the LTA criterion."""
     stepper = Stepper(
         problem.columns, Scoring(LTS.code, max(half(problem.n), problem.p + 1), False, problem.units.zero), False
     )
-    attractor = stepper.run(as_fit(median_start(problem.columns))[None], Schedule(_HBREG_STEPS, 0.0)).fits[0]
+    attractor = stepper.run(as_fit(median_start(problem.columns))[None], Schedule(ATTRACTOR_STEPS, 0.0)).fits[0]
     fits = {
         "least squares": _least_squares(problem),
         "mba": mba(problem, plan, runner).coefficients,

@@ -1,4 +1,4 @@
-"""Several responses on the same predictors: least squares of each on one set of rows (Olive's rmreg2)."""
+"""Fit several responses on the same predictors, each by least squares on one set of rows (Olive's rmreg2)."""
 
 import dataclasses
 
@@ -14,7 +14,7 @@ from ..weighting import Addition, RegressionEstimate, Weighted
 
 
 def each_response(problem: Problem, start: Weighted, estimate: RegressionEstimate, options: Options) -> Addition:
-    """The fits, and the distance of each row's residuals under their covariance."""
+    """Return the fit of each response, and the distance of each row's residuals under their covariance."""
     if not problem.data.other_responses:
         return {}, {}
     data = problem.data

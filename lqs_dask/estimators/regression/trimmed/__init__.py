@@ -1,1 +1,1 @@
-"""LQS, LTS and LTA: the fits that follow h rows, and are found by a search over subsets."""
+"""This package fits LQS, LTS and LTA, which follow h rows and are found by a search over subsets."""

@@ -1,4 +1,4 @@
-"""Orthogonal LMS (Rousseeuw 1984, section 4): the narrowest strip, measured across it, that holds h rows."""
+"""Fit orthogonal LMS (Rousseeuw 1984, section 4): the narrowest strip, measured across it, that holds h rows."""
 
 import math
 
@@ -19,7 +19,10 @@ _NOTE = "Only the robust fit is orthogonal. Its residuals, the verdict and the l
 
 
 def orthogonal(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    """Each trial has the direction of p rows. For a line with an intercept, the minimum is among them."""
+    """Find the narrowest strip among those with the direction of p rows.
+
+    For a line with an intercept, the minimum is among them.
+    """
     if problem.data.dummies or not problem.data.names:
         raise InputError("orthogonal needs predictors that are all measurements, in units like the response's")
     p = problem.p

@@ -1,4 +1,4 @@
-"""Starts and last steps for the concentration search."""
+"""Provide the fixed starts and the last steps of the concentration search."""
 
 import numpy as np
 
@@ -16,35 +16,38 @@ _TOWARD_ABSOLUTE = Schedule(100, 1e-7, absolute=True)
 
 
 def as_fit(coefficients: Array) -> Array:
-    """Coefficients as the kernels hold them: those of the residual."""
+    """Return coefficients as the kernels hold them, which are the weights that give the residual."""
     return np.append(-coefficients, 1.0)[None]
 
 
 def coefficients_of(fit: Array, p: int) -> Array:
-    """The inverse of `as_fit`."""
+    """Return the regression coefficients of a fit as the kernels hold it."""
     return -fit.ravel()[:p]
 
 
 def _fit_central_half(columns: Array, judged: Array) -> Array:
-    """Least squares on the half of the rows that is nearest the medians of the `judged` columns."""
+    """Fit least squares to the half of the rows that is nearest the medians of the `judged` columns."""
     distances = sum((column - low_median(column)) ** 2 for column in judged)
     half = np.argsort(distances, kind="stable")[: (columns.shape[1] + 1) // 2]
     return solve_any(columns[:-1, half], columns[-1, half])
 
 
 def median_start(columns: Array) -> Array:
-    """Olive's definition 7.34, which resists outliers in the response."""
+    """Return the start of Olive's definition 7.34, which resists outliers in the response."""
     return _fit_central_half(columns, columns[-1:])
 
 
 def fixed_starts(columns: Array) -> list[Array]:
-    """The second is the median ball of his definition 7.14, which resists leverage points."""
+    """Return the starts that need no random draw.
+
+    The second is the median ball of Olive's definition 7.14, which resists leverage points.
+    """
     starts = median_start(columns), _fit_central_half(columns, columns), solve_any(columns[:-1], columns[-1])
     return [portable(as_fit(start)) for start in starts]
 
 
 def _chebyshev(design: Array, residuals: Array) -> Array:
-    """The correction that minimises the largest residual. Only rows near the edge enter the programme."""
+    """Return the correction that minimises the largest residual. Only rows near the edge enter the programme."""
     from scipy.optimize import linprog
 
     p = len(design)
@@ -70,7 +73,7 @@ def _chebyshev(design: Array, residuals: Array) -> Array:
 
 
 def _chebyshev_steps(problem: Problem, coefficients: Array) -> Array:
-    """LQS's own concentration step: the minimax fit of the h closest rows."""
+    """Repeat the concentration step of LQS, which is the minimax fit of the h closest rows."""
     reached = problem.objective(LQS, coefficients)
     for _ in range(_CHEBYSHEV_STEPS if reached > problem.units.zero else 0):
         residuals = problem.residuals(coefficients)

@@ -17,7 +17,7 @@ from ....search.spaces.target import Target
 from ..problem import Problem
 from ..weighting import RegressionEstimate
 
-_NEARLY_ZERO = 1e3
+_NEARLY_ZERO = 1e3  # The rounding error of an exact fit may be so many times the usual.
 _TOO_WIDE = "the values span too wide a range"
 
 
@@ -36,7 +36,7 @@ def _reached(problem: Problem, estimate: RegressionEstimate) -> float:
 
 
 def as_exact_fit(problem: Problem, estimate: RegressionEstimate) -> RegressionEstimate | None:
-    """With the claim of a minimum, if h rows lie on the plane, and not merely by the luck of rounding."""
+    """Return the estimate with the claim of a minimum, if h rows lie on its plane by more than the luck of rounding."""
     if not problem.is_exact(_reached(problem, estimate)):
         return None
     terms = np.abs(problem.y) + combine(np.abs(estimate.coefficients), np.abs(problem.design))
@@ -47,7 +47,7 @@ def as_exact_fit(problem: Problem, estimate: RegressionEstimate) -> RegressionEs
 
 
 def check_location(problem: Problem, estimate: RegressionEstimate) -> RegressionEstimate:
-    """For a fit with no predictors, whose best window is the minimum."""
+    """Prove the minimum of a fit with no predictors, which is its best window."""
     lower = estimate.criterion.least_objective(problem.y, problem.h)
     estimate = replace(estimate, proof=_proof(problem, lower, _reached(problem, estimate)))
     return estimate if estimate.proof.optimal else _unproved(estimate, "the rounding error of its sums is too large")
@@ -74,7 +74,10 @@ def _start(
 def check_enumeration(
     problem: Problem, target: Target, estimate: RegressionEstimate, stages: tuple[Stage, ...], runner: Runner
 ) -> RegressionEstimate:
-    """For a criterion whose minimum lies at a p-subset. The fit stays as the enumeration left it."""
+    """Prove that an enumeration found the minimum, for a criterion whose minimum lies at a p-subset.
+
+    The fit stays as the enumeration left it.
+    """
     if exact := as_exact_fit(problem, estimate):
         return exact
     known, prover = _start(problem, target, estimate, runner)

@@ -29,8 +29,11 @@ def _lowest(problem: Problem, estimate: RegressionEstimate, fits: list[Array]) -
 def refine(
     problem: Problem, target: Target, estimate: RegressionEstimate, plan: SearchPlan, runner: Runner
 ) -> RegressionEstimate:
-    """After the first stage, starts come from the rows that the best fit so far covers, which are clean and lead to
-    the local minima near it."""
+    """Lower the objective by concentration steps and exchanges.
+
+    After the first stage, starts come from the rows that the best fit so far covers, which are clean and lead to the
+    local minima near it.
+    """
     refiner = Refiner(problem.columns, target.scoring)
     estimate = _lowest(problem, estimate, list(refiner.run(as_fit(estimate.coefficients)).fits))
     for turn, stage in enumerate(plan.of_role(Role.REFINEMENT)):

@@ -26,7 +26,10 @@ _NO_DIAGNOSTIC = (
 
 
 def target_of(problem: Problem, criterion: Criterion, adjust: bool) -> Target:
-    """With `adjust`, each trial gets its best intercept, if there is one."""
+    """Return what the engine needs to search a problem.
+
+    With `adjust`, each trial gets its best intercept, if there is one.
+    """
     scoring = Scoring(criterion.code, problem.h, adjust and problem.intercept, problem.units.zero)
     return Target(problem.columns, scoring, False, problem.data.rows, lambda value: max(value, 0.0) * problem.y_scale)
 
@@ -82,7 +85,7 @@ def _lowest(
 
 
 def search_fit(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
-    """The fit with the least value of the plan's criterion that its stages find."""
+    """Return the fit with the least value of the plan's criterion that its stages find."""
     problem = problem.for_search()
     criterion = criterion_of(plan.criterion)
     if not plan.stages:

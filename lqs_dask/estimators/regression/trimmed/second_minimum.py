@@ -1,4 +1,4 @@
-"""The second-best local minimum, which shows whether the data allow two readings (Rousseeuw 1984, section 2).
+"""Find the second-best local minimum, which shows whether the data allow two readings (Rousseeuw 1984, section 2).
 
 A trimmed criterion has countless local minima that differ by a row or two. One counts here only if a tenth or more of
 the rows that it covers get weight 0 from the best fit.
@@ -18,14 +18,14 @@ from .search import target_of
 
 _SECONDS = 1.5
 _STARTS = (30, 3000)
-_NOT_SHARED = 0.1
+_NOT_SHARED = 0.1  # A minimum is another one if this share of its rows is not the best fit's.
 _AT_ONCE = 100
 
 
 def second_minimum(
     problem: Problem, best: Weighted, criterion: Criterion, seed: int, runner: Runner
 ) -> SecondMinimum | None:
-    """From drawn starts. None if every one of them ends on the best fit's rows."""
+    """Return the second-best local minimum from drawn starts, or None if all of them end on the best fit's rows."""
     plain = problem.for_search()
     target = target_of(plain, criterion, True)
     found: list[SecondMinimum] = []

@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached. No algorithm lives here."""
+"""This package compiles and caches the kernels. No algorithm lives here."""

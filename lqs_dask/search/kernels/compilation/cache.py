@@ -39,7 +39,7 @@ def _announce(why: str) -> None:
 
 @contextlib.contextmanager
 def _without_collection() -> Iterator[None]:
-    """The compiler makes millions of objects, and looking among them for garbage takes a fifth of its time."""
+    """Pause garbage collection, which would take a fifth of the compiler's time among its millions of objects."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -50,13 +50,13 @@ def _without_collection() -> Iterator[None]:
 
 
 def directory_to_fill(name: str) -> Path | None:
-    """The cache's directory for a kernel that has yet to be compiled into it, and that the package lacks."""
+    """Return the cache's directory for a kernel that has yet to be compiled into it, and that the package lacks."""
     directory = None if is_prebuilt(name) else kernel_directory(name)
     return directory if directory and is_cold(directory) else None
 
 
 class Kernel:
-    """An entry point from Python. Callers always pass the same types, so each kernel is compiled once."""
+    """A kernel is an entry point from Python. Callers always pass the same types, so each is compiled once."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -78,7 +78,10 @@ class Kernel:
         return self.dispatcher(*arguments)
 
     def unchecked(self, *arguments: Any) -> Any:
-        """For a hot loop over the caller's own storage. Looking up the types would take longer than many a call."""
+        """Call the kernel without looking up the types of its arguments, which would take longer than many a call.
+
+        This is for a hot loop over the caller's own storage.
+        """
         if self.dispatcher is None:
             self.load(arguments)
         return self._entry(*arguments)
@@ -90,7 +93,7 @@ class Kernel:
                 self._build_cached(tuple(map(numba.typeof, arguments)), directory, 0)
 
     def compiled_afresh(self, arguments: tuple[Any, ...]) -> Any:
-        """A dispatcher that owes nothing to the package or the cache."""
+        """Return a dispatcher that is compiled now, and owes nothing to the package or the cache."""
         with _without_collection(), jit_enabled():
             register_steps()
             dispatcher = numba.njit(**_OPTIONS)(self.function)

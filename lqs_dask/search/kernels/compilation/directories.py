@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept, and when they are thrown away.
+"""Decide where compiled kernels are kept, and when they are thrown away.
 
 Numba's own cache hashes only the file that defines a function and raises when it finds nowhere to write. Ours lives
 in a directory named for every kernel source, the compiler and the processor, so it is never stale.
@@ -25,7 +25,7 @@ _BUILD_NAME = re.compile("[0-9a-f]{16}-[0-9a-f]{16}")
 
 @functools.cache
 def source_hash() -> str:
-    """A digest of every kernel source."""
+    """Return a digest of every kernel source."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
@@ -33,7 +33,10 @@ def source_hash() -> str:
 
 
 def _last_used(build: Path) -> float:
-    """Earlier releases left no mark when they used a directory, so the times that its files were read count too."""
+    """Return when a directory of kernels was last used.
+
+    Earlier releases left no mark when they used a directory, so the times that its files were read count too.
+    """
     return max([build.stat().st_mtime, *(path.stat().st_atime for path in build.rglob("*.nbc"))])
 
 
@@ -53,7 +56,7 @@ def _use(build: Path) -> None:
 
 
 def kernel_directory(name: str) -> Path | None:
-    """A writable directory for one kernel, or None."""
+    """Return a writable directory for one kernel, or None."""
     toolchain = [sys.version, numba.__version__, llvmlite.__version__, numba.config.CPU_NAME]
     build = hashlib.sha256(repr([*toolchain, target_features(), __file__]).encode()).hexdigest()[:16]
     try:
@@ -67,5 +70,5 @@ def kernel_directory(name: str) -> Path | None:
 
 
 def is_cold(directory: Path) -> bool:
-    """Whether the kernel has yet to be compiled into it."""
+    """Say whether a kernel has yet to be compiled into its directory."""
     return not any(directory.rglob("*.nbc"))

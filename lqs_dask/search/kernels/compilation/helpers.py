@@ -1,4 +1,4 @@
-"""Processes that compile into the cache the kernels that this one will soon need."""
+"""Start processes that compile into the cache the kernels that this one will soon need."""
 
 import contextlib
 import os
@@ -24,7 +24,9 @@ def _start(names: list[str]) -> "subprocess.Popen[bytes]":
 
 @contextlib.contextmanager
 def compiling_ahead(names: Sequence[str], cores: int) -> Iterator[None]:
-    """This process will use the kernels in about that order, so the helpers take them from the end.
+    """Compile kernels in helper processes while the block runs.
+
+    This process will use the kernels in about that order, so the helpers take them from the end.
 
     A helper that fails costs only time: whoever needs a kernel that is not in the cache compiles it.
     """

@@ -1,4 +1,4 @@
-"""Decorators for the named steps that kernels are assembled from.
+"""These decorators mark the named steps that kernels are assembled from.
 
 With plain ``njit`` every step is optimised and turned into machine code together with all it calls,
 so a kernel six steps deep is compiled six times over. A step here is only lowered to LLVM's
@@ -16,7 +16,10 @@ _unregistered: list[tuple[Callable[..., Any], bool]] = []
 
 
 def register_steps() -> None:
-    """Before a kernel is compiled. One that is loaded from the cache needs none of this."""
+    """Register the steps with Numba before a kernel is compiled.
+
+    A kernel that is loaded from the cache needs none of this.
+    """
     while _unregistered:
         function, inline = _unregistered.pop()
         if lowering_works():
@@ -26,12 +29,12 @@ def register_steps() -> None:
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """A small step, which is inlined into its callers."""
+    """Mark a small step, which is inlined into its callers."""
     _unregistered.append((function, True))
     return function
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """A step that is large enough to be worth a call."""
+    """Mark a step that is large enough to be worth a call."""
     _unregistered.append((function, False))
     return function

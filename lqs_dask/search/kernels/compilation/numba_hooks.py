@@ -1,4 +1,4 @@
-"""The places where we reach into Numba's private workings, each with a way out if they change.
+"""This module holds every use of Numba's private workings, each with a way out if they change.
 
 One lowers a step without optimising it, and without it steps go through plain ``njit`` and compiling is slower.
 Another puts a kernel's cache in a directory of our choice, and without it there is no cache. The third loads a cached
@@ -26,13 +26,13 @@ class HookChanged(Exception):
 
 
 def target_name() -> str:
-    """The processor that Numba compiles for."""
+    """Return the processor that Numba compiles for."""
     return str(numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name())
 
 
 @functools.cache
 def target_features() -> str:
-    """The processor features Numba compiles for, such as ``+avx2,-avx512f``."""
+    """Return the processor features Numba compiles for, such as ``+avx2,-avx512f``."""
     if numba.config.CPU_FEATURES is not None:
         return str(numba.config.CPU_FEATURES)
     try:
@@ -44,7 +44,10 @@ def target_features() -> str:
 
 @contextlib.contextmanager
 def jit_enabled() -> Iterator[None]:
-    """NUMBA_DISABLE_JIT is for debugging a user's own functions. Our kernels cannot run as Python."""
+    """Turn compilation on for a while.
+
+    NUMBA_DISABLE_JIT is for debugging a user's own functions, and our kernels cannot run as Python.
+    """
     disabled = numba.config.DISABLE_JIT
     numba.config.DISABLE_JIT = False
     try:
@@ -116,7 +119,9 @@ def lowering_works() -> bool:
 
 
 def cache_in(dispatcher: Any, directory: Path) -> None:
-    """Numba reads its cache directory from a global setting, at the moment that caching is turned on.
+    """Make a dispatcher keep its code in this directory.
+
+    Numba reads its cache directory from a global setting, at the moment that caching is turned on.
 
     A cache anywhere else would outlive a change to the kernel's steps, so then the dispatcher must not be used.
     """
@@ -141,7 +146,7 @@ def load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> None:
 
 
 def exported(dispatcher: Any) -> bytes:
-    """The machine code of a dispatcher that has compiled one signature."""
+    """Return the machine code of a dispatcher that has compiled one signature."""
     from numba.core.serialize import dumps
 
     ((signature, compiled),) = dispatcher.overloads.items()

@@ -1,4 +1,4 @@
-"""Kernels that were compiled when the package was built.
+"""Find and load the kernels that were compiled when the package was built.
 
 They are machine code for one version of Python and of Numba, and for one level of processor. A directory is named for
 all of those and for the kernels' sources, so it is found only where its code will run. Anywhere else, kernels are
@@ -25,12 +25,12 @@ _CHECK_BYTES = 32
 
 
 def features_of(level: str) -> str:
-    """As Numba takes them."""
+    """Return the features of a level of processor, as Numba takes them."""
     return ",".join(f"+{name}" for name in LEVELS[level].split())
 
 
 def processor_level() -> str | None:
-    """The one whose code this processor runs, with registers as wide as its own. None if there is no such level."""
+    """Return the level whose code this processor runs, with registers as wide as its own, or None if there is none."""
     present = set(target_features().split(","))
     level = "x86-64-v4" if "+avx512f" in present else "x86-64-v3"
     return level if present >= set(features_of(level).split(",")) else None
@@ -38,7 +38,7 @@ def processor_level() -> str | None:
 
 @functools.cache
 def build_name() -> str:
-    """Of the directory that would suit this process."""
+    """Return the name of the directory of prebuilt kernels that would suit this process."""
     python = sys.implementation.cache_tag, sysconfig.get_config_var("EXT_SUFFIX")
     processor = processor_level() or (target_name(), target_features())
     toolchain = repr([python, numba.__version__, llvmlite.__version__, processor])
@@ -46,12 +46,12 @@ def build_name() -> str:
 
 
 def is_prebuilt(name: str) -> bool:
-    """Whether the package has that kernel for this process."""
+    """Say whether the package has that kernel for this process."""
     return (PREBUILT / build_name() / name).is_file()
 
 
 def write_prebuilt(dispatcher: Any, path: Path) -> None:
-    """With a checksum first, since damaged machine code would crash the process that loads it."""
+    """Write a kernel's machine code after a checksum, since damaged code would crash the process that loads it."""
     content = exported(dispatcher)
     path.write_bytes(hashlib.sha256(content).digest() + content)
 

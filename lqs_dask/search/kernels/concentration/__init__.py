@@ -1,1 +1,1 @@
-"""Concentration steps, for regression and scatter alike."""
+"""These kernels take concentration steps, for regression and scatter alike."""

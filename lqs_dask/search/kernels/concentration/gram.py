@@ -1,4 +1,4 @@
-"""The weighted Gram matrix of a sample, kept up to date as rows enter and leave (De Ketelaere and others 2020).
+"""Keep the weighted Gram matrix of a sample up to date as rows enter and leave (De Ketelaere and others 2020).
 
 After the first few steps only a few rows change, so only their products are added or taken away. Taking away a far row
 would leave its rounding error behind. So the matrix is summed afresh when a column's sum of squares has fallen far.
@@ -38,7 +38,9 @@ def _add(sums: Array, pair: int, terms: Vec) -> None:
 
 @routine
 def _add_products(block: Array, data: Array, first: int, count: int, j: int, sums: Array) -> None:
-    """Of the block's weighted column with the data's columns up to j, four at a time, over `count` rows."""
+    """Add the products of the block's weighted column with the data's columns up to j, four at a time, over `count`
+    rows.
+    """
     weighted = len(block) - 1
     pair = j * (j + 1) // 2
     for k in range(0, j - 2, 4):
@@ -120,7 +122,10 @@ def _updated(sample: Sample, work: StepStorage, columns: int) -> bool:
 
 @step
 def fill_gram(sample: Sample, work: StepStorage, afresh: bool) -> None:
-    """Its upper triangle, with the identity to its right. Unless `afresh`, the sums are those of this sample."""
+    """Fill the upper triangle of the Gram matrix, with the identity to its right.
+
+    Unless `afresh`, the sums are those of this sample.
+    """
     gram = work.gram
     m = len(sample.data)
     pair = 0

@@ -1,4 +1,4 @@
-"""The two halves of a concentration step, for callers that choose the rows themselves."""
+"""Offer the two halves of a concentration step to callers that choose the rows themselves."""
 
 from ..compilation.cache import Kernel
 from .gram import fill_gram

@@ -1,4 +1,4 @@
-"""Concentration steps (Rousseeuw and Van Driessen) from drawn subsets or from given fits.
+"""Take concentration steps (Rousseeuw and Van Driessen) from drawn subsets or from given fits.
 
 A *fit* is a matrix of functions, as in `step.py`, with one row for a regression.
 """
@@ -19,7 +19,7 @@ from .storage import Sample, StepStorage
 
 
 class Schedule(NamedTuple):
-    """How many concentration steps to take, from which starts, and when to stop."""
+    """A schedule says how many concentration steps to take, from which starts, and when to stop."""
 
     steps: int
     tolerance: float  # Stop when a step gains less than this share.

@@ -1,4 +1,4 @@
-"""The parts of a concentration step: measure every row, keep the closest h, and refit to them.
+"""A concentration step measures every row, keeps the closest h, and refits to them.
 
 Both problems are a set of linear functions whose squares sum to a row's value. A regression has one,
 its residual. A covariance has the rows of a whitening matrix, scaled to a determinant of 1. Both are
@@ -19,7 +19,7 @@ _DEPENDENT = 1e-13
 
 @routine
 def measure(sample: Sample, work: StepStorage, triangular: bool) -> None:
-    """Every row's value: its squared residual or distance."""
+    """Compute every row's value, which is its squared residual or distance."""
     data = sample.data
     m = len(sample.data)
     for row in range(0, sample.n, RUN):
@@ -59,7 +59,7 @@ def choose(sample: Sample, work: StepStorage, h: int, guess: float) -> float:
 
 @step
 def chosen_sum(sample: Sample, work: StepStorage, roots: bool) -> float:
-    """The sum of the chosen rows' values, or of their square roots."""
+    """Return the sum of the chosen rows' values, or of their square roots."""
     sums = full(load_run(work.rows, VALUES, 0), 0.0)
     for row in range(0, sample.n, RUN):
         values = select(load_run(work.rows, WEIGHTS, row) > 0.0, load_run(work.rows, VALUES, row), 0.0)
@@ -69,7 +69,7 @@ def chosen_sum(sample: Sample, work: StepStorage, roots: bool) -> float:
 
 @step
 def weigh_for_absolute_loss(sample: Sample, work: StepStorage, floor: float) -> None:
-    """With weights of 1/|r|, least squares takes a step toward the least absolute deviations."""
+    """Weigh the rows by 1/|r|, with which least squares takes a step toward the least absolute deviations."""
     for row in range(0, sample.n, RUN):
         sizes = maximum(sqrt(load_run(work.rows, VALUES, row)), floor)
         store(work.rows, WEIGHTS, row, load_run(work.rows, WEIGHTS, row) / sizes)
@@ -77,8 +77,9 @@ def weigh_for_absolute_loss(sample: Sample, work: StepStorage, floor: float) -> 
 
 @routine
 def refit(sample: Sample, work: StepStorage, afresh: bool) -> None:
-    """Least squares, or the mean and covariance, under the weights. Unless `afresh`, the last refit was of this
-    sample.
+    """Fit least squares, or the mean and covariance, under the weights.
+
+    Unless `afresh`, the last refit was of this sample.
 
     Where the chosen rows leave a direction undetermined, a regression keeps its coefficient and a
     covariance gets a tiny variance, which draws the next step onto that hyperplane.

@@ -1,4 +1,4 @@
-"""The rows that concentration steps work on, and their working storage."""
+"""Define the rows that concentration steps work on, and their working storage."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ VALUES, WEIGHTS, RESIDUALS, SUMMED = range(4)
 
 
 class Sample(NamedTuple):
-    """Rows `first` to `first + n` of padded data: ``[1?, X, y]`` for a regression, else ``[1, X]``."""
+    """A sample is rows `first` to `first + n` of padded data: ``[1?, X, y]`` for a regression, else ``[1, X]``."""
 
     data: Array
     first: int
@@ -20,7 +20,7 @@ class Sample(NamedTuple):
 
 
 class StepStorage(NamedTuple):
-    """Working storage."""
+    """This is the working storage of concentration steps."""
 
     rows: Array  # [VALUES, WEIGHTS, RESIDUALS or SUMMED, row]. The last are the weights that `sums` stands for.
     functions: Array  # [function, column]. A regression uses only the last.
@@ -33,7 +33,7 @@ class StepStorage(NamedTuple):
 
 
 def new_step_storage(m: int, n: int) -> StepStorage:
-    """For m columns and n rows."""
+    """Return working storage for concentration steps on m columns and n rows."""
     width = round_up(m, WIDE)
     return StepStorage(
         rows=aligned((4, round_up(n, RUN) + WIDE)),

@@ -49,14 +49,14 @@ _FEW_UNDECIDED = 4
 
 
 class BoxIntervals(NamedTuple):
-    """Working storage for the range of each row's residual over a box."""
+    """This is working storage for the range of each row's residual over a box."""
 
     lines: Array  # [line, row]. The padding of SIZES is infinite.
     box: Array  # [centre or half-width, column]
 
 
 class Determining(NamedTuple):
-    """The rows that fix the best known fit, if they are known. With them the boxes around it close at once.
+    """These rows fix the best known fit, if they are known. With them the boxes around it close at once.
 
     Under LQS no fit brings them all within the ceiling. Under LTA their slopes make the sum of the lines level.
     """
@@ -66,7 +66,7 @@ class Determining(NamedTuple):
 
 
 def new_intervals(rows: Rows) -> BoxIntervals:
-    """For boxes over these rows."""
+    """Return working storage for bounding boxes over these rows."""
     return BoxIntervals(aligned((5, rows.data.shape[1])), np.zeros((2, len(rows.data))))
 
 
@@ -94,7 +94,7 @@ def measure(rows: Rows, work: BoxIntervals) -> float:
 
 @routine
 def count_within(rows: Rows, work: BoxIntervals, edge: float) -> tuple[int, int]:
-    """The rows within the edge at the centre, and those that may come within it somewhere in the box."""
+    """Count the rows within the edge at the centre, and those that may come within it somewhere in the box."""
     centred = possible = 0
     for row in range(0, rows.n, RUN):
         sizes = load_run(work.lines, SIZES, row)
@@ -105,7 +105,7 @@ def count_within(rows: Rows, work: BoxIntervals, edge: float) -> tuple[int, int]
 
 @routine
 def plain_bound(rows: Rows, work: BoxIntervals, scoring: Scoring, edge: float) -> float:
-    """A lower bound on the trimmed sum, from each row's least loss. It is the better one in a wide box."""
+    """Return a lower bound on the trimmed sum, from each row's least loss. It is the better one in a wide box."""
     squared = scoring.criterion == LTS
     top = edge * edge if squared else edge
     savings = wide(0.0)
@@ -117,7 +117,7 @@ def plain_bound(rows: Rows, work: BoxIntervals, scoring: Scoring, edge: float) -
 
 @step
 def quantile_bound(rows: Rows, work: BoxIntervals, h: int) -> float:
-    """The least h-th absolute value in the box. Each size is left at its least, with no radius."""
+    """Return the least h-th absolute value in the box. Each size is left at its least, with no radius."""
     for row in range(0, rows.n, RUN):
         least = maximum(load_run(work.lines, SIZES, row) - load_run(work.lines, RADII, row), 0.0)
         store(work.lines, SIZES, row, least)
@@ -127,7 +127,7 @@ def quantile_bound(rows: Rows, work: BoxIntervals, h: int) -> float:
 
 @step
 def _midway(rows: Rows, work: BoxIntervals, edge: float) -> float:
-    """Between the nearest sizes on the two sides of an edge."""
+    """Return the point midway between the nearest sizes on the two sides of an edge."""
     below, above = wide(0.0), wide(-np.inf)
     for row in range(0, rows.n, WIDE):
         sizes = load(work.lines, SIZES, row)
@@ -138,7 +138,7 @@ def _midway(rows: Rows, work: BoxIntervals, edge: float) -> float:
 
 @routine
 def find_edge(rows: Rows, work: BoxIntervals, h: int, guess: float) -> float:
-    """About the h-th size at the centre: the more nearly so, the fewer rows the box leaves undecided."""
+    """Return about the h-th size at the centre. The more nearly so, the fewer rows the box leaves undecided."""
     low = 0.0
     high = np.inf
     edge = guess
@@ -159,7 +159,7 @@ def find_edge(rows: Rows, work: BoxIntervals, h: int, guess: float) -> float:
 
 @step
 def _line_under_square(size: Vec, radius: Vec, edge: float) -> tuple[Vec, Vec]:
-    """A slope, and the greatest height at the centre that keeps its line under ``min(r**2, edge**2)``."""
+    """Return a slope, and the greatest height at the centre that keeps its line under ``min(r**2, edge**2)``."""
     nearest = size - radius
     top = edge * edge
     low = minimum(maximum(nearest, 0.0), edge)
@@ -171,7 +171,7 @@ def _line_under_square(size: Vec, radius: Vec, edge: float) -> tuple[Vec, Vec]:
 
 @step
 def _line_under_size(size: Vec, radius: Vec, edge: float) -> tuple[Vec, Vec]:
-    """The same under ``min(|r|, edge)``."""
+    """Return a slope, and the greatest height at the centre that keeps its line under ``min(|r|, edge)``."""
     low = maximum(size - radius, 0.0)
     slope = minimum(minimum(full(size, 1.0), (size + size) / radius), (edge - low) / (size + radius - low))
     slope = select(low < edge, slope, 0.0)
@@ -180,7 +180,10 @@ def _line_under_size(size: Vec, radius: Vec, edge: float) -> tuple[Vec, Vec]:
 
 @step
 def _lean_as_determined(rows: Rows, lines: Array, determining: Determining, edge: float) -> tuple[float, float]:
-    """Where such a row's interval holds zero, use its own slope. Return the height lost, and the rows' reach."""
+    """Give a determining row its own slope where its interval holds zero.
+
+    Return the height lost, and the rows' reach.
+    """
     lost = reach = 0.0
     for k in range(len(determining.slopes)):
         row = determining.rows[k]
@@ -195,7 +198,7 @@ def _lean_as_determined(rows: Rows, lines: Array, determining: Determining, edge
 def trimmed_bound(
     rows: Rows, work: BoxIntervals, scoring: Scoring, determining: Determining, edge: float, error: float
 ) -> tuple[float, float]:
-    """A lower bound on the trimmed sum in the box, and roughly its value at the centre."""
+    """Return a lower bound on the trimmed sum in the box, and roughly its value at the centre."""
     lines = work.lines
     squared = scoring.criterion == LTS
     top = edge * edge if squared else edge

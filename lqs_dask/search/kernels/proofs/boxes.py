@@ -1,4 +1,4 @@
-"""Branch and bound: split a box of fits, depth first, until no part of it can beat a ceiling.
+"""Branch and bound by splitting a box of fits, depth first, until no part of it can beat a ceiling.
 
 A wide box is left to the float32 descent. Only the boxes that this hands back are bounded here, in float64.
 """
@@ -47,7 +47,7 @@ _CLOSE = 16  # Rounding errors. A box whose centre is as near the ceiling as tha
 
 
 class Terms(NamedTuple):
-    """What is fixed for a round of boxes."""
+    """The terms are what is fixed for a round of boxes."""
 
     ceiling: float
     slack: float  # A better fit lowers the ceiling to this share under its objective.
@@ -57,7 +57,7 @@ class Terms(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """The working storage and the outcome of the search from one box."""
+    """This is the working storage and the outcome of the search from one box."""
 
     intervals: BoxIntervals
     coarse: coarse.CoarseDescent
@@ -69,7 +69,10 @@ class Descent(NamedTuple):
 
 
 def faces(m: int, near: float) -> Array:
-    """Boxes that hold every fit. The first has those within `near` of zero, and the others run out to the vertical."""
+    """Return boxes that hold every fit.
+
+    The first has those within `near` of zero, and the others run out to the vertical.
+    """
     found = np.zeros((2 * m - 1, CENTRE + 2 * m))
     centres = found[:, CENTRE : CENTRE + m]
     widths = found[:, CENTRE + m :]
@@ -86,7 +89,7 @@ def faces(m: int, near: float) -> Array:
 
 
 def new_descent(rows: Rows, residues: Residues) -> Descent:
-    """Working storage for a depth-first search below one box."""
+    """Return working storage for a depth-first search below one box."""
     m = len(rows.data)
     stack = np.zeros((64 * m + MOST_DEPTH, CENTRE + 2 * m))
     counts = np.zeros(3, np.int64)
@@ -132,7 +135,7 @@ def _try_centre(rows: Rows, scoring: Scoring, terms: Terms, work: Descent) -> No
 
 @step
 def _widest_axis(rows: Rows, work: BoxIntervals, edge: float) -> int:
-    """The side that adds most to the radii of the rows that may be covered, or -1 if it is too short to halve."""
+    """Return the side that adds most to the radii of rows that may be covered, or -1 if it is too short to halve."""
     lines = work.lines
     stop = min(rows.n, _SAMPLED_ROWS)
     sums = full(load_run(lines, SIZES, 0), 0.0)
@@ -166,7 +169,10 @@ def _holds_determining(terms: Terms, lines: Array, edge: float) -> bool:
 
 @step
 def _underdetermined(rows: Rows, residues: Residues, work: Descent, farthest: float) -> bool:
-    """Some optimum covers rows that fix every coefficient, so a box that holds no such rows can go."""
+    """Say whether the rows that a box may cover leave a coefficient free.
+
+    Some optimum covers rows that fix every coefficient, so such a box can go.
+    """
     lines = work.intervals.lines
     for row in range(0, rows.n, RUN):
         store(lines, NEAR, row, farthest - (load_run(lines, SIZES, row) - load_run(lines, RADII, row)))
@@ -217,7 +223,10 @@ def _stays_open(
 
 @routine
 def _raise_bound(rows: Rows, scoring: Scoring, work: Descent, place: int) -> None:
-    """The best bound from the intervals alone needs their h-th, so it is worked out only for a box left open."""
+    """Raise the bound of a box that is left open.
+
+    The best bound from the intervals alone needs their h-th, so it is worked out for no other box.
+    """
     _load(rows, work, place)
     lower = quantile_bound(rows, work.intervals, scoring.h)
     if scoring.criterion != LQS:
@@ -267,7 +276,7 @@ def _budget_left(terms: Terms, work: Descent) -> int:
 
 @step
 def _coarse_range(rows: Rows, scoring: Scoring, work: Descent, place: int) -> float:
-    """The share of its widths down to which a box can be split in float32. It is over 1/4 if that is no use."""
+    """Return the share of its widths down to which a box can be split in float32. It is over 1/4 if that is no use."""
     box = work.stack[place]
     m = len(work.fit)
     size = 0.0

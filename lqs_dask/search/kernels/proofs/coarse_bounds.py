@@ -1,4 +1,4 @@
-"""The float32 bound on a box within a *root* box. It closes nearly all the boxes of a search, and decides no minimum.
+"""Bound a box within a *root* box in float32. This closes nearly all the boxes of a search, and decides no minimum.
 
 Each row's loss is ``min(r**2, T**2)`` for LTS, ``min(|r|, T)`` for LTA, and for LQS 1 outside the band and 0 inside.
 As in `box_bounds.py`, it is replaced by a line that stays under it on the row's interval, and the sum of the lines is
@@ -33,15 +33,14 @@ from .coarse_path import (
     halved,
 )
 
-# Of the parent's touching point; and the step from there, in half-widths.
-_KEPT = 0.8
-_STRIDE = 0.25
+_KEPT = 0.8  # A box keeps this share of its parent's touching point.
+_STRIDE = 0.25  # The touching point then moves by so many half-widths.
 _LOWERED = 0.14  # By this share at most.
 
 
 @step
 def sum_error(count: int) -> float:
-    """The rounding error of the bound on that many rows, for each row and as a share of the top loss."""
+    """Return the rounding error of the bound on that many rows, for each row and as a share of the top loss."""
     return (2 * count / WIDE + 64) * ROUNDING
 
 
@@ -65,7 +64,10 @@ def _touch(path: Path, depth: int, axes: int, axis: int, shift: float) -> None:
 
 @step
 def _lines_under_band(path: Path, depth: int, axis: int, shift: float) -> float:
-    """The sum of their heights. Each rises from 0 at the band's edge to 1 at the far end of the row's interval."""
+    """Return the sum of the heights of lines under the band.
+
+    Each rises from 0 at the band's edge to 1 at the far end of the row's interval.
+    """
     edge = band_edge(path, depth)
     frame = item(path.framing, depth, FRAME)
     column = first_column(path, depth) + axis
@@ -82,7 +84,7 @@ def _lines_under_band(path: Path, depth: int, axis: int, shift: float) -> float:
 
 @step
 def _line_under_square(size: Vec, radius: Vec, touched: Vec, top: Vec) -> tuple[Vec, Vec]:
-    """A slope, and the greatest height at the centre that keeps its line under ``min(r**2, top)``."""
+    """Return a slope, and the greatest height at the centre that keeps its line under ``min(r**2, top)``."""
     inward = minimum(size, radius)
     low = size - inward
     slope = maximum(full(size, 0.0), minimum(touched + touched, fma(-low, low, top) / (radius + inward)))
@@ -92,7 +94,7 @@ def _line_under_square(size: Vec, radius: Vec, touched: Vec, top: Vec) -> tuple[
 
 @step
 def _line_under_size(size: Vec, radius: Vec, touched: Vec, top: Vec) -> tuple[Vec, Vec]:
-    """The same under ``min(|r|, top)``."""
+    """Return a slope, and the greatest height at the centre that keeps its line under ``min(|r|, top)``."""
     inward = minimum(size, radius)
     low = size - inward
     slope = minimum(minimum(full(size, 1.0), (size + touched) / radius), (top - low) / (radius + inward))
@@ -102,7 +104,7 @@ def _line_under_size(size: Vec, radius: Vec, touched: Vec, top: Vec) -> tuple[Ve
 
 @step
 def _lines_under_losses(path: Path, depth: int, squared: bool) -> tuple[float, float, int]:
-    """The sum of their heights, the top loss, and the number of rows within the edge at the touching point."""
+    """Return the sum of the lines' heights, the top loss, and the count of rows within the edge where they touch."""
     heights = lost = full(load(path.values, 0, 0), 0.0)
     edge = np.float32(min(max(path.edges[depth - 1], 1 / EDGE_RANGE), EDGE_RANGE))
     top = edge * edge if squared else edge
@@ -123,7 +125,7 @@ def _lines_under_losses(path: Path, depth: int, squared: bool) -> tuple[float, f
 
 @step
 def _tilt(path: Path, depth: int) -> float:
-    """How far the sum of the lines falls from the centre to the lowest corner."""
+    """Return how far the sum of the lines falls from the centre to the lowest corner."""
     tilt = 0.0
     column = first_column(path, depth)
     for first in range(0, path.centres.shape[1], WIDE):
@@ -138,7 +140,10 @@ def _tilt(path: Path, depth: int) -> float:
 
 @step
 def _next_edge(path: Path, depth: int, shortage: float) -> float:
-    """For the box's halves, from the ratio of h to the rows that the parent's covered. A wide box takes a lower one."""
+    """Return the edge for a box's halves, from the ratio of h to the rows that the parent's covered.
+
+    A wide box takes a lower one.
+    """
     edge = path.edges[depth - 1]
     width = total(minimum(load(path.radii, depth, 0), edge)) / (WIDE * edge)
     return edge * min(max(shortage * (1 - _LOWERED * width), 0.5), 2.0)
@@ -146,7 +151,7 @@ def _next_edge(path: Path, depth: int, shortage: float) -> float:
 
 @step
 def closes(path: Path, scoring: Scoring, depth: int, axes: int, axis: int) -> bool:
-    """Whether no fit in the box at that depth is under the ceiling. It is a half of its parent, along `axis`."""
+    """Say whether no fit in the box at that depth is under the ceiling. It is a half of its parent, along `axis`."""
     h = item(path.framing, depth, WANTED)
     count = item(path.framing, depth, ROWS)
     ceiling = path.ceilings[depth]

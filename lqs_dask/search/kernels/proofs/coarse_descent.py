@@ -35,7 +35,7 @@ _FEWEST_FRAMED = 64
 
 
 class CoarseDescent(NamedTuple):
-    """Working storage, and where the search stands."""
+    """This is working storage, and where the search stands."""
 
     path: Path
     root: Array  # [centre or half-width, column]
@@ -45,7 +45,7 @@ class CoarseDescent(NamedTuple):
 
 
 def new_coarse_descent(n: int, m: int) -> CoarseDescent:
-    """For boxes on n rows that fix one of their m sides."""
+    """Return working storage for boxes on n rows that fix one of their m sides."""
     splits = np.zeros((MOST_DEPTH + 1, 3), np.int64)
     state = np.zeros(4, np.int64)
     return CoarseDescent(new_path(n, m - 1), np.zeros((2, m)), np.zeros(m - 1, np.int64), splits, state)
@@ -124,7 +124,7 @@ def _place_half(work: CoarseDescent, depth: int, half: int) -> None:
 
 @step
 def _worth_a_frame(path: Path, depth: int) -> bool:
-    """Whether the box has shrunk since the last frame, and is far from closing."""
+    """Say whether the box has shrunk since the last frame, and is far from closing."""
     shrunk = depth >= item(path.framing, depth, FRAMED_AT) + FRAME_LEVELS
     return shrunk and item(path.framing, depth, ROWS) > _FEWEST_FRAMED and path.shortfalls[depth] == np.inf
 
@@ -179,7 +179,7 @@ def next_open(work: CoarseDescent) -> bool:
 
 @step
 def write_box(work: CoarseDescent, box: Array, first: int) -> None:
-    """The current box's centre and then its half-widths, in the columns of the rows. That is exact."""
+    """Write the current box's centre and then its half-widths, exactly, in the columns of the rows."""
     m = work.root.shape[1]
     depth = work.state[DEPTH]
     for j in range(m):

@@ -1,4 +1,4 @@
-"""The boxes from a *root* box down, in float32: each row's interval in them, and the rows that are still undecided.
+"""Keep the boxes from a *root* box down, in float32, with each row's interval and the rows still undecided.
 
 Let e = 2**-24, and let M be the largest size that a row's value has in the root. A value is its parent's plus one term,
 and a radius its parent's less one. So after at most MOST_DEPTH splits each is off by under 110 e M, rounded columns
@@ -28,13 +28,12 @@ TOUCHED, SLOPES = range(2)
 FRAME, ROWS, WANTED, FRAMED_AT = range(4)
 _MARGIN = 2.0**-16
 _LEAST_MARGIN = 1e-15
-# In ceilings.
-_LARGEST = 2.0**40
+_LARGEST = 2.0**40  # This and the next are in ceilings.
 _FAR = 2.0**30
 
 
 class Path(NamedTuple):
-    """One box for each depth. The root is [-1, 1] on each axis, and its ceiling is 1."""
+    """A path has one box for each depth. The root is [-1, 1] on each axis, and its ceiling is 1."""
 
     columns: Array  # [frame * width + axis, row]
     margins: Array  # [frame, row]
@@ -52,7 +51,7 @@ class Path(NamedTuple):
 
 
 def new_path(n: int, axes: int) -> Path:
-    """Working storage for boxes with that many free sides."""
+    """Return working storage for boxes with that many free sides."""
     rows = round_up(n, 4 * WIDE) + 2 * WIDE
     width = round_up(axes, WIDE)
     depths = MOST_DEPTH + 1
@@ -64,7 +63,7 @@ def new_path(n: int, axes: int) -> Path:
 
 @step
 def load_root(rows: Rows, root: BoxIntervals, error: float, free: Array, unit: float, h: int, path: Path) -> None:
-    """From a box that has been measured. `free` lists its free sides, and `unit` is its ceiling."""
+    """Load the root from a box that has been measured. `free` lists its free sides, and `unit` is its ceiling."""
     for row in range(0, rows.n, WIDE):
         values = load(root.lines, VALUES, row) / unit
         radii = load(root.lines, RADII, row) / unit
@@ -90,13 +89,13 @@ def load_root(rows: Rows, root: BoxIntervals, error: float, free: Array, unit: f
 
 @step
 def first_column(path: Path, depth: int) -> int:
-    """Of the frame of the box at that depth."""
+    """Return the first column of the frame of the box at that depth."""
     return item(path.framing, depth, FRAME) * path.centres.shape[1]
 
 
 @step
 def halved(path: Path, depth: int, column: int, shift: float, row: int) -> tuple[Vec, Vec]:
-    """The values and radii of some rows, when the parent's centre moves by `shift` along a column. They are stored."""
+    """Store and return the values and radii of some rows, when the parent's centre moves by `shift` along a column."""
     moves = load(path.columns, column, row) * shift
     values = load(path.values, depth - 1, row) + moves
     radii = load(path.radii, depth - 1, row) - abs(moves)
@@ -107,7 +106,7 @@ def halved(path: Path, depth: int, column: int, shift: float, row: int) -> tuple
 
 @step
 def band_edge(path: Path, depth: int) -> Vec:
-    """Of LQS, rounded up."""
+    """Return the edge of the LQS band, rounded up."""
     return full(load(path.values, 0, 0), max(path.ceilings[depth], 1 / EDGE_RANGE) * (1 + 4 * ROUNDING))
 
 

@@ -1,4 +1,4 @@
-"""Whether rows of integers are exactly dependent, by elimination modulo several primes at once.
+"""Decide whether rows of integers are exactly dependent, by elimination modulo several primes at once.
 
 Rounding cannot tell a singular subset from a nearly singular one, and tied data have both. Rows that are dependent
 modulo each prime have minors that every prime divides. The primes' product exceeds Hadamard's bound on any minor, so
@@ -20,7 +20,7 @@ _PRIME_BITS = 23
 
 
 class Residues(NamedTuple):
-    """The exact table modulo several primes."""
+    """This is the exact table modulo several primes."""
 
     table: Array  # [row * columns + column, prime]
     primes: Array  # [the prime or its reciprocal, prime]
@@ -28,7 +28,10 @@ class Residues(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """Level d holds the functions that vanish on the first d rows taken. A row has one extra entry, for a sign."""
+    """A chain's level d holds the functions that vanish on the first d rows taken.
+
+    A row has one extra entry, for a sign.
+    """
 
     functions: Array  # [(level * width + function) * width + column, prime]
     values: Array  # [function, prime]: at the row that was last tested.
@@ -41,7 +44,7 @@ def _primes(count: int) -> list[int]:
 
 
 def residues_of(integers: Array) -> Residues:
-    """From ``[column, row]`` Python integers."""
+    """Reduce ``[column, row]`` Python integers modulo enough primes."""
     m = len(integers)
     size = sum(max(map(abs, column), default=0).bit_length() for column in integers) + (m + 1) * math.log2(m + 1) / 2
     primes = _primes(round_up(int(size) // _PRIME_BITS + 1, WIDE))
@@ -50,7 +53,7 @@ def residues_of(integers: Array) -> Residues:
 
 
 def new_chain(residues: Residues) -> Chain:
-    """Working storage for eliminating rows one after another."""
+    """Return working storage for eliminating rows one after another."""
     width = residues.columns + 1
     count = residues.primes.shape[1]
     functions = aligned(((width + 1) * width * width, count))
@@ -66,7 +69,7 @@ def _reduced(residues: Residues, value: Vec, prime: int) -> Vec:
 
 @routine
 def spanned(residues: Residues, chain: Chain, depth: int, row: int, columns: int, sign: float) -> bool:
-    """Whether the first `columns` entries of a row, with a sign, are a combination of the `depth` rows taken."""
+    """Say whether the first `columns` entries of a row, with a sign, are a combination of the `depth` rows taken."""
     m = residues.columns
     width = residues.columns + 1
     zero = True
@@ -111,7 +114,7 @@ def take(residues: Residues, chain: Chain, depth: int, row: int, columns: int, s
 
 @routine
 def leave_a_coefficient_free(residues: Residues, chain: Chain, weights: Array, line: int, n: int) -> bool:
-    """Whether the predictors of the rows with a positive entry in that line of `weights` are surely dependent."""
+    """Say whether the predictors of the rows with a positive entry in that line of `weights` are surely dependent."""
     p = residues.columns - 1
     depth = 0
     for row in range(n):

@@ -1,4 +1,4 @@
-"""The exact MCD: pass over every h-subset whose determinant surely does not beat a ceiling.
+"""Search for the exact MCD, passing over every h-subset whose determinant surely does not beat a ceiling.
 
 Adding a row never lowers the determinant of the sums of squares and products about the mean. So once a prefix reaches
 the ceiling, every subset that starts with it is passed over.
@@ -20,7 +20,7 @@ from .rows import DAMPING, UNIT, Rows
 
 
 class Factors(NamedTuple):
-    """Working storage, with an entry for each length of prefix."""
+    """This is working storage, with an entry for each length of prefix."""
 
     subset: Array
     triangles: Array
@@ -29,14 +29,16 @@ class Factors(NamedTuple):
 
 
 def new_factors(m: int, h: int) -> Factors:
-    """Working storage for a triangular factor at each of h depths."""
+    """Return working storage for a triangular factor at each of h depths."""
     return Factors(np.zeros(h, np.int64), np.zeros((h + 1, m, m)), np.zeros((h + 1, m)), np.zeros(m))
 
 
 @step
 def _add_row(rows: Rows, work: Factors, depth: int) -> float:
-    """Givens rotations without square roots (Gentleman 1973), with the squared diagonal kept in place of the unit
-    one. Return a lower bound on the root of the determinant about the mean."""
+    """Add a row by Givens rotations without square roots (Gentleman 1973), keeping the squared diagonal.
+
+    Return a lower bound on the root of the determinant about the mean.
+    """
     triangles = work.triangles
     rest = work.rest
     row = work.subset[depth]
@@ -63,7 +65,7 @@ def _add_row(rows: Rows, work: Factors, depth: int) -> float:
 
 @Kernel
 def determinants(rows: Rows, counts: Array, work: Factors, ranks: tuple[int, int], ceiling: float) -> int:
-    """The first contender in a range of h-subsets, or else the end of the range. The ceiling is a root too."""
+    """Return the first contender in a range of h-subsets, or else the end of the range. The ceiling is a root too."""
     rank, stop = ranks
     subset = work.subset
     depth = 0

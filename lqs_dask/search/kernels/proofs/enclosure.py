@@ -1,4 +1,4 @@
-"""Branch and bound against a fixed ceiling, which keeps the boxes that stay open as the patches of a region."""
+"""Branch and bound against a fixed ceiling, and keep the boxes that stay open as the patches of a region."""
 
 from ..compilation.cache import Kernel
 from ..criteria import Scoring

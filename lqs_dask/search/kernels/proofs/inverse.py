@@ -1,4 +1,4 @@
-"""The inverse of a subset of m rows, with a bound on its error that is checked and not assumed.
+"""Invert a subset of m rows, with a bound on the error that is checked and not assumed.
 
 Rows are divided by their reach, a power of two, so that the subset is a matrix A with entries of at most 1. Let G be
 the computed inverse, g the sum of its magnitudes, and e that of ``AG - I`` plus the rounding in forming it. If e is
@@ -16,7 +16,10 @@ from .rows import REACH, Rows
 
 
 class Inverse(NamedTuple):
-    """In level d, function k < d is 1 at the subset's row k and 0 at its other rows so far. The rest are 0 at all."""
+    """An inverse is built by levels.
+
+    In level d, function k < d is 1 at the subset's row k and 0 at its other rows so far. The rest are 0 at all.
+    """
 
     levels: Array  # [level * m + function, column]
     subset: Array  # [column, position]: A transposed.
@@ -26,7 +29,7 @@ class Inverse(NamedTuple):
 
 
 def new_inverse(m: int) -> Inverse:
-    """Working storage for inverting m rows."""
+    """Return working storage for inverting m rows."""
     width = round_up(m, WIDE)
     levels = aligned(((m + 1) * m, width))
     identity = aligned((m, width))
@@ -62,7 +65,7 @@ def include(rows: Rows, inverse: Inverse, depth: int, row: int) -> None:
 
 @routine
 def checked_error(rows: Rows, inverse: Inverse) -> float:
-    """3ge, or infinity where the subset is not shown to be regular."""
+    """Return the bound 3ge on the inverse's error, or infinity where the subset is not shown to be regular."""
     levels = inverse.levels
     m = len(inverse.values)
     defects = sizes = wide(0.0)
@@ -80,14 +83,14 @@ def checked_error(rows: Rows, inverse: Inverse) -> float:
 
 @step
 def response_share(inverse: Inverse, k: int) -> float:
-    """The response's coefficient in the function that is 1 at the subset's row k, in the rows' own sizes."""
+    """Return the response's coefficient in the function that is 1 at the subset's row k, in the rows' own sizes."""
     m = len(inverse.values)
     return item(inverse.levels, m * m + k, m - 1) * inverse.scales[k]
 
 
 @step
 def combine(inverse: Inverse, weights: Array, functions: Array, place: int) -> None:
-    """The function that takes the value ``weights[k]`` at the subset's row k."""
+    """Store the function that takes the value ``weights[k]`` at the subset's row k."""
     m = len(inverse.values)
     for column in range(0, m, WIDE):
         value = wide(0.0)

@@ -1,4 +1,4 @@
-"""A sure lower bound on a least-squares fit, from a Cholesky factorisation (after Rump 2006).
+"""Bound a least-squares fit surely from below, by a Cholesky factorisation (after Rump 2006).
 
 The residual sum of squares is at least c if the Gram matrix of ``[X y]``, less c in its last entry, has no negative
 direction. Forming and factoring it moves entry (j, k) by at most e times the root of the two diagonal entries' product,
@@ -12,7 +12,7 @@ from .rows import DAMPING, Rows, sum_rounding
 
 @routine
 def squares_reach(rows: Rows, weights: Array, line: int, gram: Array, ceiling: float) -> bool:
-    """Whether least squares on the rows of weight 1 surely leaves a sum of squares of at least `ceiling`."""
+    """Say whether least squares on the rows of weight 1 surely leaves a sum of squares of at least `ceiling`."""
     m = len(gram)
     for j in range(m):
         for k in range(j + 1):

@@ -1,4 +1,4 @@
-"""The rows that a proof works on, and the rounding error of a linear function of them.
+"""Define the rows that a proof works on, and the rounding error of a linear function of them.
 
 Each entry is an exact value rounded once. So a function f, summed in any order over the m columns, is off at a row by
 at most ``(m + 1) u * reach * sum |f|``, where u is 2**-53 and the row's reach is at least its largest entry.
@@ -15,7 +15,10 @@ UNIT = 2.0**-53
 
 
 class Rows(NamedTuple):
-    """Past the last row, the last column is NaN and every comparison of a residual is false."""
+    """The rows of a proof are padded.
+
+    Past the last row, the last column is NaN and every comparison of a residual is false.
+    """
 
     data: Array  # [column, row]
     sizes: Array  # [REACH or DAMPING, row]
@@ -28,7 +31,7 @@ REACH, DAMPING = range(2)
 
 
 def new_rows(columns: Array, far: float = 1024.0) -> Rows:
-    """Padded for the kernels, with weights that damp the rows beyond `far`."""
+    """Return the rows padded for the kernels, with weights that damp those beyond `far`."""
     m, n = columns.shape
     reach = np.ldexp(1.0, np.frexp(np.maximum(np.abs(columns).max(axis=0), 1e-60))[1])
     data = pad_rows(columns)
@@ -38,7 +41,7 @@ def new_rows(columns: Array, far: float = 1024.0) -> Rows:
 
 @step
 def values_at(rows: Rows, functions: Array, k: int, first: int) -> Vec:
-    """Function k at a run of rows."""
+    """Evaluate function k at a run of rows."""
     value = load_run(rows.data, 0, first) * item(functions, k, 0)
     for j in range(1, len(rows.data)):
         value = fma(load_run(rows.data, j, first), item(functions, k, j), value)
@@ -47,5 +50,5 @@ def values_at(rows: Rows, functions: Array, k: int, first: int) -> Vec:
 
 @step
 def sum_rounding(rows: Rows) -> float:
-    """The relative error of a sum of n non-negative terms, each a few operations deep, taken in runs."""
+    """Return the relative error of a sum of n non-negative terms, each a few operations deep, taken in runs."""
     return (rows.n / RUN + 32) * 2 * UNIT

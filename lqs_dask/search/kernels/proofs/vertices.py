@@ -1,4 +1,4 @@
-"""The vertex search: pass over every subset whose fits surely do not beat a ceiling.
+"""Search the vertices, passing over every subset whose fits surely do not beat a ceiling.
 
 Take p + 1 independent rows of ``[X y]``, and signs s. One function has the value s_k at row k. It is the residual of a
 fit divided by a width t, and with l_k the response's share in the function that is 1 at row k, ``1/t = sum s_k l_k``.
@@ -40,7 +40,7 @@ _USUAL_EDGE = 2.1  # Near a good fit, the h-th residual is about this many times
 
 
 class Vertex(NamedTuple):
-    """Working storage."""
+    """This is the working storage of the vertex search."""
 
     inverse: Inverse
     subset: Array
@@ -55,7 +55,7 @@ class Vertex(NamedTuple):
 
 
 def new_vertex(rows: Rows, residues: Residues, size: int, nudges: Array) -> Vertex:
-    """Working storage for the subsets of `size` rows."""
+    """Return working storage for the subsets of `size` rows."""
     m = len(rows.data)
     inverse = new_inverse(m)
     lines = aligned((3, rows.data.shape[1]))
@@ -67,7 +67,7 @@ def new_vertex(rows: Rows, residues: Residues, size: int, nudges: Array) -> Vert
 
 @routine
 def _count_band(rows: Rows, vertex: Vertex, width: float, error: float) -> tuple[int, int]:
-    """Of the function with the vertex's signs: the rows that are surely inside a band, and those that may be."""
+    """Count the rows surely inside a band about the function with the vertex's signs, and those that may be."""
     combine(vertex.inverse, vertex.signs, vertex.functions, 0)
     inside = possible = 0
     for row in range(0, rows.n, RUN):
@@ -80,7 +80,10 @@ def _count_band(rows: Rows, vertex: Vertex, width: float, error: float) -> tuple
 
 @step
 def _trimmed_bound(rows: Rows, vertex: Vertex, h: int, edge: float) -> float:
-    """Any edge gives a lower bound on the sum of the h smallest values, and the h-th value gives that sum."""
+    """Return a lower bound on the sum of the h smallest values.
+
+    Any edge gives one, and the h-th value gives the sum itself.
+    """
     sums = full(load_run(vertex.lines, _VALUES, 0), 0.0)
     for row in range(0, rows.n, RUN):
         sums = sums + maximum(edge - load_run(vertex.lines, _VALUES, row), 0.0)
@@ -106,7 +109,7 @@ def _hyperplane_contends(rows: Rows, scoring: Scoring, vertex: Vertex, error: fl
 
 @routine
 def _pass_along_line(rows: Rows, h: int, vertex: Vertex, error: float, ceiling: float, most: int) -> int:
-    """After a regular p-subset under LTA: how many of the next last rows, up to `most`, surely lose too.
+    """Count the next last rows, up to `most`, that surely lose too after a regular p-subset under LTA.
 
     Their fits are f + t g, where f is this one, and g vanishes on the other rows and leaves out the response. A row
     fixes t to within its own doubt over its value of g, and that adds to the doubt of every residual.
@@ -141,7 +144,7 @@ def _pass_along_line(rows: Rows, h: int, vertex: Vertex, error: float, ceiling: 
 
 @step
 def _shares(vertex: Vertex, error: float) -> tuple[int, int]:
-    """Which l_k are surely negative, and which may be zero, as bits."""
+    """Return, as bits, which l_k are surely negative and which may be zero."""
     negative = unsure = 0
     for k in range(len(vertex.signs)):
         share = response_share(vertex.inverse, k)
@@ -268,7 +271,7 @@ def vertices(
     ranks: tuple[int, int],
     ceiling: float,
 ) -> int:
-    """The first contender in a range of subsets of p + 1 rows or of p, or else the end of the range."""
+    """Return the first contender in a range of subsets of p + 1 rows or of p, or else the end of the range."""
     rank, stop = ranks
     subset = vertex.subset
     m = len(vertex.signs)

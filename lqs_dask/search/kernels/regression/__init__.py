@@ -1,1 +1,1 @@
-"""The searches for LQS, LTS and LTA."""
+"""These kernels search for LQS, LTS and LTA."""

@@ -1,4 +1,4 @@
-"""The three criteria on sorted residuals, in either precision.
+"""Evaluate the three criteria on sorted residuals, in either precision.
 
 A window is h consecutive sorted values. Its *cost* is its width (LQS), its sum of squares about its
 mean (LTS) or its sum of distances to its median (LTA). Its *size* bounds the terms the cost was
@@ -17,7 +17,7 @@ SUM_BLOCK = 16  # Sums restart this often and are added to a base, which keeps t
 
 @step
 def objective_of(scoring: Scoring, cost: Vec) -> Vec:
-    """From a window's width, sum of squares or sum."""
+    """Return the objective that goes with a window's width, sum of squares or sum."""
     cost = maximum(cost, 0.0)
     if scoring.criterion == LQS:
         return cost * 0.5
@@ -26,7 +26,7 @@ def objective_of(scoring: Scoring, cost: Vec) -> Vec:
 
 @step
 def cost_of(scoring: Scoring, objective: Vec) -> Vec:
-    """The inverse of `objective_of`."""
+    """Return the window's width, sum of squares or sum that goes with an objective."""
     if scoring.criterion == LQS:
         return objective * 2.0
     return objective * objective * scoring.h if scoring.criterion == LTS else objective * scoring.h
@@ -34,13 +34,13 @@ def cost_of(scoring: Scoring, objective: Vec) -> Vec:
 
 @step
 def median_of(work: Residuals) -> Vec:
-    """The low median of the sorted residuals."""
+    """Return the low median of the sorted residuals."""
     return get(work.ordered, (work.n - 1) >> 1)
 
 
 @step
 def cost_about_zero(work: Residuals, scoring: Scoring) -> Vec:
-    """The cost with no intercept to choose, from sorted absolute residuals."""
+    """Return the cost with no intercept to choose, from sorted absolute residuals."""
     if scoring.criterion == LQS:
         return get(work.ordered, scoring.h - 1) * 2.0
     cost = full(work.ordered, 0.0)
@@ -52,7 +52,7 @@ def cost_about_zero(work: Residuals, scoring: Scoring) -> Vec:
 
 @step
 def sum_outward(work: Residuals, direction: int, count: int) -> None:
-    """Entry k sums the distances to the median, and their squares, between the median and edge k.
+    """Sum the distances to the median, and their squares, from the median out to each edge.
 
     Every window holds the median, so its sums never pass through an outlier beyond it.
     """
@@ -79,7 +79,7 @@ def sum_outward(work: Residuals, direction: int, count: int) -> None:
 
 @step
 def window(work: Residuals, criterion: int, h: int, k: int, median: Vec) -> tuple[Vec, Vec, Vec]:
-    """The cost, size and centre of the window that starts at sorted row k."""
+    """Return the cost, size and centre of the window that starts at sorted row k."""
     ordered = work.ordered
     sums = work.sums
     if criterion == LQS:
@@ -144,7 +144,7 @@ def rule_out_unbalanced(work: Residuals, scoring: Scoring, margin: Vec, drift: f
 
 @step
 def centre_range(work: Residuals, scoring: Scoring, limit: Vec) -> tuple[Vec, Vec]:
-    """The centres of the first and the last window that cost at most `limit`. Centres only rise."""
+    """Return the centres of the first and the last window that cost at most `limit`. Centres only rise."""
     first = last = full(limit, np.nan)
     final = work.n - scoring.h
     for k in range(final + 1):
@@ -155,7 +155,7 @@ def centre_range(work: Residuals, scoring: Scoring, limit: Vec) -> tuple[Vec, Ve
 
 @step
 def tied_centre(work: Residuals, scoring: Scoring, cost: Vec) -> Vec:
-    """The low median of the centres that tie for the least cost. A mean of two would cost more."""
+    """Return the low median of the centres that tie for the least cost. A mean of two would cost more."""
     limit = maximum(cost, 0.0) * TIED
     centre, last = centre_range(work, scoring, limit)
     if bits(centre < last):

@@ -50,7 +50,7 @@ class Exchange(NamedTuple):
 
 
 def new_exchange(columns: Array) -> Exchange:
-    """Working storage for exchanges on these columns."""
+    """Return working storage for exchanges on these columns."""
     m, n = columns.shape
     start = round_up(n, RUN)
     data, table, saved = (aligned((m, start + round_up(m, RUN))) for _ in range(3))
@@ -82,7 +82,7 @@ def _pivot(work: Exchange, k: int, row: int) -> None:
 
 @routine
 def _combine(work: Exchange) -> None:
-    """The sum of the functions with their signs."""
+    """Sum the functions with their signs."""
     for column in range(0, work.table.shape[1], RUN):
         value = load_run(work.table, 0, column) * work.signs[0]
         for k in range(1, len(work.table)):
@@ -114,7 +114,7 @@ def _keep(work: Exchange, fit: Array) -> None:
 
 @routine
 def _savings(work: Exchange, k: int, move: float, edge: float) -> float:
-    """How far the residuals lie under an edge, in sum, after a move along function k."""
+    """Return how far the residuals lie under an edge, in sum, after a move along function k."""
     residual = len(work.table) - 1
     sums = full(load_run(work.table, 0, 0), 0.0)
     for row in range(0, work.n, RUN):
@@ -125,7 +125,7 @@ def _savings(work: Exchange, k: int, move: float, edge: float) -> float:
 
 @routine
 def _absolute_sum(work: Exchange, h: int, k: int, move: float) -> tuple[float, float]:
-    """The trimmed sum after such a move, and its last term."""
+    """Return the trimmed sum after a move along function k, and its last term."""
     for column in range(0, work.table.shape[1], RUN):
         residuals = fma(load_run(work.table, k, column), move, load_run(work.table, len(work.table) - 1, column))
         store(work.lines, _VALUES, column, residuals)
@@ -170,7 +170,7 @@ def _descend_lta(work: Exchange, h: int, sweeps: int, fit: Array) -> None:
 
 @step
 def _farthest_covered(work: Exchange) -> int:
-    """The covered row that lies farthest outside the band, or -1."""
+    """Return the covered row that lies farthest outside the band, or -1."""
     sizes = full(load_run(work.lines, _VALUES, 0), 0.0)
     for row in range(0, work.n, RUN):
         sizes = maximum(sizes, abs(load_run(work.lines, _VALUES, row)) * load_run(work.lines, _COVERED, row))
@@ -185,7 +185,10 @@ def _farthest_covered(work: Exchange) -> int:
 
 @routine
 def _minimax(work: Exchange, ceiling: float) -> float:
-    """Stiefel's exchange on the covered rows. Its width only grows, so it gives up, with infinity, at the ceiling."""
+    """Run Stiefel's exchange on the covered rows.
+
+    Its width only grows, so it gives up, with infinity, at the ceiling.
+    """
     table = work.table
     m = len(work.table)
     response = work.coefficients + m - 1
@@ -215,7 +218,7 @@ def _minimax(work: Exchange, ceiling: float) -> float:
 
 @routine
 def _fit_covered(work: Exchange, ceiling: float) -> float:
-    """The minimax fit of the covered rows, starting from the defining rows that are among them."""
+    """Return the minimax fit of the covered rows, starting from the defining rows that are among them."""
     table = work.table
     lines = work.lines
     for k in range(len(table)):
@@ -239,7 +242,7 @@ def _fit_covered(work: Exchange, ceiling: float) -> float:
 
 @step
 def _swapped(work: Exchange, h: int, best: float) -> float:
-    """Trade a defining row for a near one outside the band, if that narrows it (Hawkins 1993)."""
+    """Exchange a defining row for a near one outside the band, if that narrows it (Hawkins 1993)."""
     lines = work.lines
     m = len(work.table)
     _mark(work, min(work.n, h + _ENTERING), _NEAR)

@@ -12,21 +12,21 @@ from ..subsets.space import SINGULAR, Cursor, Space, draw, drawn_level, leave, r
 
 
 class Batch(NamedTuple):
-    """Trials on their way from the enumeration through the screens."""
+    """A batch holds trials on their way from the enumeration through the screens."""
 
     fits: Array  # [coefficient, position]
     ranks: Array
 
 
 def new_batch(space: Space, capacity: int) -> Batch:
-    """With room past its capacity for a whole register of any kind."""
+    """Return an empty batch, with room past its capacity for a whole register of any kind."""
     width = round_up(capacity, 64) + 40
     return Batch(aligned((len(space.data) - 1, width)), np.zeros(width, np.int64))
 
 
 @step
 def copy_fit(source: Batch, position: int, target: Batch, place: int) -> None:
-    """With its rank."""
+    """Copy a fit and its rank from one batch to another."""
     for k in range(len(source.fits)):
         target.fits[k, place] = source.fits[k, position]
     target.ranks[place] = source.ranks[position]
@@ -101,7 +101,7 @@ def enumeration(
 def sampling(
     space: Space, cursor: Cursor, batch: Batch, ranks: tuple[int, int, int], most: int
 ) -> tuple[int, int, int]:
-    """The same from draws."""
+    """Fill a batch with the hyperplanes through drawn subsets."""
     rank, stop, _ = ranks
     fill = 0
     m = len(space.data)

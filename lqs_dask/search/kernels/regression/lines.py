@@ -19,7 +19,7 @@ _SHORT_RUN = 3 * WIDE  # It costs no more to eliminate such a run's rows along w
 
 @step
 def _line(tableau: Tableau, region: Region) -> tuple[Vec, Vec, bool]:
-    """The place of the line's base, its direction on the grid, and whether those are accurate."""
+    """Return the place of the line's base, its direction on the grid, and whether those are accurate."""
     table = tableau.table
     m = tableau.width
     residual = (m - 1) * m - 1
@@ -36,7 +36,7 @@ def _line(tableau: Tableau, region: Region) -> tuple[Vec, Vec, bool]:
 
 @step
 def _within_hull(region: Region, base: Vec, direction: Vec) -> tuple[float, float]:
-    """The distances along a line between which it is in the hull. An axis that gives NaN sets no limit."""
+    """Return the distances along a line between which it is in the hull. An axis that gives NaN sets no limit."""
     reciprocal = 1.0 / direction
     one = (load(region.frame, LOW, 0) - base) * reciprocal
     other = (load(region.frame, HIGH, 0) - base) * reciprocal
@@ -46,7 +46,7 @@ def _within_hull(region: Region, base: Vec, direction: Vec) -> tuple[float, floa
 
 @step
 def _append(tableau: Tableau, distance: float, rank: int, batch: Batch, fill: int) -> None:
-    """The same bits as the full enumeration gives."""
+    """Append a trial to the batch, with the same bits as the full enumeration gives it."""
     table = tableau.table
     m = tableau.width
     column = tableau.coefficients
@@ -60,7 +60,10 @@ def _append(tableau: Tableau, distance: float, rank: int, batch: Batch, fill: in
 def enumeration_within(
     region: Region, space: Space, cursor: Cursor, batch: Batch, ranks: tuple[int, int, int], most: int
 ) -> tuple[int, int, int]:
-    """As `enumeration`, but it cannot count the singular subsets, and may give a register more than `most` fits."""
+    """Fill a batch with the trials that may lie in a region.
+
+    Unlike `enumeration`, this cannot count the singular subsets, and may give a register more than `most` fits.
+    """
     rank, stop, _ = ranks
     fill = 0
     tableau = cursor.tableau

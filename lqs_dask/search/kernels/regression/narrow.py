@@ -1,4 +1,4 @@
-"""The first screen of a trial, which sorts 16-bit keys. What it cannot drop goes on to `trials.py`.
+"""Screen trials first by sorting 16-bit keys. What this cannot drop goes on to `trials.py`.
 
 Why it is sound
 ---------------
@@ -59,7 +59,7 @@ _KEYS_A_SPREAD = LARGEST_KEY / 4
 
 
 class Keys(NamedTuple):
-    """Working storage, with a trial in each lane."""
+    """This is working storage, with a trial in each lane."""
 
     data: Array  # [column, row]
     reach: Array  # The largest magnitude in each column, at least 1.
@@ -74,7 +74,7 @@ class Keys(NamedTuple):
 
 
 def new_keys(columns: Array, triangle: Array) -> Keys:
-    """Working storage for sorting 16-bit keys."""
+    """Return working storage for sorting 16-bit keys."""
     m, n = columns.shape
     data = pad_rows(columns, np.float32)
     padded = round_up(n, BLOCK)
@@ -188,7 +188,7 @@ def _centre_range(work: Keys, final: int, limit: Vec) -> tuple[Vec, Vec]:
 
 @routine
 def _dropped(work: Keys, scoring: Scoring, batch: Batch, position: int, best: Best) -> int:
-    """The lanes, as bits, whose trials are proved not to matter."""
+    """Return the lanes, as bits, whose trials are proved not to matter."""
     scale, offset, reach = _guess(work, batch, position)
     _sort_keys(work, scale, offset)
     h = scoring.h

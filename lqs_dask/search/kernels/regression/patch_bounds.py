@@ -47,7 +47,10 @@ FIRST, LAST = range(2)
 
 
 class Intervals(NamedTuple):
-    """Working storage. The data are the whitened columns, then each row's rounding error, and then zeros."""
+    """This is the working storage for bounding patches.
+
+    The data are the whitened columns, then each row's rounding error, and then zeros.
+    """
 
     lower: Residuals  # Its `fit` is the patch's centre. Its `ordered` ends up as the middles.
     upper: Residuals  # Its `fit` is the patch's half-widths. Its `ordered` ends up as the radii.
@@ -57,7 +60,7 @@ class Intervals(NamedTuple):
 
 
 def new_intervals(whitened: Array, errors: Array) -> Intervals:
-    """For whitened columns whose rows have these rounding errors."""
+    """Return working storage for whitened columns whose rows have these rounding errors."""
     columns = np.vstack([whitened, errors + 16 * _ROUNDING * np.abs(whitened).sum(axis=0), np.zeros(len(errors))])
     fine = pad_rows(np.vstack([whitened, errors]))
     fine[0, len(errors) :] = np.nan
@@ -87,7 +90,7 @@ def _sort_ends(lower: Residuals, upper: Residuals) -> None:
 
 @step
 def _sum_radii(upper: Residuals, direction: int, count: int) -> None:
-    """Their squares, from the median outward, in the places where `sum_outward` leaves its sums."""
+    """Sum the squared radii from the median outward, in the places where `sum_outward` leaves its sums."""
     row = (upper.n - 1) >> 1
     total = full(upper.ordered, 0.0)
     for _ in range(count):
@@ -130,7 +133,7 @@ def _score_windows(lower: Residuals, upper: Residuals, scoring: Scoring) -> Vec:
 
 @step
 def _rise(lower: Residuals, upper: Residuals, scoring: Scoring, k: int) -> tuple[Vec, Vec]:
-    """The cost of window k + 1 less that of window k, and the error in that and in a sum of such."""
+    """Return the cost of window k + 1 less that of window k, and the error in that and in a sum of such."""
     h = scoring.h
     values = lower.ordered
     radii = upper.ordered
@@ -167,7 +170,7 @@ def _rule_out_beaten(lower: Residuals, upper: Residuals, scoring: Scoring, most:
 
 @routine
 def certified(work: Intervals, scoring: Scoring, best: Best, unit: Vec) -> tuple[int, int]:
-    """The lanes, as bits, whose patches hold no winner, and those that can raise no maximum.
+    """Return the lanes, as bits, whose patches hold no winner, and those that can raise no maximum.
 
     A unit of objective here is at least `unit`.
     """

@@ -1,4 +1,4 @@
-"""A second chance for an LTS patch that float32 could not certify, because it lies near a diagnostic maximum.
+"""Give a second chance to an LTS patch that float32 could not certify, because it lies near a diagnostic maximum.
 
 The diagnostic is smooth there, so that thousands of trials come within float32's error of it. But in a small patch each
 window that may be the best usually holds the same rows throughout. Its centre is then linear in the direction. Its
@@ -28,14 +28,14 @@ def _of_lane(rows: Array, row: int, lane: int) -> float:
 
 @step
 def _range_of(work: Intervals, lane: int, row: int) -> tuple[float, float]:
-    """Of a sorted residual, over the patch."""
+    """Return the range of a sorted residual over the patch."""
     middle, radius = _of_lane(work.lower.ordered, row, lane), _of_lane(work.upper.ordered, row, lane)
     return middle - radius, middle + radius
 
 
 @step
 def _is_parted(work: Intervals, lane: int, row: int) -> bool:
-    """Whether the same rows lie below that sorted place all over the patch."""
+    """Say whether the same rows lie below that sorted place all over the patch."""
     return row == 0 or row == work.lower.n or _range_of(work, lane, row - 1)[1] < _range_of(work, lane, row)[0]
 
 
@@ -66,7 +66,7 @@ def _cover(work: Intervals, lane: int, low: float, high: float) -> tuple[float, 
 
 @step
 def _measure_axes(work: Intervals, lane: int, h: int, centre: float, objective: float) -> None:
-    """Along each side of the patch, the slopes of the window's centre and of its objective."""
+    """Store the slopes of the window's centre and of its objective along each side of the patch."""
     for j in range(len(work.fine) - 1):
         width = _of_lane(work.upper.fit, j, lane)
         sums = wide(0.0)
@@ -82,7 +82,7 @@ def _measure_axes(work: Intervals, lane: int, h: int, centre: float, objective: 
 
 @step
 def _raises_none(work: Intervals, lane: int, h: int, k: int, best: Best) -> bool:
-    """Whether no trial of the patch whose best window is k can raise a maximum."""
+    """Say whether no trial of the patch whose best window is k can raise a maximum."""
     size = len(work.fine) - 1
     low = _range_of(work, lane, k)[0]
     high = _range_of(work, lane, k + h - 1)[1]
@@ -112,7 +112,7 @@ def _raises_none(work: Intervals, lane: int, h: int, k: int, best: Best) -> bool
 
 @routine
 def certified_by_windows(work: Intervals, lane: int, h: int, best: Best) -> bool:
-    """For the patch in that lane, which `certified` has just found to hold no winner."""
+    """Say whether the patch in that lane, which `certified` found to hold no winner, can raise no maximum either."""
     first, last = int(_of_lane(work.windows, FIRST, lane)), int(_of_lane(work.windows, LAST, lane))
     if last - first >= _MOST_WINDOWS:
         return False

@@ -1,12 +1,12 @@
-"""Patches of directions, which drop the trials of a fit with one or two predictors by a look-up.
+"""Drop the trials of a fit with one or two predictors by looking up their patch of directions.
 
 A trial's objective, up to a factor, and all its ratios depend only on the direction of its coefficients in the
 whitened columns. Directions are mapped to the faces of a cube, and each face to a grid of bytes. The grid is in Morton
 order, so that every *patch*, a square of side 2**k, is one stretch of it. A byte holds the k of the patch that it lies
-in, or that patch's fate. When a trial lands in an open patch, `patch_bounds.py` either certifies the patch or it is split.
+in, or that patch's fate. When a trial lands in an open patch, `patch_bounds.py` certifies the patch or it is split.
 
-Threads share a grid without a lock. A byte is marked as certified only with a whole patch that was proved, so a race can
-only lose a certificate. The proof holds against any thread's winner and maxima, since those come from real trials.
+Threads share a grid without a lock. A byte is marked as certified only with a whole patch that was proved, so a race
+can only lose a certificate. The proof holds against any thread's winner and maxima, which come from real trials.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _FIRST_PATCHES = 4  # Bits of each coordinate.
 
 
 class Grid(NamedTuple):
-    """The patches of directions, and what is known of each."""
+    """A grid holds the patches of directions, and what is known of each."""
 
     states: Array  # [face and place]. The last byte stands for directions that could not be computed.
     spaced: Array  # A coordinate with its bits spread out for Morton order.
@@ -37,7 +37,7 @@ class Grid(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """Working storage: the patches to be tried, and each trial's place."""
+    """This is working storage: the patches to be tried, and each trial's place."""
 
     firsts: Array
     levels: Array
@@ -47,7 +47,7 @@ class Queue(NamedTuple):
 
 
 def new_grid(triangle: Array, depth: int) -> Grid:
-    """With 2^depth patches along each slope, and none of them tried."""
+    """Return a grid with 2^depth patches along each slope, none of them tried."""
     slopes = len(triangle) - 1
     steps = np.arange(2**depth)
     states = np.full(((slopes + 1) << slopes * depth) + 1, max(depth - _FIRST_PATCHES, 0), np.uint8)
@@ -57,14 +57,14 @@ def new_grid(triangle: Array, depth: int) -> Grid:
 
 
 def new_queue(capacity: int) -> Queue:
-    """Working storage for the patches that wait to be tried, one in each lane."""
+    """Return working storage for the patches that wait to be tried, one in each lane."""
     firsts, levels = np.zeros((2, COARSE_LANES), np.int64)
     return Queue(firsts, levels, aligned(COARSE_LANES, np.float32), aligned((3, WIDE)), np.zeros(capacity, np.int64))
 
 
 @step
 def _locate(grid: Grid, queue: Queue, batch: Batch, position: int) -> None:
-    """Of WIDE trials."""
+    """Find the patch of each of WIDE trials."""
     triangle = grid.triangle
     slopes = len(grid.triangle) - 1
     side = 1 << grid.depth
@@ -137,8 +137,10 @@ def _try_patches(grid: Grid, queue: Queue, work: Intervals, scoring: Scoring, co
 def patch_screen(
     grid: Grid, queue: Queue, work: Intervals, scoring: Scoring, batch: Batch, count: int, best: Best, credit: int
 ) -> tuple[int, int]:
-    """Keep at the front of the batch the trials in patches that are not certified, trying about `credit` patches at most.
-    Return the numbers of trials kept and of patches tried."""
+    """Keep at the front of the batch the trials in patches that are not certified.
+
+    About `credit` patches are tried at most. Return the numbers of trials kept and of patches tried.
+    """
     for position in range(0, count, WIDE):
         _locate(grid, queue, batch, position)
     tried = 0

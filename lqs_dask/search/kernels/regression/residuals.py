@@ -1,4 +1,4 @@
-"""The working storage for one register of trials, one trial to a lane."""
+"""Define the working storage for one register of trials, one trial to a lane."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from ..simd.vector import Array, lane_rows, pad_rows, round_up
 
 
 class Residuals(NamedTuple):
-    """In one precision. The arrays from `fit` on are `lane_rows`."""
+    """This is the storage for a register of trials, in one precision. The arrays from `fit` on are `lane_rows`."""
 
     data: Array  # [column, row]
     reach: Array  # The largest magnitude in each column, at least 1.
@@ -25,7 +25,7 @@ class Residuals(NamedTuple):
 
 
 def new_residuals(columns: Array, dtype: type) -> Residuals:
-    """The columns in that precision, with working storage."""
+    """Return the columns in that precision, with working storage."""
     m, n = columns.shape
     data = pad_rows(columns, dtype)
     padded = round_up(n, BLOCK)

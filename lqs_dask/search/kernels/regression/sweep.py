@@ -1,4 +1,4 @@
-"""The LQS or LTS line of each of many small groups, by one sweep over the slopes (Hössjer 1995).
+"""Find the LQS or LTS line of each of many small groups, by one sweep over the slopes (Hössjer 1995).
 
 The order of the residuals changes only at the slopes of pairs of rows, and then only a little, so an insertion sort
 keeps it. With an intercept, the h rows of the minimum are a run in that order, and without one they are the first h by
@@ -21,7 +21,7 @@ _EQUAL = 2.0**-38
 
 
 def new_sweep(n: int) -> Array:
-    """Room for the rows in their present order, and for what is known of each run of them."""
+    """Return room for the rows in their present order, and for what is known of each run of them."""
     return np.zeros((_CHANGED + 1, n + 1))
 
 
@@ -37,7 +37,10 @@ def _begin(work: Array, x: Array, y: Array) -> None:
 
 @routine
 def _reorder(work: Array, slope: float, signed: bool) -> None:
-    """By the residuals at this slope, or their sizes. Each place that a row passes is marked as changed."""
+    """Sort the rows by their residuals at this slope, or by their sizes.
+
+    Each place that a row passes is marked as changed.
+    """
     n = work.shape[1] - 1
     for k in range(n):
         residual = work[_Y, k] - slope * work[_X, k]
@@ -85,7 +88,7 @@ def _sum_outward(work: Array, n: int, middle: int) -> None:
 
 @routine
 def _trial(work: Array, scoring: Scoring) -> tuple[float, float]:
-    """The best intercept at the present slope, and its objective. Of tied runs, that of the low median."""
+    """Return the best intercept at the present slope, and its objective. Of tied runs, that of the low median."""
     n, h = work.shape[1] - 1, scoring.h
     middle = (n - 1) >> 1
     least = np.inf
@@ -112,7 +115,7 @@ def _trial(work: Array, scoring: Scoring) -> tuple[float, float]:
 
 @step
 def _rank_of(slope: float, by_rank: Array) -> int:
-    """Of the first pair that has this slope."""
+    """Return the rank of the first pair that has this slope."""
     rank = 0
     while rank < len(by_rank) - 1 and not abs(by_rank[rank] - slope) <= 1e-13 * abs(slope):
         rank += 1
@@ -121,7 +124,9 @@ def _rank_of(slope: float, by_rank: Array) -> int:
 
 @step
 def _try_pairs(work: Array, scoring: Scoring, slopes: Array, by_rank: Array, best: Array, maxima: Array) -> None:
-    """The trials of the full search: they give the resistant diagnostic, and the LQS line by the same rule for ties."""
+    """Try the pairs of the full search, which give the resistant diagnostic, and the LQS line by the same rule for
+    ties.
+    """
     for slope in slopes:
         if slope == np.inf:
             break
@@ -166,7 +171,7 @@ def _fit_run(work: Array, scoring: Scoring, first: int, best: Array) -> None:
 
 @step
 def _try_runs(work: Array, scoring: Scoring, slopes: Array, best: Array) -> None:
-    """Before the first slope, and after each."""
+    """Try every run of h rows, before the first slope and after each."""
     n = work.shape[1] - 1
     h = scoring.h
     slope = slopes[0] - 1 - abs(slopes[0])
@@ -196,7 +201,10 @@ def _try_through_origin(work: Array, scoring: Scoring, slopes: Array, best: Arra
 def sweep(
     x: Array, y: Array, slopes: Array, by_rank: Array, scoring: Scoring, work: Array, outcomes: Array, maxima: Array
 ) -> None:
-    """Each argument with two axes has a line for each group. `slopes` are those `by_rank`, sorted. Infinity is none.
+    """Find the best line of each group.
+
+    Each argument with two axes has a line for each group. `slopes` are those `by_rank`, sorted, and infinity stands for
+    none.
 
     Only a search with an intercept fills `maxima`, the raw resistant diagnostic.
     """

@@ -1,4 +1,4 @@
-"""Regression trials: a float32 screen, and the float64 evaluation that alone decides the answer.
+"""Score regression trials by a float32 screen, and then by the float64 evaluation that alone decides the answer.
 
 Why the screen is sound
 -----------------------
@@ -92,7 +92,7 @@ def _sort_residuals(work: Residuals, scoring: Scoring, batch: Batch, position: i
 
 @step
 def _dropped(work: Residuals, scoring: Scoring, batch: Batch, position: int, best: Best) -> int:
-    """The lanes, as bits, whose trials are proved not to matter."""
+    """Return the lanes, as bits, whose trials are proved not to matter."""
     reach = _sort_residuals(work, scoring, batch, position)
     g = 2 * (len(work.data) + 4) * ROUNDING
     additions = scoring.h / SUM_BLOCK + SUM_BLOCK if scoring.adjust else scoring.h
@@ -138,7 +138,10 @@ def coarse_screen(work: Residuals, scoring: Scoring, batch: Batch, count: int, b
 
 @step
 def _rows_on_plane(work: Residuals, scoring: Scoring, centre: Vec) -> Vec:
-    """Among exact fits the one through the most rows wins: its objective is minus their number."""
+    """Count the rows on a plane.
+
+    Among exact fits the one through the most rows wins, so its objective is minus their number.
+    """
     count = full(centre, 0.0)
     for row in range(work.n):
         count = select(abs(get(work.values, row) - centre) <= 16 * scoring.zero, count + 1.0, count)

@@ -1,1 +1,1 @@
-"""The searches for the MVE and the exact MCD."""
+"""These kernels search for the MVE and the exact MCD."""

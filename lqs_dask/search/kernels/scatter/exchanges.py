@@ -19,7 +19,7 @@ _PIVOT, _ADDED, _BARRED = range(3)
 
 
 class Products(NamedTuple):
-    """Working storage."""
+    """This is the working storage of the MCD's exchanges."""
 
     whitened: Array  # [function, row]
     matrix: Array  # G
@@ -27,14 +27,14 @@ class Products(NamedTuple):
 
 
 def new_products(m: int, n: int) -> Products:
-    """Working storage for the products of n rows of m columns."""
+    """Return working storage for the products of n rows of m columns."""
     width = round_up(n, RUN)
     return Products(aligned((m, width)), aligned((n, width)), aligned((3, width)))
 
 
 @step
 def _fill(sample: Sample, work: StepStorage, products: Products, h: int) -> None:
-    """After a refit."""
+    """Fill in the products of every two rows, after a refit."""
     data = sample.data
     m = len(sample.data)
     whitened = products.whitened

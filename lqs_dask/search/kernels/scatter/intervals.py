@@ -1,4 +1,4 @@
-"""The minimum volume ellipsoid of one column in each of many small groups: an interval about a pair's midpoint."""
+"""Find the minimum volume ellipsoid of one column in each of many groups, an interval about a pair's midpoint."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ _LOWER = 1 - 2.0**-38  # Of equal intervals the first pair's wins, as in the ful
 
 @Kernel
 def intervals(x: Array, ordered: Array, h: int, centres: Array, radii: Array) -> None:
-    """`x` has a line for each group, and `ordered` has them sorted. A pair must have two values."""
+    """Find each group's interval.
+
+    `x` has a line for each group, and `ordered` has them sorted. A pair must have two values.
+    """
     n = x.shape[1]
     for group in range(len(x)):
         values = ordered[group]

@@ -1,4 +1,4 @@
-"""The scan over ellipsoids on every subset of q + 1 rows.
+"""Scan the ellipsoids on every subset of q + 1 rows.
 
 A simplex of m = q + 1 rows gives every row barycentric coordinates w, and its squared Mahalanobis
 distance to the simplex's mean and covariance is ``q (|w|**2 - 1/m)``. The objective is the q-th root
@@ -47,13 +47,16 @@ _ROUNDING = 2.0**-24
 
 
 def new_scratch(m: int, n: int) -> tuple[Array, Array]:
-    """The lines above, and room for the prefix's functions in float32."""
+    """Return the scan's scratch lines, and room for the prefix's functions in float32."""
     return aligned((4, round_up(n, RUN) + WIDE)), aligned((m, round_up(n, RUN)), np.float32)
 
 
 @step
 def _squared_norms(table: Array, base: int, q: int, last: int, reciprocal: float, row: int) -> Vec:
-    """Of a run of rows, in the simplex that `last` completes. The prefix's functions start at `base`."""
+    """Return the squared norms of a run of rows, in the simplex that `last` completes.
+
+    The prefix's functions start at `base`.
+    """
     height = load_run(table, base + q, row) * reciprocal
     squares = height * height
     for k in range(base, base + q):
@@ -73,8 +76,10 @@ def _prefix_determinant(tableau: Tableau) -> float:
 
 @step
 def _set_limits(tableau: Tableau, first: int, product: float, log_best: float, scratch: Array) -> None:
-    """For WIDE last rows from `first`: the last pivot's reciprocal, and a norm at least as large as
-    the one that would equal the best volume."""
+    """Set the limits of WIDE last rows from `first`.
+
+    Each gets the last pivot's reciprocal, and a norm at least as large as the one that would equal the best volume.
+    """
     m = tableau.width
     pivots = load(tableau.table, m * m - 1, first)
     determinants = abs(pivots) * product

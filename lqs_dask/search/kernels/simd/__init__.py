@@ -1,1 +1,1 @@
-"""Vector plumbing, and the sorting, selection and logarithms built on it. No statistics."""
+"""This package holds vector types, and the sorting, selection and logarithms built on them. It has no statistics."""

@@ -1,4 +1,4 @@
-"""Blocks of WIDE columns by WIDE rows in float32, for products of a table with a vector from either side.
+"""Multiply a table by a vector from either side, in float32 blocks of WIDE columns by WIDE rows.
 
 A block has one register for each column. Its shape is the same on every processor, and so is the order of every sum.
 """
@@ -25,7 +25,7 @@ KEPT_FIRST = (
 
 @intrinsic
 def load_block(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """``matrix[i : i + WIDE, j : j + WIDE]``."""
+    """Load ``matrix[i : i + WIDE, j : j + WIDE]``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         places = ([values[0], builder.add(values[1], values[1].type(k)), values[2]] for k in range(WIDE))
@@ -37,7 +37,7 @@ def load_block(context: Any, matrix: Any, i: Any, j: Any) -> Any:
 
 @intrinsic
 def store_block(context: Any, matrix: Any, i: Any, j: Any, block: Any) -> Any:
-    """The reverse of `load_block`."""
+    """Store a block at ``matrix[i : i + WIDE, j : j + WIDE]``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         one = types.none(*signature.args[:3], _ROW)
@@ -50,13 +50,13 @@ def store_block(context: Any, matrix: Any, i: Any, j: Any, block: Any) -> Any:
 
 @intrinsic
 def spread_block(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """A block whose column k has ``matrix[i, j + k]`` in every lane."""
+    """Return a block whose column k has ``matrix[i, j + k]`` in every lane."""
     return _BLOCK(matrix, i, j), spreader(_BLOCK)
 
 
 @intrinsic
 def add_products(context: Any, start: Any, block: Any, factors: Any) -> Any:
-    """`start` plus each column of the block times that column of the factors."""
+    """Return `start` plus each column of the block times that column of the factors."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = builder.extract_value(values[0], 0)
@@ -69,7 +69,7 @@ def add_products(context: Any, start: Any, block: Any, factors: Any) -> Any:
 
 @intrinsic
 def column_totals(context: Any, block: Any) -> Any:
-    """A register whose lane k is the sum of column k."""
+    """Return a register whose lane k is the sum of column k."""
 
     def folded(builder: Any, a: Any, b: Any, lanes: list[int], gap: int) -> Any:
         first, second = (builder.shuffle_vector(a, b, _WHOLE([k + shift for k in lanes])) for shift in (0, gap))
@@ -87,7 +87,7 @@ def column_totals(context: Any, block: Any) -> Any:
 
 @intrinsic
 def single(context: Any, vector: Any) -> Any:
-    """WIDE float64 values, rounded to float32."""
+    """Round WIDE float64 values to float32."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return pack(builder, [builder.fptrunc(builder.extract_value(values[0], 0), _ROW.register)])
@@ -97,7 +97,7 @@ def single(context: Any, vector: Any) -> Any:
 
 @intrinsic
 def double(context: Any, vector: Any) -> Any:
-    """The reverse of `single`."""
+    """Widen WIDE float32 values to float64."""
     kind = Vector(types.float64, WIDE)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -108,7 +108,7 @@ def double(context: Any, vector: Any) -> Any:
 
 @intrinsic
 def times_sign(context: Any, values: Any, signs: Any) -> Any:
-    """The values, negated where the other register's sign is set."""
+    """Return the values, negated where the other register's sign is set."""
 
     def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         value, sign = (builder.bitcast(builder.extract_value(each, 0), _WHOLE) for each in operands)
@@ -132,7 +132,7 @@ def _permuted(builder: Any, value: Any, lanes: Any) -> Any:
 
 @intrinsic
 def permuted(context: Any, values: Any, order: Any) -> Any:
-    """The lanes of a register, or of each in a block, in the order of a row of KEPT_FIRST."""
+    """Return the lanes of a register, or of each in a block, in the order of a row of KEPT_FIRST."""
 
     def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         lanes = builder.bitcast(builder.extract_value(operands[1], 0), _WHOLE)

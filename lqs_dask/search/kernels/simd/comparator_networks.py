@@ -1,4 +1,4 @@
-"""Comparator networks on rows of lanes, held in registers from first load to last store."""
+"""Build comparator networks on rows of lanes, held in registers from first load to last store."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ _I32 = ir.IntType(32)
 
 
 def merging(size: int, first: int = 0) -> Pairs:
-    """Batcher's comparators that merge `size` rows: a sorted half, rounded up, and the sorted rest."""
+    """Return batcher's comparators that merge `size` rows: a sorted half, rounded up, and the sorted rest."""
 
     def merge(rows: range) -> list[tuple[int, int]]:
         if len(rows) == 2:
@@ -30,7 +30,7 @@ def merging(size: int, first: int = 0) -> Pairs:
 
 
 def sorting(size: int, first: int = 0) -> Pairs:
-    """The comparators of Batcher's odd-even merge sort, on `size` wires from `first`."""
+    """Return the comparators of Batcher's odd-even merge sort, on `size` wires from `first`."""
     half = (size + 1) // 2
     return [*sorting(half, first), *sorting(size - half, first + half), *merging(size, first)] if size > 1 else []
 
@@ -53,7 +53,7 @@ def _registers(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 
 
 def network(pairs: Pairs) -> Any:
-    """A network that is called as ``(source, target, rows, lower, upper)``, with a tuple of row numbers.
+    """Return a network that is called as ``(source, target, rows, lower, upper)``, with a tuple of row numbers.
 
     `lower` is added to the first half of them and `upper` to the second.
     """
@@ -74,7 +74,7 @@ def network(pairs: Pairs) -> Any:
 
 
 def family(networks: dict[int, Pairs], stride: int) -> Any:
-    """Networks on rows `stride` apart, called as ``(source, target, key, lower, upper)``."""
+    """Return networks on rows `stride` apart, called as ``(source, target, key, lower, upper)``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def slot(size: int, array: int, k: int) -> Any:
@@ -99,7 +99,7 @@ def family(networks: dict[int, Pairs], stride: int) -> Any:
 
 @intrinsic(prefer_literal=True)
 def strided(context: Any, count: Any, lower: Any, upper: Any, stride: Any, limit: Any) -> Any:
-    """Row numbers for a network: half from `lower` and half from `upper`, none past `limit`."""
+    """Return row numbers for a network: half from `lower` and half from `upper`, none past `limit`."""
     if not isinstance(count, types.IntegerLiteral):
         return None
     half = count.literal_value // 2

@@ -1,4 +1,4 @@
-"""16-bit sort keys. A register holds twice as many of them as of float32, so their floats take two registers."""
+"""Define 16-bit sort keys. A register holds twice as many of them as of float32, so their floats take two registers."""
 
 from typing import Any
 
@@ -33,31 +33,31 @@ _WHOLE = ir.VectorType(_I32, KEY_LANES)
 
 
 def float_rows(rows: int) -> Array:
-    """Storage for `get_floats` and `put`."""
+    """Return storage for `get_floats` and `put`."""
     return aligned(rows * KEY_LANES, np.float32)
 
 
 @intrinsic
 def get_floats(context: Any, array: Any, row: Any) -> Any:
-    """One row of an array, as float32 values with a lane for each key."""
+    """Return one row of an array, as float32 values with a lane for each key."""
     return _FLOATS(array, row), reader(_FLOATS)
 
 
 @intrinsic
 def get_float_tile(context: Any, array: Any, row: Any) -> Any:
-    """As `get_floats`, for a tile of rows."""
+    """Return a tile of rows of an array, as float32 values with a lane for each key."""
     return _FLOAT_TILE(array, row), reader(_FLOAT_TILE)
 
 
 @intrinsic
 def load_floats(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """The float64 ``matrix[i, j : j + KEY_LANES]``, rounded."""
+    """Load the float64 ``matrix[i, j : j + KEY_LANES]``, rounded to float32."""
     return _FLOATS(matrix, i, j), converted(_FLOATS)
 
 
 @intrinsic
 def spread_floats(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """A tile whose row k has ``matrix[i, j + k]`` in every lane."""
+    """Return a tile whose row k has ``matrix[i, j + k]`` in every lane."""
     return _FLOAT_TILE(matrix, i, j), spreader(_FLOAT_TILE)
 
 
@@ -75,7 +75,7 @@ def _nearest_whole(builder: Any, values: Any) -> Any:
 
 @intrinsic
 def to_keys(context: Any, floats: Any) -> Any:
-    """Rounded to nearest, and saturated. A lane that is not under 2**31 in size gets any key."""
+    """Round floats to the nearest key, saturating. A lane that is not under 2**31 in size gets any key."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = []
@@ -92,7 +92,7 @@ def to_keys(context: Any, floats: Any) -> Any:
 
 @intrinsic
 def key_at(context: Any, keys: Any, row: Any) -> Any:
-    """One row of keys, as floats."""
+    """Return one row of keys, as floats."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         whole = builder.sext(builder.extract_value(reader(_KEYS)(context, builder, signature, values), 0), _WHOLE)

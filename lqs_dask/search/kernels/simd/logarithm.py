@@ -1,4 +1,4 @@
-"""Logarithm and power from IEEE operations alone: system libraries differ in their last bits."""
+"""Compute logarithms and powers from IEEE operations alone, since system libraries differ in their last bits."""
 
 import math
 
@@ -14,7 +14,7 @@ _LN2 = math.log(2)
 
 @step
 def log2(value: Vec) -> Vec:
-    """Of positive float64 lanes, to about 1e-16."""
+    """Return the base-2 logarithm of positive float64 lanes, to about 1e-16."""
     fraction = mantissa(value)
     exponent = exponent_field(value) - _FIELD_OF_ONE
     high = fraction > _ROOT_TWO
@@ -28,7 +28,7 @@ def log2(value: Vec) -> Vec:
 
 @step
 def exp2(value: Vec) -> Vec:
-    """Of float64 lanes, saturating at 2**±1000."""
+    """Return 2 to the power of float64 lanes, saturating at 2**±1000."""
     value = minimum(maximum(value, -1000.0), 1000.0)
     field = value + _FIELD_OF_ONE  # Rounds to a whole number.
     fraction = value - (field - _FIELD_OF_ONE)
@@ -40,7 +40,7 @@ def exp2(value: Vec) -> Vec:
 
 @step
 def log2_below(value: Vec) -> Vec:
-    """A quick lower bound, within 0.002."""
+    """Return a quick lower bound on the base-2 logarithm, within 0.002."""
     fraction = mantissa(value) - 1.0
     bulge = fma(-fraction, fraction, fraction) * fma(fraction, -0.157, 0.417)
     return (exponent_field(value) - _FIELD_OF_ONE) + (fraction + bulge)
@@ -48,7 +48,7 @@ def log2_below(value: Vec) -> Vec:
 
 @step
 def exp2_above(value: Vec) -> Vec:
-    """A quick upper bound, within 0.04%. Infinite from 2**1000."""
+    """Return a quick upper bound on a power of 2, within 0.04%. It is infinite from 2**1000."""
     clipped = minimum(maximum(value, -1000.0), 1000.0)
     field = clipped + _FIELD_OF_ONE
     fraction = clipped - (field - _FIELD_OF_ONE)

@@ -1,4 +1,4 @@
-"""The h-th smallest of one row of values, by counting."""
+"""Find the h-th smallest of one row of values, by counting."""
 
 import numpy as np
 
@@ -20,14 +20,16 @@ def _at_most(values: Array, n: int, limit: float) -> int:
 
 @routine
 def smallest(values: Array, n: int, h: int) -> tuple[float, int]:
-    """The h-th smallest of ``values[0, :n]``, and how many are at most that. None is negative, and
-    the padding is infinite."""
+    """Return the h-th smallest of ``values[0, :n]``, and how many are at most that.
+
+    None is negative, and the padding is infinite.
+    """
     return smallest_near(values, n, h, values[0, n >> 1], _BINADE)
 
 
 @routine
 def smallest_near(values: Array, n: int, h: int, guess: float, stride: int) -> tuple[float, int]:
-    """The same, and sooner if it is within `stride` floats of the guess.
+    """Return the h-th smallest value as `smallest` does, and sooner if it is within `stride` floats of the guess.
 
     Such floats are ordered as their bits are. So the bits are bracketed by growing strides, and then searched by
     interpolating the counts, or by bisection where that gains little.

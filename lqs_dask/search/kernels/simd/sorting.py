@@ -25,7 +25,7 @@ _merge2, _merge4, _merge8, _merge16 = (network(merging(size)) for size in (2, 4,
 
 
 def _plan(blocks: int, first: int = 0) -> list[tuple[int, int]]:
-    """The steps of a merge sort with even halves, each as its first row and its number of blocks."""
+    """Return the steps of a merge sort with even halves, each as its first row and its number of blocks."""
     half = (blocks + 1) // 2
     halves = _plan(half, first) + _plan(blocks - half, first + half * BLOCK) if blocks > _LEAF else []
     return [*halves, (first, blocks)]

@@ -1,4 +1,4 @@
-"""The vector plumbing: a Numba type backed by LLVM vectors, and its primitives.
+"""Define a Numba type backed by LLVM vectors, and its primitives.
 
 A ``Vector`` holds one value per lane. It may be a *tile* of several such rows, which gives a loop
 that many independent accumulators in registers. Arithmetic broadcasts scalars over lanes and single
@@ -34,12 +34,12 @@ _I32 = ir.IntType(32)
 
 
 def round_up(count: int, multiple: int) -> int:
-    """To the next multiple."""
+    """Round a count up to the next multiple."""
     return -(-count // multiple) * multiple
 
 
 def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
-    """Zeros that start on a cache line."""
+    """Return zeros that start on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
@@ -47,7 +47,7 @@ def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Arra
 
 
 def pad_rows(columns: Array, dtype: DTypeLike = np.float64) -> Array:
-    """A copy of ``[column, row]`` data with room to read whole vectors past the last row."""
+    """Return a copy of ``[column, row]`` data with room to read whole vectors past the last row."""
     m, n = columns.shape
     padded = aligned((m, round_up(n, RUN) + WIDE), dtype)
     with np.errstate(over="ignore"):
@@ -56,12 +56,12 @@ def pad_rows(columns: Array, dtype: DTypeLike = np.float64) -> Array:
 
 
 def lane_rows(rows: int, dtype: DTypeLike) -> Array:
-    """Storage for `get` and `put`: that many rows of one register each."""
+    """Return storage for `get` and `put`: that many rows of one register each."""
     return aligned(rows * REGISTER_BYTES // np.dtype(dtype).itemsize, dtype)
 
 
 class Vector(types.Type):
-    """The Numba type of one or more registers, each with that many lanes."""
+    """This is the Numba type of one or more registers, each with that many lanes."""
 
     def __init__(self, dtype: Any, lanes: int, rows: int = 1) -> None:
         self.dtype = dtype
@@ -86,7 +86,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def native(array: Any, rows: int = 1) -> Vector:
-    """The vector of the array's type that fills this processor's registers."""
+    """Return the vector of the array's type that fills this processor's registers."""
     return Vector(array.dtype, REGISTER_BYTES * 8 // array.dtype.bitwidth, rows)
 
 
@@ -96,19 +96,19 @@ def _splat(builder: Any, register: Any, scalar: Any) -> Any:
 
 
 def registers(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> list[Any]:
-    """A scalar, a row or a tile as one LLVM vector for each row of `like`."""
+    """Return a scalar, a row or a tile as one LLVM vector for each row of `like`."""
     if isinstance(kind, Vector):
         return [builder.extract_value(value, row % kind.rows) for row in range(like.rows)]
     return [_splat(builder, like.register, context.cast(builder, value, kind, like.dtype))] * like.rows
 
 
 def pack(builder: Any, rows: Sequence[Any]) -> Any:
-    """Registers as one value of a vector type."""
+    """Pack registers into one value of a vector type."""
     return cgutils.pack_array(builder, rows)
 
 
 def llvm_call(name: str) -> Callable[..., Any]:
-    """An emitter of LLVM's intrinsic of that name, for vectors of floats."""
+    """Return an emitter of LLVM's intrinsic of that name, for vectors of floats."""
 
     def emit(builder: Any, *values: Any) -> Any:
         kind = values[0].type
@@ -160,12 +160,12 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 def pick(symbol: str) -> Callable[..., Any]:
-    """An emitter that takes b where ``b symbol a`` holds, and otherwise a."""
+    """Return an emitter that takes b where ``b symbol a`` holds, and otherwise a."""
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
 
 
 def _on_bits(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """An operation on the bit pattern of float64 lanes."""
+    """Return an operation on the bit pattern of float64 lanes."""
 
     def lower(builder: Any, value: Any) -> Any:
         integers = ir.VectorType(ir.IntType(64), value.type.count)
@@ -203,7 +203,7 @@ from_exponent_field = _primitive("from_exponent_field", 1, _on_bits(lambda b, v,
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, scale: int = 1) -> Any:
-    """The address of ``array[i * scale]`` or ``array[i, j]``, the first arguments of a primitive."""
+    """Return the address of ``array[i * scale]`` or ``array[i, j]``, the first arguments of a primitive."""
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     index = [context.cast(builder, values[k], signature.args[k], types.intp) for k in range(1, kind.ndim + 1)]
@@ -218,7 +218,7 @@ def _slot(builder: Any, address: Any, kind: Vector, row: int) -> Any:
 
 
 def reader(kind: Vector) -> Callable[..., Any]:
-    """The lowering that loads consecutive values as a vector of this kind."""
+    """Return the lowering that loads consecutive values as a vector of this kind."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values, kind.lanes)
@@ -229,7 +229,7 @@ def reader(kind: Vector) -> Callable[..., Any]:
 
 
 def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    """The lowering that stores its last argument."""
+    """Emit the store of a primitive's last argument."""
     kind = signature.args[-1]
     address = _address(context, builder, signature, values, kind.lanes)
     for row, register in enumerate(registers(context, builder, values[-1], kind, kind)):
@@ -238,13 +238,13 @@ def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
 
 @intrinsic
 def get(context: Any, array: Any, row: Any) -> Any:
-    """One row of a `lane_rows` array."""
+    """Return one row of a `lane_rows` array."""
     return native(array)(array, row), reader(native(array))
 
 
 @intrinsic
 def get_tile(context: Any, array: Any, row: Any) -> Any:
-    """TILE rows of a `lane_rows` array."""
+    """Return TILE rows of a `lane_rows` array."""
     return native(array, TILE)(array, row), reader(native(array, TILE))
 
 
@@ -256,27 +256,27 @@ def put(context: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def load(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """``matrix[i, j : j + WIDE]``."""
+    """Load ``matrix[i, j : j + WIDE]``."""
     kind = Vector(matrix.dtype, WIDE)
     return kind(matrix, i, j), reader(kind)
 
 
 @intrinsic
 def load_run(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """``matrix[i, j : j + RUN]`` as a tile."""
+    """Load ``matrix[i, j : j + RUN]`` as a tile."""
     kind = Vector(matrix.dtype, WIDE, RUN // WIDE)
     return kind(matrix, i, j), reader(kind)
 
 
 @intrinsic
 def store(context: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
-    """The reverse of `load` and `load_run`."""
+    """Store a vector or a tile where `load` or `load_run` would read it."""
     return types.none(matrix, i, j, value), write
 
 
 @intrinsic
 def item(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """``matrix[i, j]``, without the test for a negative index."""
+    """Load ``matrix[i, j]``, without the test for a negative index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values))
@@ -285,7 +285,7 @@ def item(context: Any, matrix: Any, i: Any, j: Any) -> Any:
 
 
 def converted(kind: Vector) -> Callable[..., Any]:
-    """A reader of float64 values into that kind."""
+    """Return a reader of float64 values into that kind."""
     source = Vector(types.float64, kind.lanes)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -296,7 +296,7 @@ def converted(kind: Vector) -> Callable[..., Any]:
 
 
 def spreader(kind: Vector) -> Callable[..., Any]:
-    """The lowering that loads one value into every lane of each register."""
+    """Return the lowering that loads one value into every lane of each register."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
@@ -308,19 +308,19 @@ def spreader(kind: Vector) -> Callable[..., Any]:
 
 @intrinsic
 def load_as(context: Any, matrix: Any, i: Any, j: Any, like: Any) -> Any:
-    """A register's worth of the float64 ``matrix[i, j:]``, in the precision of the array `like`."""
+    """Return a register's worth of the float64 ``matrix[i, j:]``, in the precision of the array `like`."""
     return native(like)(matrix, i, j, like), converted(native(like))
 
 
 @intrinsic
 def spread(context: Any, matrix: Any, i: Any, j: Any) -> Any:
-    """A tile whose row k has ``matrix[i, j + k]`` in every lane."""
+    """Return a tile whose row k has ``matrix[i, j + k]`` in every lane."""
     return native(matrix, TILE)(matrix, i, j), spreader(native(matrix, TILE))
 
 
 @intrinsic
 def full(context: Any, like: Any, value: Any) -> Any:
-    """A scalar or a row, broadcast to the shape of a vector or of one row of an array."""
+    """Broadcast a scalar or a row to the shape of a vector, or of one row of an array."""
     kind = like if isinstance(like, Vector) else native(like)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -331,7 +331,7 @@ def full(context: Any, like: Any, value: Any) -> Any:
 
 @intrinsic
 def wide(context: Any, value: Any) -> Any:
-    """A float64 scalar in WIDE lanes."""
+    """Broadcast a float64 scalar to WIDE lanes."""
     kind = Vector(types.float64, WIDE)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -342,7 +342,7 @@ def wide(context: Any, value: Any) -> Any:
 
 @intrinsic
 def lane(context: Any, vector: Any, index: Any) -> Any:
-    """One value of the first register."""
+    """Return one value of the first register."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(builder.extract_value(values[0], 0), values[1])
@@ -352,7 +352,7 @@ def lane(context: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def bits(context: Any, mask: Any) -> Any:
-    """An integer whose bit k tells whether lane k is true in every row of the mask."""
+    """Return an integer whose bit k tells whether lane k is true in every row of the mask."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         every, *others = registers(context, builder, values[0], mask, mask)
@@ -365,13 +365,13 @@ def bits(context: Any, mask: Any) -> Any:
 
 @intrinsic
 def lowest_bit(context: Any, word: Any) -> Any:
-    """The number of the lowest bit that is set."""
+    """Return the number of the lowest bit that is set."""
     return word(word), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
 
 
 @intrinsic
 def count_true(context: Any, mask: Any) -> Any:
-    """The number of lanes that are set."""
+    """Return the number of lanes that are set."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word = ir.IntType(64)(0)
@@ -392,7 +392,7 @@ def _halve(builder: Any, values: list[Any], emit: Callable[..., Any]) -> Any:
 
 @intrinsic
 def sum_rows(context: Any, tile: Any) -> Any:
-    """The sum of a tile's rows."""
+    """Return the sum of a tile's rows."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = registers(context, builder, values[0], tile, tile)
@@ -402,7 +402,7 @@ def sum_rows(context: Any, tile: Any) -> Any:
 
 
 def _reduction(emit: Callable[..., Any]) -> Any:
-    """All rows and lanes into one scalar, in a fixed order."""
+    """Return a primitive that reduces all rows and lanes to one scalar, in a fixed order."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = signature.args[0]

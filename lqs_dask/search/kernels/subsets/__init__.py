@@ -1,1 +1,1 @@
-"""Which rows a rank stands for, and the elimination that solves for them."""
+"""This package decides which rows a rank stands for, and solves for them by elimination."""

@@ -1,4 +1,4 @@
-"""Drawn subsets, for callers outside a kernel."""
+"""Draw subsets for callers outside a kernel."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def draws(space: Space, cursor: Cursor, first: int, rows: Array, regular: Array)
 
 
 def drawn_subsets(space: Space, first: int, count: int) -> Array:
-    """The rows of the draws from rank `first` on, one draw to a row. Failed draws are left out."""
+    """Return the rows of the draws from rank `first` on, one draw to a row. Failed draws are left out."""
     cursor = new_cursor(space)
     rows = np.zeros((count, len(cursor.rows)), np.int64)
     regular = np.zeros(count, bool)

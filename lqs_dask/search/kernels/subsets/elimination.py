@@ -1,4 +1,4 @@
-"""Gauss-Jordan elimination, one subset row at a time, so that subsets share their prefixes.
+"""Run Gauss-Jordan elimination one subset row at a time, so that subsets share their prefixes.
 
 A *level* lists m linear functions of a data row: first their values at the rows, then their m
 coefficients. At level 0 they are the data's columns. Taking in a row picks a free function, scales it
@@ -22,7 +22,7 @@ CANCELLED = 2.0**-33
 
 
 class Tableau(NamedTuple):
-    """The state of the elimination at each depth."""
+    """A tableau is the state of the elimination at each depth."""
 
     table: Array  # [level * width + function, row or `coefficients` + column]
     pivots: Array  # The magnitude of the pivot at each depth.
@@ -33,7 +33,7 @@ class Tableau(NamedTuple):
 
 
 def new_tableau(columns: Array, levels: int, inverse: bool, coefficients: bool = True) -> Tableau:
-    """With room for that many levels, and the data in the first."""
+    """Return a tableau with room for that many levels, and the data in the first."""
     m, n = columns.shape
     stop = n + m * coefficients
     table = aligned((levels * m, round_up(stop, RUN) + WIDE))
@@ -44,14 +44,14 @@ def new_tableau(columns: Array, levels: int, inverse: bool, coefficients: bool =
 
 @step
 def subtract(value: Vec, factor: Vec, other: Vec) -> Vec:
-    """``value - factor * other``, or zero where that is only rounding error."""
+    """Return ``value - factor * other``, or zero where that is only rounding error."""
     difference = fma(-factor, other, value)
     return select(abs(difference) > abs(value) * CANCELLED, difference, 0.0)
 
 
 @step
 def eliminate_from(tableau: Tableau, depth: int, row: int, source: int, target: int, first: int) -> bool:
-    """As `eliminate`, in the table's columns from `first` on."""
+    """Eliminate a row as `eliminate` does, in the table's columns from `first` on."""
     table = tableau.table
     m = tableau.width
     old, new = source * m, target * m
@@ -99,7 +99,7 @@ def eliminate(tableau: Tableau, depth: int, row: int, source: int, target: int) 
 
 @step
 def log_determinant(tableau: Tableau) -> float:
-    """The base-2 logarithm of ``sqrt(q**q det C)``: the product of the pivots, over sqrt(m)."""
+    """Return the base-2 logarithm of ``sqrt(q**q det C)``: the product of the pivots, over sqrt(m)."""
     logarithm = -0.5 * lane(log2(wide(tableau.width)), 0)
     for k in range(tableau.width):
         logarithm += lane(log2(wide(tableau.pivots[k])), 0)

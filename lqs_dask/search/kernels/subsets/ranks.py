@@ -1,4 +1,4 @@
-"""Subsets by rank: lexicographic order, and seeded draws that depend only on (seed, rank)."""
+"""Number the subsets by rank, in lexicographic order or by seeded draws that depend only on (seed, rank)."""
 
 import math
 
@@ -9,7 +9,7 @@ from ..simd.vector import Array
 
 
 def completions(n: int, size: int) -> Array:
-    """The table ``[k, s] = C(k + s, k)`` for k <= size and s <= n - size. None exceeds C(n, size)."""
+    """Return the table ``[k, s] = C(k + s, k)`` for k <= size and s <= n - size. None exceeds C(n, size)."""
     table = np.ones((size + 1, n - size + 1), np.int64)
     for k in range(1, size + 1):
         np.cumsum(table[k - 1], out=table[k])
@@ -37,14 +37,14 @@ def unrank(table: Array, rank: int, rows: Array) -> None:
 
 
 def unranked(table: Array, rank: int) -> Array:
-    """`unrank`, which is also plain Python, for callers outside a kernel."""
+    """Return the rows of the subset with this rank, for callers outside a kernel."""
     rows = np.zeros(len(table) - 1, np.int64)
     unrank(table, rank, rows)
     return rows
 
 
 def rank_of(rows: Array, n: int) -> int:
-    """The inverse of `unranked`."""
+    """Return the lexicographic rank of a subset of n rows."""
     later = (math.comb(n - 1 - row, len(rows) - position) for position, row in enumerate(rows.tolist()))
     return math.comb(n, len(rows)) - 1 - sum(later)
 
@@ -64,7 +64,7 @@ def advance(rows: Array, n: int, position: int) -> int:
 
 @step
 def subsets_after(table: Array, rows: Array, position: int) -> int:
-    """How many subsets follow all those that share ``rows[: position + 1]``."""
+    """Return how many subsets follow all those that share ``rows[: position + 1]``."""
     size = table.shape[0] - 1
     slack = table.shape[1] - 1
     after = 0
@@ -76,7 +76,7 @@ def subsets_after(table: Array, rows: Array, position: int) -> int:
 
 @step
 def _mix(state: np.uint64) -> np.uint64:
-    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    """Return the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
@@ -84,7 +84,7 @@ def _mix(state: np.uint64) -> np.uint64:
 
 @step
 def random_below(seed: int, rank: int, attempt: int, bound: int) -> int:
-    """Number `attempt` of draw `rank`: uniform on ``range(bound)``, for a bound under 2**32."""
+    """Return number `attempt` of draw `rank`, which is uniform on ``range(bound)`` for a bound under 2**32."""
     golden = np.uint64(0x9E3779B97F4A7C15)
     stream = _mix(_mix(np.uint64(seed) + golden) + np.uint64(rank) * golden)
     word = _mix(stream + np.uint64(attempt + 1) * golden)

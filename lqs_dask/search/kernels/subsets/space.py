@@ -1,4 +1,4 @@
-"""A space of subsets, and a task's place in it: in rank order, or by seeded draws."""
+"""Define a space of subsets, in rank order or by seeded draws, and a task's place in it."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _NEXT_RANK, _DEPTH, SINGULAR = range(3)
 
 
 class Space(NamedTuple):
-    """It is never written to, so threads share it."""
+    """A space holds the data and the order of its subsets. It is never written to, so threads share it."""
 
     data: Array  # [column, row]
     inverse: bool  # Subsets of m rows, rather than of m - 1.
@@ -25,7 +25,7 @@ class Space(NamedTuple):
 
 
 class Cursor(NamedTuple):
-    """Where a scan stands in its space."""
+    """A cursor is where a scan stands in its space."""
 
     tableau: Tableau
     rows: Array
@@ -34,7 +34,7 @@ class Cursor(NamedTuple):
 
 
 def new_space(columns: Array, inverse: bool, seed: int | None = None, reserve: Array | None = None) -> Space:
-    """All subsets in lexicographic order or, given a seed, random regular ones."""
+    """Return the space of all subsets in lexicographic order or, given a seed, of random regular ones."""
     m, n = columns.shape
     counts = completions(n, m if inverse else m - 1) if seed is None else np.zeros((1, 1), np.int64)
     order = np.arange(n) if reserve is None else reserve
@@ -43,12 +43,15 @@ def new_space(columns: Array, inverse: bool, seed: int | None = None, reserve: A
 
 
 def subset_size(space: Space) -> int:
-    """p for a hyperplane, and q + 1 for an ellipsoid."""
+    """Return the rows in a subset, which is p for a hyperplane and q + 1 for an ellipsoid."""
     return len(space.data) - (not space.inverse)
 
 
 def new_cursor(space: Space, coefficients: bool = True) -> Cursor:
-    """Draws use three levels by turns, and carry the values of one row only."""
+    """Return a cursor at the start of a space.
+
+    Draws use three levels by turns, and carry the values of one row only.
+    """
     size = subset_size(space)
     m = len(space.data)
     if space.sampled:
@@ -81,7 +84,7 @@ def reach(space: Space, cursor: Cursor, rank: int) -> bool:
 
 @step
 def run_length(space: Space, cursor: Cursor, rank: int, stop: int, stride: int) -> int:
-    """How many of the ranks to visit, from this one on, differ only in their last row."""
+    """Return how many of the ranks to visit, from this one on, differ only in their last row."""
     return min(space.data.shape[1] - cursor.rows[-1], stop - rank if stride == 1 else 1)
 
 
@@ -100,7 +103,10 @@ def leave(space: Space, cursor: Cursor, rank: int, count: int, stop: int, stride
 
 @step
 def drawn_level(depth: int) -> int:
-    """A draw never backs up, so past the first level it uses two by turns."""
+    """Return the level of the tableau that a draw uses at this depth.
+
+    A draw never backs up, so past the first level it uses two by turns.
+    """
     return 2 - (depth & 1) if depth else 0
 
 
