@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 MOST_COLUMNS = 5
+TUNING_TABLES = 200  # The verdict and the check were tuned on so many, from the first. Published figures skip them.
 
 
 def frame(package, item):
@@ -52,7 +53,7 @@ def _tables():
                 yield "/".join(name), table
 
 
-def public_tables(count=100, skip=0):
+def public_tables(count=100, skip=TUNING_TABLES):
     """By name, in the order of the MD5 of `package/item`. Those whose MD5 is odd are left for an independent check."""
     return dict(itertools.islice(_tables(), skip, skip + count))
 

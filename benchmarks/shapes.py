@@ -14,7 +14,7 @@ import shaped
 import simulated
 from common import ONE_THREAD, machine, percent, row, timed
 from peers import flagged_by
-from public_tables import frame, public_tables, with_slips
+from public_tables import TUNING_TABLES, frame, public_tables, with_slips
 from simulated import outliers_of, quietly
 
 import lqs_dask
@@ -174,7 +174,7 @@ SECTIONS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", type=int, default=100, help="in a cell; some sections take a multiple")
-    parser.add_argument("--skip", type=int, default=0, help="real tables to pass over")
+    parser.add_argument("--skip", type=int, default=TUNING_TABLES, help="real tables to pass over; 0 for tuning")
     parser.add_argument(
         "--sections", nargs="+", choices=[*SECTIONS, "real", "speed"], default=[*SECTIONS, "real", "speed"]
     )

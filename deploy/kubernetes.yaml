@@ -14,7 +14,7 @@ spec:
           secret: {secretName: lqs-dask-tls, defaultMode: 288}
       containers:
         - name: scheduler
-          image: lqs-dask:0.3.0
+          image: lqs-dask:0.4.0
           args: [dask, scheduler, --protocol, tls, --port, "8786", --no-dashboard, --dashboard-address, ":8787"]
           env:
             # The operator asks this port before it scales down, and goes no further if it cannot connect.
@@ -48,7 +48,7 @@ spec:
       volumes: *volumes
       containers:
         - name: worker
-          image: lqs-dask:0.3.0
+          image: lqs-dask:0.4.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "4", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
           env:
             # Left unset, the operator would put a tcp:// address here.

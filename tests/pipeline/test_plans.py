@@ -121,7 +121,7 @@ def test_batches_that_were_cut_otherwise_are_kept(tmp_path, monkeypatch):
     X, y = samples.linear(0, 200, 1)
     table, options = {"group": np.arange(200) % 10, "x": X[:, 0], "y": y}, {"response": "y", "group_by": "group"}
     with monkeypatch.context() as patch:
-        patch.setattr("lqs_dask.pipeline.groups.running._BATCH_SECONDS", 0.0)
+        patch.setattr("lqs_dask.pipeline.groups.job.BATCH_SECONDS", 0.0)
         first = lqs_dask.fit(table, **options, out=tmp_path)
     for name in ("result.json", "checkpoints/groups.3-4.parquet", "checkpoints/groups.4-5.parquet"):
         (tmp_path / name).unlink()

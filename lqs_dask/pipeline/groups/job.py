@@ -24,8 +24,8 @@ from ..work import Analysis, Work, analysis_of
 
 BATCH_SECONDS = 0.5  # A batch of many groups has twice the work, since a stack gains by its size.
 _ALONE_SECONDS = 2.0  # A group with more work is a search of its own, which is split across the workers.
-_GROUP_SECONDS = 0.008  # What a group takes outside its searches,
-_CELL_SECONDS = 1e-6  # and what each of its cells adds.
+_GROUP_SECONDS = 0.008  # A group takes so long outside its searches.
+_CELL_SECONDS = 1e-6  # Each of its cells adds this.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Drive a screened job in parts. It holds only the summary, and every step can be repeated or resumed."""
+"""Drive a fit of many groups in parts. It holds only the summary, and every step can be repeated or resumed."""
 
 import contextlib
 import functools
