@@ -57,10 +57,10 @@ def duration(seconds: float) -> str:
 
 
 def row_names(result: Document, positions: Array) -> list[str]:
-    """Name rows by their labels, or else their numbers."""
+    """Name rows by their labels, or by their numbers where the label is missing or empty."""
     rows = result.observations["row"][positions].tolist()
     labels = result.observations["id"][positions].tolist() if "id" in result.observations else [None] * len(rows)
-    return [str(row) if label is None else label for row, label in zip(rows, labels, strict=True)]
+    return [label or str(row) for row, label in zip(rows, labels, strict=True)]
 
 
 def row_runs(rows: Array, most: int) -> str:

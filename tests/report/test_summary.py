@@ -70,3 +70,9 @@ def test_a_comparison_leads_with_the_verdict():
     assert {"row": 21, "confirmed_by": ["lts"]} in comparison.to_dict()["outliers"]
     assert "No outlier is confirmed by all 2 methods" in said(comparison)
     assert "21 suspect outlier" in said(comparison)
+
+
+def test_rows_with_empty_labels_are_named_by_their_numbers(saved):
+    lines = [f",{x},{2 * x + (x % 3) / 10 + 50 * (x == 7)}" for x in range(1, 31)]
+    result = lqs_dask.fit(saved("\n".join(["name,x,y", *lines])), response="y", id="name")
+    assert "1 vertical outlier (7)" in said(result)
