@@ -62,8 +62,8 @@ def _analyse(
         result = execute(work, client, [bar])
     for message in result.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=3)
-    if export:
-        export.write_result(result)
+    if export and (kept := export.write_result(result)):
+        warnings.warn(kept, AnalysisWarning, stacklevel=3)
     if index is None:
         return result
     return dataclasses.replace(result, observations=result.observations.with_index(index))

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Product = tuple[tuple[str, str | None], ...]  # A formula's factors, each with its level if it is a category.
+AS_WRITTEN = "as written"  # Each cell of text had its own offset from UTC.
+NO_ZONE = "none"
 
 
 def dummy_name(column: str, level: str) -> str:
@@ -41,6 +43,13 @@ class Reading:
     decimal: str | None = field(default=None, compare=False)  # If it was a comma.
     date_order: str | None = field(default=None, compare=False)  # If the dates did not spell it out.
     missing_values: tuple[str, ...] | None = field(default=None, compare=False)  # If the user named any.
+    # If a formula takes parts of it, such as the hour: on whose clock. It is a zone's name, AS_WRITTEN or NO_ZONE.
+    zone: str | None = field(default=None, compare=False, metadata={"stored_if_set": True})
+
+    @property
+    def is_local(self) -> bool:
+        """Say whether the parts of the column were taken on another clock than UTC, which alone 0.3 knew."""
+        return self.zone not in (None, NO_ZONE, "UTC")
 
     def __str__(self) -> str:
         return f"{self.type} in {self.unit}" if self.unit else self.type
@@ -98,6 +107,8 @@ class Dataset:
     context: dict[str, Context] = field(default_factory=dict)  # Only cautions use it, so the digest leaves it out.
     doubts: tuple[str, ...] = ()  # What may have been misread.
     carried: dict[str, str] = field(default_factory=dict)  # The columns that a check left unread, and why.
+    checksums: dict[str, int] = field(default_factory=dict)  # Of each column as it was read, with every row.
+    input_digest: str | None = None  # Of the columns behind a formula, if it computes terms from them.
 
     @property
     def n(self) -> int:

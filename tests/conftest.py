@@ -23,6 +23,7 @@ WITH_PLOTS = ["report", "cli", "api", "results", "test_docs", "test_formats", "t
 HOLD = Path(tempfile.gettempdir(), f"lqs-dask-hold-{os.getpid()}")
 PATHS = dict.fromkeys([str(Path(sitecustomize.__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])])
 os.environ |= {"MPLBACKEND": "agg", "LQS_TEST_HOLD": str(HOLD), "PYTHONPATH": os.pathsep.join(PATHS)}
+os.environ["XDG_STATE_HOME"] = str(Path(tempfile.gettempdir(), "lqs-dask-test-state"))
 settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )

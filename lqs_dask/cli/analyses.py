@@ -112,7 +112,8 @@ def _attached(request: Request) -> int:
         result = print_analysis(work, request.json)
         found.append(anything_found(result))
         if export:
-            export.write_result(result)
+            if kept := export.write_result(result):
+                tell(f"warning: {kept}")
             tell(f"the table and its verdicts are in {without_credentials(export.target)}")
 
     code = _each_job(request, (lambda job: _print_plan(_work_of(job), request.json)) if request.dry_run else analyse)

@@ -55,14 +55,14 @@ def predict(given: dict[str, Any]) -> int:
         warnings.simplefilter("default", AnalysisWarning)
         scores = scorer.listed(scorer.score(export.source, 1, export.source.rows)) if export else None
         tables = scored(scorer, data, tally) if scores is None else iter([tallied(scores, tally)])
-        if output is not None:
-            write_scores(tables, output)
-        elif export is None:
+        if output is not None and (kept := write_scores(tables, output)):
+            tell(f"warning: {kept}")
+        if output is None and export is None:
             write_csv(tables, sys.stdout.buffer)
     others = dict.fromkeys(str(each.message) for each in caught if each.category is AnalysisWarning)
     said = [*(f"warning: {message}" for message in (*scorer.warnings(unattended=True), *others)), _outcome(tally)]
-    if export and scores is not None:
-        export.write_scores(scorer.result, scores, said)
+    if export and scores is not None and (kept := export.write_scores(scorer.result, scores, said)):
+        tell(f"warning: {kept}")
     for line in said:
         tell(line)
     return _exit_code(scorer, tally) if signals else 0

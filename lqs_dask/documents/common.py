@@ -13,7 +13,9 @@ from .search import SearchRecord  # Released pickles look for it here.
 from .shape import CovarianceShape, FitShape, Limits
 
 MANY_GROUPS_FORMAT = 4
-RESULT_FORMAT = MODE_FORMAT = 5  # Its tails may have a mode away from the fit, or say how many rows lie below that.
+MODE_FORMAT = 5  # Its tails may have a mode away from the fit, or say how many rows lie below that.
+LOCAL_TIME_FORMAT = 5  # Its formula takes parts of a time on a local clock.
+RESULT_FORMAT = 5  # The newest.
 INTERCEPT = "intercept"
 
 
@@ -60,6 +62,11 @@ class Document:
     def format(self) -> int:
         """Return the oldest format whose reader would not misread this, say by taking a stopped search for whole."""
         return 1 if self.complete else 2
+
+    @property
+    def in_local_time(self) -> bool:
+        """Say whether a formula took parts of a time, such as its hour, on another clock than UTC."""
+        return any(reading.is_local for reading in (self.read_as or {}).values())
 
     @property
     def rows_judged(self) -> int:

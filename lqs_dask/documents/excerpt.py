@@ -13,6 +13,7 @@ class Excerpt:
 
     rows: Array  # Numbers in the input, ascending.
     columns: dict[str, Array]
+    checksums: dict[str, int] | None = None  # Of each whole column that was read. None if it was stored without.
 
     def at(self, rows: Array) -> dict[str, Array]:
         """Return the columns at these rows, with blanks in the rows that the excerpt does not hold."""

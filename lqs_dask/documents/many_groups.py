@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..dataset import Array, Product
-from .common import MANY_GROUPS_FORMAT, MODE_FORMAT, Document
+from .common import LOCAL_TIME_FORMAT, MANY_GROUPS_FORMAT, MODE_FORMAT, Document
 from .grouped import LISTED_ROWS, GroupedDocument, shortlist_of
 from .observations import Observations
 from .plain import Values
@@ -145,6 +145,8 @@ class ManyGroupsDocument(GroupedDocument):
 
     @property
     def format(self) -> int:
+        if self.in_local_time:
+            return LOCAL_TIME_FORMAT
         tails = self.screen.shape.tails if self.screen.shape else Tails()
         halved = not tails.mode and (tails.is_symmetric or tails.share_below == 0.5)
         return MANY_GROUPS_FORMAT if halved else MODE_FORMAT

@@ -69,4 +69,4 @@ def excerpt_at(data: Dataset | Selection, rows: Array) -> Excerpt:
         if column.name not in data.read_as and column.levels is None:
             column = Column(*undone(column.name, column.values))
         kept.setdefault(column.name, _readable(column, data.read_as.get(column.name, column.reading)))
-    return Excerpt(rows, kept)
+    return Excerpt(rows, kept, data.checksums or None)

@@ -38,6 +38,7 @@ from .inputs import write_input
 from .loading import JobResult, result_of
 from .parts.driver import fit_in_parts
 from .parts.scratch import Scratch
+from .same_job import as_begun
 from .work import Work, analyse, analysis_of
 
 log = logging.getLogger("lqs_dask")
@@ -164,7 +165,7 @@ def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = (), re
         with executor_for(work, client) as executor:
             return _compute(work, executor, monitors, None)
     directory = JobDirectory(work.options.out)
-    work = work.as_stored(directory.stored_identity())
+    work = as_begun(work, directory)
     identity = work.record()
     if stored := finished_result(directory, identity):
         log.info("this job has already finished; reading its result from %s", directory.location)

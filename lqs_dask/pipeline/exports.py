@@ -1,37 +1,38 @@
 """Write the user's table with our verdicts beside it."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ..core.locations import STANDARD_INPUT, absolute, lies_within
+from ..core.group_names import keys_of
+from ..core.locations import STANDARD_INPUT, lies_within
 from ..core.options import Options
 from ..documents.common import Document
 from ..documents.fit import FitDocument
-from ..documents.grouped import first_analysis
+from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.observations import Observations
 from ..errors import InputError
 from ..outliers.groups.discoveries import sizes_of
 from ..outliers.model.verdicts import ranks_of
+from ..report.beside import beside
 from ..report.content.analysis import SCREEN_ROWS
 from ..report.csv import csv_bytes
 from ..report.labels import response_name
+from ..report.parquet import write_parquet
 from ..report.workbook import Sheets, check_fits, write_workbook
 from ..report.worklist import worklist_of
 from ..results.common import Result
-from ..results.joining import beside, our_columns, verdicts_for
+from ..results.joining import our_columns, verdicts_for
 from ..storage.documents import TABLES
-from ..storage.folder import Folder
-from ..tables.columns import as_text, is_text
+from ..storage.users_files import write_users_file
 from ..tables.frames import open_source
 from ..tables.new_rows import present
 from ..tables.selecting import opened
 from ..tables.source import Source
-from ..tables.typed import typed_columns
+from ..tables.typed import convention_of, typed_columns
 
 PARQUET = (".parquet", ".parq", ".pq")
 CSV = (".csv",)
@@ -59,28 +60,6 @@ def check_target(flag: str, target: str, kinds: Sequence[tuple[str, ...]], data:
         raise InputError(f"{flag} would overwrite {target} or add it to what this command reads; choose another file")
 
 
-def write_whole(target: str, fill: Callable[[Any], object]) -> None:
-    """Write a file so that it appears whole or not at all."""
-    folder, _, name = absolute(target).replace(os.sep, "/").rpartition("/")
-    Folder(folder or "/").write_stream(name, fill)
-
-
-def _spelt(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Convert a column to what a CSV can hold."""
-    if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType) or "binary" in str(column.type):
-        return pa.chunked_array([[None if each is None else str(each) for each in column.to_pylist()]], pa.string())
-    return as_text(column) if pa.types.is_dictionary(column.type) or is_text(column.type) else column
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
-    """Give each repeated name a number, since Parquet needs distinct ones."""
-    taken: list[str] = []
-    for name in (names := list(names)):
-        numbered = (f"{name}.{k}" for k in range(1, len(names) + 1))
-        taken.append(next(each for each in numbered if each not in (*names, *taken)) if name in taken else name)
-    return taken
-
-
 @dataclass(frozen=True)
 class Export:
     """This is an export that is yet to be written. Making one refuses what cannot be, before any work is done."""
@@ -101,35 +80,39 @@ class Export:
         """Return what the analysis is to read. Standard input can be read only once."""
         return self.source if isinstance(data, str) and data == STANDARD_INPUT else data
 
-    def _as_parquet(self, table: pa.Table, ours: pa.Table) -> pa.Table:
-        typed = typed_columns(self.source, table, self.options)
-        columns = [given if each.words else each.values for each, given in zip(typed, table.columns, strict=True)]
-        return beside(pa.table(columns, _distinct(table.column_names)), ours)
+    def _columns(self, names: Iterable[str | None]) -> dict[str, str]:
+        """Return those of these columns that the table has, each with its name there."""
+        return present(self.source, filter(None, names))
 
-    def _write(self, result: Document, ours: pa.Table, findings: Observations | None, notes: Sequence[str]) -> None:
-        table = self.source.whole()
+    def _write(
+        self, result: Document, ours: pa.Table, findings: Observations | None, notes: Sequence[str]
+    ) -> str | None:
+        table = self.source.as_given()
         first = first_analysis(result)
+        read_as = result.read_as or {}
+        read_as = {column: read_as[name] for name, column in self._columns(read_as).items()}
+        if self.target.lower().endswith(CSV):
+            comma = convention_of(self.source, read_as, self.options).decimal_mark == ","
+            content = csv_bytes(beside(table, ours), mark=True, decimal_comma=comma)
+            return write_users_file(self.target, lambda stream: stream.write(content))
+        labels = list(self._columns([self.options.id or first.id_column]).values())
+        keys = self._columns(keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()).values()
+        typed = typed_columns(self.source, table, read_as, {*labels, *keys}, self.options)
         if self.target.lower().endswith(PARQUET):
-            write_whole(self.target, lambda stream: pq.write_table(self._as_parquet(table, ours), stream))
-        elif self.target.lower().endswith(CSV):
-            comma = any(each.decimal == "," for each in (result.read_as or {}).values()) or self.options.decimal == ","
-            whole = beside(pa.table(list(map(_spelt, table.columns)), table.column_names), ours)
-            write_whole(self.target, lambda stream: stream.write(csv_bytes(whole, mark=True, decimal_comma=comma)))
-        else:
-            labels = present(self.source, filter(None, [self.options.id or first.id_column]))
-            sheets = Sheets(
-                table.column_names,
-                typed_columns(self.source, table, self.options),
-                ours,
-                worklist_of(ours, findings),
-                response_name(result) if isinstance(first, FitDocument) else None,
-                next(iter(labels.values()), None),
-                [*notes, _LEGEND_OF_GROUPS if "discovery" in ours.column_names else _LEGEND],
-            )
-            write_whole(self.target, lambda stream: write_workbook(sheets, stream))
+            return write_users_file(self.target, lambda stream: write_parquet(table, typed, ours, stream))
+        sheets = Sheets(
+            table.column_names,
+            typed,
+            ours,
+            worklist_of(ours, findings),
+            response_name(result) if isinstance(first, FitDocument) else None,
+            next(iter(labels), None),
+            [*notes, _LEGEND_OF_GROUPS if "discovery" in ours.column_names else _LEGEND],
+        )
+        return write_users_file(self.target, lambda stream: write_workbook(sheets, stream))
 
-    def write_result(self, result: Result) -> None:
-        """Write the table with the result of its own analysis."""
+    def write_result(self, result: Result) -> str | None:
+        """Write the table with the result of its own analysis. Return the warning if an older file had to be kept."""
         said = result._content(SCREEN_ROWS)
         notes = [
             said.title,
@@ -140,13 +123,13 @@ class Export:
         ]
         ours = verdicts_for(result, self.source, self.options)
         findings = getattr(result, "findings", None)
-        self._write(result, ours, findings, notes)
+        return self._write(result, ours, findings, notes)
 
-    def write_scores(self, result: Document, scores: Observations, notes: Sequence[str]) -> None:
-        """Write the table with its scores against a stored result."""
+    def write_scores(self, result: Document, scores: Observations, notes: Sequence[str]) -> str | None:
+        """Write the table with its scores against a stored result. Return the warning if an older file was kept."""
         if "verdict" in scores and "rank" not in scores:
             scores = scores.with_columns({"rank": ranks_of(scores["p_value"], sizes_of(scores))})
-        self._write(result, our_columns(result, scores, len(scores)), None, notes)
+        return self._write(result, our_columns(result, scores, scores["row"]), None, notes)
 
 
 def export_for(data: Any, options: Options) -> Export | None:

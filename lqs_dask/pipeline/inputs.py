@@ -24,15 +24,19 @@ from ..tables.partitions import Partitioned
 from ..tables.selection import Expansion, Selection
 from .work import Work, in_parts
 
-INPUT_FORMAT = 3
+_LOCATION_FORMAT = 3  # It has the location of a dataset in place of the columns.
+INPUT_FORMAT = 4
 _HEADER = b"lqs-dask"
 
 
-def _format_of(options: Options) -> int:
+def _format_of(data: Dataset | Selection, options: Options) -> int:
     """Return the format that a job's input needs.
 
-    A reader of format 1 would take a check for a covariance, and would drop the options of the one list.
+    A reader of format 1 would take a check for a covariance, and would drop the options of the one list. One
+    of format 3 would drop a time zone.
     """
+    if any(reading.is_local for reading in data.read_as.values()):
+        return 4
     listed = options.rank_by or options.discovery_rate != DISCOVERY_RATE or isinstance(options.group_by, tuple)
     return 2 if options.analysis == "check" or listed else 1
 
@@ -74,7 +78,7 @@ def write_input(work: Work, directory: JobDirectory) -> None:
     data = work.data
     options = dataclasses.replace(work.options, out=None, export=None, scheduler=None, threads=None)
     if isinstance(data, Partitioned):
-        header = to_plain({"format": INPUT_FORMAT, "location": data.location, "options": options})
+        header = to_plain({"format": _LOCATION_FORMAT, "location": data.location, "options": options})
         write_table(directory, INPUT, pa.table({"rows": pa.nulls(0)}), {_HEADER: json.dumps(header).encode()})
         return
     facts, arrays = _dataset_parts(data) if isinstance(data, Dataset) else _selection_parts(data)
@@ -87,7 +91,8 @@ def write_input(work: Work, directory: JobDirectory) -> None:
     arrays |= {f"context {k}": each.values for k, each in enumerate(context.values())}
     facts["context_levels"] = {name: each.levels for name, each in context.items()}
     facts |= {"options": options, "notes": data.notes, "doubts": data.doubts, "carried": data.carried}
-    header = to_plain({"format": _format_of(options), **facts})
+    facts |= {"checksums": data.checksums, "known_as": work.known_as}
+    header = to_plain({"format": _format_of(data, options), **facts})
     table = pa.table({name: _arrow(values) for name, values in arrays.items() if values is not None})
     sink = pa.BufferOutputStream()
     table = table.replace_schema_metadata({_HEADER: json.dumps(header)})
@@ -130,7 +135,8 @@ def _selection(header: dict[str, Any], arrays: dict[str, Array]) -> Selection:
     last = tuple(header.get("doubts", ())), header.get("carried", {})
     ranked_by = header.get("ranked_by") and column(-1, *header["ranked_by"])
     notes = tuple(header["notes"])
-    return Selection(*first, notes, None, weights, tuple(others), model, context, *last, ranked_by=ranked_by)
+    added = {"ranked_by": ranked_by, "checksums": header.get("checksums", {})}
+    return Selection(*first, notes, None, weights, tuple(others), model, context, *last, **added)
 
 
 def read_input(directory: JobDirectory) -> Work:
@@ -161,4 +167,5 @@ def _whole(header: dict[str, Any], table: pa.Table, options: Options) -> Work:
         name: np.array(column.to_pylist(), object) if name == "labels" else np.array(to_floats(column))
         for name, column in zip(table.column_names, table.columns, strict=True)
     }
-    return Work(_selection(header, arrays) if "columns" in header else _dataset(header, arrays), options)
+    data = _selection(header, arrays) if "columns" in header else _dataset(header, arrays)
+    return Work(data, options, known_as=header.get("known_as"))

@@ -19,8 +19,9 @@ from ..errors import after_rows
 from ..outliers.groups.discoveries import SortKeys, list_columns
 from ..report.csv import csv_bytes
 from ..results.scoring import Scorer
+from ..storage.users_files import write_users_file
 from ..tables.formats.pieces import pieces
-from .exports import CSV, write_whole
+from .exports import CSV
 
 _TEXTS = ("id", "group", "verdict", "column", "reason")
 
@@ -87,7 +88,7 @@ def _write_parquet(tables: Iterator[pa.Table], stream: Any) -> None:
             writer.write_table(table)
 
 
-def write_scores(tables: Iterator[pa.Table], output: str) -> None:
-    """Write scores as CSV or Parquet, by the name of the output."""
+def write_scores(tables: Iterator[pa.Table], output: str) -> str | None:
+    """Write scores as CSV or Parquet, by the name of the output. Return the warning if an older file was kept."""
     write = write_csv if output.lower().endswith(CSV) else _write_parquet
-    write_whole(output, lambda stream: write(tables, stream))
+    return write_users_file(output, lambda stream: write(tables, stream))

@@ -32,6 +32,7 @@ from .planning.old_releases import Origin, as_digested
 from .planning.regression import refuse_endless
 
 ROWS_FOR_PARTS = 250_000
+INPUTS = "inputs"  # The key of job.json for the digest of the columns behind a formula.
 _IN_PARTS = "in_parts"
 Analysis = FitAnalysis | CovarianceAnalysis | CheckAnalysis
 _ANALYSES: dict[str, type[Analysis]] = {"fit": FitAnalysis, "covariance": CovarianceAnalysis, "check": CheckAnalysis}
@@ -83,6 +84,7 @@ class Work:
     data: Dataset | Selection | Partitioned
     options: Options
     origin: Origin = field(default_factory=Origin)
+    known_as: str | None = None  # The digest that its directory has for the data, if another NumPy made that.
 
     def __post_init__(self) -> None:
         if isinstance(self.data, Partitioned) and self.options.time_limit is not None:
@@ -99,16 +101,18 @@ class Work:
 
     def identity(self) -> dict[str, Any]:
         """Return what a job directory is tied to: the content of the data, and the options that matter."""
-        return {"data": self.data.digest(), "options": self.options.identity()}
+        return {"data": self.known_as or self.data.digest(), "options": self.options.identity()}
 
     def record(self) -> dict[str, Any]:
         """Return what `job.json` holds."""
         categories = self.data.categories if isinstance(self.data, Dataset) else {}  # A selection's digest has them.
+        inputs = None if isinstance(self.data, Partitioned) else self.data.input_digest
         return self.identity() | {
             "columns": meanings(self.data.read_as, categories),
             "rules": self.origin.rules,
             "plan": to_plain(self.plan),
             **({_IN_PARTS: True} if isinstance(self.data, Partitioned) else {}),
+            **({INPUTS: inputs} if inputs else {}),
         }
 
     def as_stored(self, job: dict[str, Any] | None) -> "Work":
@@ -116,7 +120,7 @@ class Work:
         if not job:
             return self
         data = None if isinstance(self.data, Partitioned) else as_digested(self.data, job)
-        return Work(data or self.data, self.options, Origin.of(job))
+        return dataclasses.replace(self, data=data or self.data, origin=Origin.of(job))
 
 
 def _data_of(selection: Selection, options: Options) -> Dataset | Selection:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import pyarrow as pa
+
 _PREFIX = "lqs_"
 
 
@@ -14,3 +16,10 @@ def names_beside(ours: Iterable[str], theirs: Iterable[object]) -> dict[str, str
         while names[name].casefold() in taken:
             names[name] = _PREFIX + names[name]
     return names
+
+
+def beside(theirs: pa.Table, ours: pa.Table) -> pa.Table:
+    """Return the user's columns and then ours, as one table."""
+    for name, column in zip(names_beside(ours.column_names, theirs.column_names).values(), ours.columns, strict=True):
+        theirs = theirs.append_column(name, column)
+    return theirs

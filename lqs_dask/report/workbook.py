@@ -1,8 +1,8 @@
 """Write a workbook with the worklist, the user's whole table with its wrong cells marked, and the summary."""
 
-import datetime
-import decimal
-import math
+import contextlib
+import io
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,22 +15,15 @@ from ..tables.source import fold
 from ..tables.typed import Typed
 from .beside import names_beside
 from .labels import CAUSE_WORDS
+from .workbook_cells import Formatted, cells_of, takeable
 from .worklist import Worklist
 
 _MOST_ROWS = 1_048_575
 _MOST_COLUMNS = 16_384 - 20
 _LONGEST_TEXT = 32_767
 _MOST_LINKS = 10_000
-_MOST_DIGITS = 15
-_FIRST_YEAR = 1900
 _ROWS_AT_ONCE = 10_000
 _FILLS = {"outlier": "#F8CBAD", "suspect": "#FFF2CC", None: "#E7E6E6"}
-_TIME_FORMATS = {
-    datetime.datetime: "yyyy-mm-dd hh:mm:ss",
-    datetime.date: "yyyy-mm-dd",
-    datetime.time: "hh:mm:ss",
-    datetime.timedelta: "[h]:mm:ss",
-}
 Marks = dict[int, dict[int, str | None]]  # By line and column: the verdict whose colour a cell gets.
 
 
@@ -53,35 +46,19 @@ def check_fits(rows: int, columns: int) -> None:
         raise InputError(f"a sheet cannot hold {rows:,} rows of {columns:,} columns; export to .csv or .parquet")
 
 
-def _as_list(values: Any) -> list[Any]:
-    if getattr(values.type, "unit", None) == "ns":  # Python's own times are coarser.
-        kind = pa.timestamp("us", values.type.tz) if pa.types.is_timestamp(values.type) else None
-        values = values.cast(kind or (pa.time64 if pa.types.is_time(values.type) else pa.duration)("us"), safe=False)
-    if pa.types.is_float32(values.type):  # So that 0.1 stays 0.1.
-        values = values.cast(pa.string()).cast(pa.float64())
-    return list(values.to_pylist())
-
-
 def _lines(columns: Sequence[Typed], positions: Sequence[int]) -> Iterator[tuple[Any, ...]]:
+    """Yield the cells of the rows at these positions. Only a few thousand rows are held as Python's values at once."""
+    columns = [each._replace(values=takeable(each.values)) for each in columns]
     for start in range(0, len(positions), _ROWS_AT_ONCE):
         some = list(positions[start : start + _ROWS_AT_ONCE])
-        lists = [_as_list(each.values.take(some)) for each in columns]
-        for column, values in zip(columns, lists, strict=True):
-            values[:] = map(column.words.get, some, values) if column.words else values
-        yield from zip(*lists, strict=True)
+        yield from zip(*(cells_of(each, some) for each in columns), strict=True)
 
 
-def _is_exact(value: Any) -> bool:
-    """Say whether a sheet can hold a value as a number or a time.
+class _EveryDigit(float):
+    """This float is written with all its digits, where XlsxWriter would round it to 16."""
 
-    It has 15 digits, no zones, and no year before 1900.
-    """
-    if isinstance(value, float):
-        return math.isfinite(value)
-    if isinstance(value, int | decimal.Decimal):
-        return len(decimal.Decimal(value).normalize().as_tuple().digits) <= _MOST_DIGITS and abs(float(value)) < 1e15
-    plain = type(value) in _TIME_FORMATS and getattr(value, "tzinfo", None) is None
-    return plain and getattr(value, "year", _FIRST_YEAR) >= _FIRST_YEAR
+    def __format__(self, specification: str) -> str:
+        return repr(float(self)).removesuffix(".0").upper()
 
 
 class _Writer:
@@ -106,16 +83,17 @@ class _Writer:
 
     def cell(self, sheet: Any, row: int, column: int, value: Any, fill: str | None) -> None:
         style = self.format(bg_color=fill) if fill else None
-        if value is None or value == "" or value != value:
+        if value is None or value == "":
             sheet.write_blank(row, column, None, style)
         elif isinstance(value, bool):
             sheet.write_boolean(row, column, value, style)
-        elif isinstance(value, str) or not _is_exact(value):
-            self.text(sheet, row, column, str(value), style)
-        elif type(value) in _TIME_FORMATS:
-            sheet.write_datetime(row, column, value, self.format(bg_color=fill, num_format=_TIME_FORMATS[type(value)]))
+        elif isinstance(value, str):
+            self.text(sheet, row, column, value, style)
+        elif isinstance(value, Formatted):
+            style = self.format(bg_color=fill, num_format=value.format)
+            sheet.write_number(row, column, _EveryDigit(value.number), style)
         else:
-            sheet.write_number(row, column, value, style)
+            sheet.write_number(row, column, _EveryDigit(value), style)
 
     def sheet(
         self, title: str, names: Sequence[str], lines: Iterator[tuple[Any, ...]], marks: Marks, links: int = 0
@@ -141,7 +119,7 @@ def _in_words(table: pa.Table) -> list[Typed]:
     def worded(name: str) -> Any:
         return pa.array(map(CAUSE_WORDS.get, table[name].to_pylist()), pa.string()) if name == "cause" else table[name]
 
-    return [Typed(worded(name), {}) for name in table.column_names]
+    return [Typed(worded(name)) for name in table.column_names]
 
 
 def _marked(sheets: Sheets) -> Iterator[tuple[int | None, str | None]]:
@@ -157,10 +135,27 @@ def _marked(sheets: Sheets) -> Iterator[tuple[int | None, str | None]]:
         yield places.get(name, places.get(fold(name))) if name else None, verdict
 
 
-def write_workbook(sheets: Sheets, stream: Any) -> None:
-    """Write a workbook that opens on the worklist, where each row's label and response come before our columns."""
+@contextlib.contextmanager
+def _opened(stream: Any) -> Iterator[Any]:
+    """Provide a workbook that is written to a stream. A full disk raises OSError, and leaves no temporary file.
+
+    The archive is made in memory, since one that is left half written tries to finish itself when it is collected.
+    """
     import xlsxwriter
 
+    with tempfile.TemporaryDirectory(prefix="lqs-dask-", ignore_cleanup_errors=True) as directory:
+        archive = io.BytesIO()
+        book = xlsxwriter.Workbook(archive, {"constant_memory": True, "use_zip64": True, "tmpdir": directory})
+        try:
+            yield book
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+    stream.write(archive.getbuffer())
+
+
+def write_workbook(sheets: Sheets, stream: Any) -> None:
+    """Write a workbook that opens on the worklist, where each row's label and response come before our columns."""
     work = sheets.worklist.lines
     names = list(sheets.names)
     positions = sheets.worklist.positions.tolist()
@@ -181,7 +176,7 @@ def write_workbook(sheets: Sheets, stream: Any) -> None:
     def spliced(mine: Sequence[Any], given: Sequence[Any]) -> tuple[Any, ...]:
         return (mine[0], *given[:lead], *mine[1:], *given[lead:])
 
-    with xlsxwriter.Workbook(stream, {"constant_memory": True, "use_zip64": True}) as book:
+    with _opened(stream) as book:
         writer = _Writer(book)
         header = spliced(list(names_beside(work.column_names, names).values()), [names[k] for k in first])
         writer.sheet("Worklist", header, map(spliced, own, theirs), in_list, _MOST_LINKS)

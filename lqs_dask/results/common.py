@@ -53,6 +53,9 @@ class Result(Displayed, Document):
 
         A pandas or Polars frame comes back as one, with every row in its place, and anything else as an Arrow table.
         A row that was left out has a `reason`. Where the frame has one of our names, ours gets the prefix `lqs_`.
+
+        Rows are matched by the column that was named as `id`, so the frame may since have been sorted or filtered.
+        Without ids that tell the rows apart, it is refused unless the analysed values are all in their old rows.
         """
         return joining.join(self, frame)
 

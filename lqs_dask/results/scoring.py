@@ -28,7 +28,7 @@ from ..outliers.groups.new_rows import count_in_group, inflation_of, score_stack
 from ..outliers.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
 from ..tables.columns import Column, labels, level_order
 from ..tables.formulas.inverses import column_behind, in_own_units
-from ..tables.keys import of_each_row, read_groups
+from ..tables.keys import of_each_row, read_groups, without_leading_zeros
 from ..tables.new_rows import Coding, NewRows, open_new, present, read_new
 from ..tables.reading import Reader
 from ..tables.source import Source
@@ -216,7 +216,7 @@ class Scorer:
         return columns
 
     def _by_group(self, reader: Reader, new: NewRows, count: int) -> dict[str, Array]:
-        groups = read_groups(reader, {key: reader.source.find(key) for key in self.keys})[0]
+        groups = read_groups(reader, {key: reader.source.find(key) for key in self.keys})
         names = groups.levels or ()
         empty = self._scores(self.first, new.take(np.zeros(0, np.int64)), count)
         scores = {key: np.full(len(new.rows), None if each.dtype == object else np.nan) for key, each in empty.items()}
@@ -243,12 +243,24 @@ class Scorer:
         self.unjudged.add(new.rows, scores["reason"])
         return Observations.of(new.rows, ids, scores)
 
+    def _of_new_groups(self) -> str | None:
+        """Return the warning that names the new groups, and says if they look like old ones with other zeros."""
+        if not (names := sorted(self.new_groups, key=level_order)):
+            return None
+        count = "1 group is" if len(names) == 1 else f"{len(names):,} groups are"
+        warning = f"{count} new since the fit: {listing(names)}"
+        fitted = {without_leading_zeros(name): name for name in self.parts}
+        if alike := [name for name in names if without_leading_zeros(name) in fitted]:
+            example = f"{alike[0]!r} was {fitted[without_leading_zeros(alike[0])]!r}"
+            warning += (
+                f". But for leading zeros, {len(alike):,} of them would be known ({example}); "
+                "if those are the same groups, store the keys as text in both tables"
+            )
+        return warning
+
     def warnings(self, unattended: bool) -> list[str]:
         """Return the warnings once every piece is scored, the gravest first. Some are only for an `unattended` run."""
-        count = len(self.new_groups)
-        names = listing(sorted(self.new_groups, key=level_order))
-        new = f"{'1 group is' if count == 1 else f'{count:,} groups are'} new since the fit: {names}" if count else None
-        return list(filter(None, [self.drift.warning(), new, *self.unjudged.warnings(unattended)]))
+        return list(filter(None, [self.drift.warning(), self._of_new_groups(), *self.unjudged.warnings(unattended)]))
 
     def listed(self, scores: Observations) -> Observations:
         """Add the one list to the whole table's scores, if there are groups and verdicts."""

@@ -16,6 +16,7 @@ from ..pipeline.execute import clear_endings, finished_result
 from ..pipeline.inputs import write_input
 from ..pipeline.loading import JobResult, load_result
 from ..pipeline.parts.driver import sees
+from ..pipeline.same_job import as_begun
 from ..pipeline.work import Work, read_whole
 from ..search.engine.cluster import Cluster, Tenant, length_class
 from ..search.engine.connection import check_cluster
@@ -128,7 +129,7 @@ def submit_work(work: Work, client: Any) -> Handle:
         log.warning("a submitted job writes no export; once it is done, the same job with run in place of submit does")
     out = absolute(work.options.out)
     directory = JobDirectory(out)
-    work = _as_workers_see_it(work, client, directory).as_stored(directory.stored_identity())
+    work = as_begun(_as_workers_see_it(work, client, directory), directory)
     identity = work.record()
     handle = Handle(out, mark := mark_of(identity))
     if finished_result(directory, identity):

@@ -37,6 +37,7 @@ COMPARISON = "comparison.json"
 EXCERPT = "excerpt.parquet"
 TABLES = (*GROUP_TABLES, EXCERPT, SHORTLIST)
 _NAMES = b"names"
+_CHECKSUMS = b"checksums"
 
 
 def _pairing(document: dict[str, Any]) -> bytes:
@@ -53,7 +54,8 @@ def _write_excerpt(folder: Folder, excerpt: Excerpt, header: dict[bytes, bytes])
     Its names go in the header, since a user's column may be called "row" too.
     """
     numbered = Observations({"row": excerpt.rows} | {str(k): each for k, each in enumerate(excerpt.columns.values())})
-    write_table(folder, EXCERPT, numbered, header | {_NAMES: json.dumps(list(excerpt.columns)).encode()})
+    facts = {_NAMES: list(excerpt.columns), _CHECKSUMS: excerpt.checksums}
+    write_table(folder, EXCERPT, numbered, header | {key: json.dumps(fact).encode() for key, fact in facts.items()})
 
 
 def _read_excerpt(folder: Folder, pairing: bytes) -> Excerpt | None:
@@ -66,7 +68,8 @@ def _read_excerpt(folder: Folder, pairing: bytes) -> Excerpt | None:
     if _NAMES not in header or header.get(PAIRING, b"") != pairing:
         return None
     rows, *columns = (column.to_numpy() for column in table.columns)
-    return Excerpt(rows, dict(zip(json.loads(header[_NAMES]), columns, strict=True)))
+    checksums = json.loads(header.get(_CHECKSUMS, "null"))
+    return Excerpt(rows, dict(zip(json.loads(header[_NAMES]), columns, strict=True)), checksums)
 
 
 def write_result(result: Document, folder: Folder) -> None:

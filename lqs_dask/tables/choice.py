@@ -13,6 +13,7 @@ from .columns import as_text, is_number
 from .reading import Reader
 from .source import Source, is_row_names
 
+_CODE = r"^0\d+$"
 _MOST_SPELT_OUT = 100  # Characters of a list of columns.
 
 
@@ -36,13 +37,16 @@ def way_out(name: str, names: list[str], options: Options) -> str:
     )
 
 
+def has_codes(reader: Reader, column: str) -> bool:
+    """Say whether a column was stored as text to keep codes such as 007, in a format that could have held numbers."""
+    return not reader.source.is_untyped(column) and bool(matching(as_text(reader.array(column)), _CODE).any())
+
+
 def is_numeric(reader: Reader, column: str) -> bool:
     """Say whether a column holds plain numbers."""
     if not reader.is_text(column):
         return is_number(reader.source.types[column])
-    return reader.kind(column) == "number" and (
-        reader.source.untyped or not matching(as_text(reader.array(column)), r"^0\d+$").any()  # Codes, such as 007.
-    )
+    return reader.kind(column) == "number" and not has_codes(reader, column)
 
 
 def is_category(reader: Reader, column: str) -> bool:
@@ -121,7 +125,7 @@ def choose(reader: Reader, reserved: dict[str, str], every_column: bool) -> Choi
         notes += _left_out_notes(reader, {name: column for name, column in predictors.items() if column not in kept})
         predictors = {name: column for name, column in predictors.items() if column in kept}
     categorical |= {column for column in predictors.values() if is_category(reader, column)}
-    if not source.untyped and (parsed := list(filter(reader.is_text, numeric))):
+    if parsed := [column for column in numeric if reader.is_text(column) and not source.is_untyped(column)]:
         notes.append(f"Stored as text but read as numbers: {listing(parsed)}.")
     reader.used = numeric
     return Choice(predictors, categorical, tuple(notes))

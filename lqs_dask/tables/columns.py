@@ -14,11 +14,12 @@ from ..dataset import CATEGORY, DATE, DURATION, NUMBER, TIME, TIMESTAMP, Array, 
 from ..errors import InputError, listing
 from . import remainders
 from .cells.kinds import kind_of
-from .cells.text import MISSING_TEXT, blank_out
+from .cells.text import MISSING_TEXT, blank_out, replaced
 from .source import fold
 
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _MISSING_CODE = r"^\.[a-zA-Z_]?$"  # As Stata and SAS write it among numbered levels.
+_NEGATIVE_ZERO = r"^-(0([.,]0*)?)$"  # Rounding leaves it, and it equals zero.
 _SHORT_DECIMALS = 10**5  # Times in these parts of a second are recovered from floats when they are centred.
 
 
@@ -34,13 +35,15 @@ class Column:
     levels: tuple[str, ...] | None = None
     remainders: Array | None = None  # What the values lost in becoming floats.
     reading: Reading = NUMBER
+    offsets: Array | None = None  # Of a time whose parts are taken: by how many seconds its clock is ahead of UTC.
 
     def read_as(self, **details: Any) -> "Column":
         return dataclasses.replace(self, reading=dataclasses.replace(self.reading, **details))
 
     def take(self, positions: Array) -> "Column":
         lost = None if self.remainders is None else self.remainders[positions]
-        return dataclasses.replace(self, values=self.values[positions], remainders=lost)
+        offsets = None if self.offsets is None else self.offsets[positions]
+        return dataclasses.replace(self, values=self.values[positions], remainders=lost, offsets=offsets)
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -50,7 +53,7 @@ def is_number(kind: pa.DataType) -> bool:
 
 def is_text(kind: pa.DataType) -> bool:
     """Say whether an Arrow type holds text."""
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
 def as_text(array: Any) -> Any:
@@ -85,7 +88,7 @@ def _time(name: str, array: Any) -> Column:
     if pa.types.is_date(kind):
         return Column(name, to_floats(pc.cast(pc.cast(array, pa.date32()), pa.int32())), reading=DATE)
     ticks = pc.cast(array, pa.int32() if kind.bit_width == 32 else pa.int64())
-    per_second = _PER_SECOND[kind.unit]
+    per_second = TICKS_PER_SECOND[kind.unit]
     seconds = pc.divide(ticks, per_second)  # Split, or nanoseconds would be rounded twice.
     rest = to_floats(pc.subtract(ticks, pc.multiply(seconds, per_second)))
     values = to_floats(seconds) + rest / per_second
@@ -137,6 +140,8 @@ def category(name: str, array: Any, untyped: bool) -> Column:
     Levels are sorted, so they do not depend on the format, unless the file gives them an order.
     """
     text = blank_out(labels(name, array), MISSING_TEXT if untyped or is_number(array.type) else "^$")
+    if not pa.types.is_integer(array.type):
+        text = replaced(text, _NEGATIVE_ZERO, r"\1")
     if untyped and kind_of(text) == "number":
         text = blank_out(text, _MISSING_CODE)
     levels = sorted(pc.drop_null(pc.unique(text)).to_pylist(), key=level_order)

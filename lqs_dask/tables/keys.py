@@ -1,5 +1,6 @@
 """Read the columns that say which group each row is in."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..core.group_names import GroupBy, group_name, key_values, keys_of, spelt_k
 from ..core.option_values import NAMES
 from ..dataset import CATEGORY, Array
 from ..errors import InputError
-from .columns import Column, category, level_order, look_alikes
+from .columns import Column, category, level_order
 from .reading import Reader
 from .source import Source, fold
 
@@ -43,16 +44,30 @@ def _crossed(first: Column, second: Column) -> Column:
     return Column(first.name, values, levels)
 
 
-def read_groups(reader: Reader, keys: dict[str, str]) -> tuple[Column, list[str]]:
-    """Return a level for each group, and any notes. A row that lacks one of its keys has no group."""
-    first, *others = columns = [category(name, reader.array(column), False) for name, column in keys.items()]
-    notes = [note for column in columns for note in look_alikes(column)]
+def read_keys(reader: Reader, keys: dict[str, str]) -> list[Column]:
+    """Read each key as a category. Only an empty cell is missing, since NA may be the name of a group."""
+    return [category(name, reader.array(column), False) for name, column in keys.items()]
+
+
+def groups_of(keys: Sequence[Column]) -> Column:
+    """Return a level for each group that these keys make. A row that lacks one of its keys has no group."""
+    first, *others = keys
     if not others:
-        return first, notes
+        return first
     groups = Column(first.name, first.values, tuple(map(spelt_key, first.levels or ())))
     for column in others:
         groups = _crossed(groups, column)
-    return Column(group_name(keys), groups.values, groups.levels, reading=CATEGORY), notes
+    return Column(group_name(key.name for key in keys), groups.values, groups.levels, reading=CATEGORY)
+
+
+def read_groups(reader: Reader, keys: dict[str, str]) -> Column:
+    """Read the keys, and return a level for each group."""
+    return groups_of(read_keys(reader, keys))
+
+
+def without_leading_zeros(name: str) -> str:
+    """Return a group's name as it is once a spreadsheet or a database has taken its codes for numbers."""
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", name)
 
 
 def name_order(names: Sequence[str], group_by: GroupBy) -> Array:

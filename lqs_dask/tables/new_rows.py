@@ -24,6 +24,7 @@ from .frames import has_names, open_source
 from .reading import Reader
 from .selecting import checked_weights, factor_column
 from .source import Source
+from .zones import on_local_clock
 
 _DAY = 86_400
 _FACTORS = {
@@ -34,7 +35,7 @@ _FACTORS = {
 }
 
 
-def _in_fitted_unit(column: Column, fitted: Reading | None) -> Array:
+def in_fitted_unit(column: Column, fitted: Reading | None) -> Array:
     """Return a new column in the unit of the fit. Plain numbers are taken to be in that unit already."""
     given = column.reading
     if (given.type, given.unit) == (NUMBER.type, None):
@@ -207,5 +208,6 @@ def read_new(
                 unreadable = np.zeros(0, bool)
             for position in np.flatnonzero(unreadable).tolist():
                 reasons[position] = f"{name!r} is {shown(cells, position)}, which is not a {numbers.reading.type}"
-            columns[name] = Column(name, _in_fitted_unit(numbers, read_as.get(name)), reading=usual)
+            offsets = on_local_clock(numbers, cells, usual.zone).offsets if usual.zone else None
+            columns[name] = Column(name, in_fitted_unit(numbers, read_as.get(name)), reading=usual, offsets=offsets)
     return NewRows(np.arange(first_row, first_row + source.rows), columns, reasons)

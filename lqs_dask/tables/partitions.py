@@ -1,6 +1,7 @@
 """Cut a large Parquet dataset into pieces that workers read for themselves.
 
-Only its footers and first rows are read here.
+Every piece is read by the code that reads a whole table. Whatever that code would decide from all of a column's cells
+is settled here first, and a dataset for which that cannot be done is not cut.
 """
 
 import dataclasses
@@ -19,21 +20,23 @@ from ..core.locations import STANDARD_INPUT, absolute, filesystem, reason, witho
 from ..core.options import Options
 from ..dataset import CATEGORY, Reading
 from ..errors import InputError
-from .columns import Column, as_text, is_text
+from .arrow_types import plain
+from .cells.kinds import Kind
+from .columns import Column, as_text, is_text, look_alikes
 from .formats.files import is_parquet, open_file
 from .formulas.syntax import parse_formula
-from .keys import find_keys, read_groups
+from .keys import find_keys, groups_of, read_groups, read_keys
 from .new_rows import present
 from .reading import Reader
 from .selecting import select
 from .selection import Selection
-from .source import Source, table_source
+from .source import Source, is_row_names, table_source
+from .whole_columns import reads_row_by_row, whole_kind, whole_look_alikes
 
 PIECE_ROWS = 1 << 16
 NUMBERS = "\0row"  # The column of the rows' numbers in the whole dataset.
 WHOLE_FILE = 4  # In pieces. A longer file is cut between its row groups.
 _HEAD_ROWS = 10_000
-_WHOLE_TABLE_FACTORS = ("constants=", "ref=")  # A basis and a chosen baseline depend on all the rows.
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Piece:
 
 def _without_dictionary(values: Any) -> Any:
     """Decode a dictionary column, since every few rows that are sent on would carry the whole dictionary."""
+    values = plain(values)
     return as_text(values) if pa.types.is_dictionary(values.type) else values
 
 
@@ -57,6 +61,8 @@ class Columns:
     schema: pa.Schema  # Of the whole dataset.
     names: tuple[str, ...]
     options: Options
+    kinds: dict[str, Kind]  # Of the columns that arrive as text, in the whole dataset.
+    path_columns: tuple[str, ...]
 
     def read(self, piece: Piece) -> Iterator[pa.Table]:
         """Yield each fragment, with the numbers of its rows."""
@@ -70,11 +76,17 @@ class Columns:
             yield pa.table([*map(_without_dictionary, table.columns), numbers], [*self.names, NUMBERS])
 
     def _source(self, table: pa.Table) -> Source:
-        return table_source(table.drop_columns(NUMBERS), numbers=table[NUMBERS].to_numpy())
+        numbers = table[NUMBERS].to_numpy()
+        settled = {"kinds": self.kinds, "path_columns": self.path_columns}
+        return table_source(table.drop_columns(NUMBERS), numbers=numbers, **settled)
+
+    def keys_of(self, table: pa.Table) -> list[Column]:
+        """Read each column that says which group a row is in."""
+        source = self._source(table)
+        return read_keys(Reader(source, self.options), find_keys(source, self.options.group_by))
 
     def groups_of(self, table: pa.Table) -> Column:
-        source = self._source(table)
-        return read_groups(Reader(source, self.options), find_keys(source, self.options.group_by))[0]
+        return groups_of(self.keys_of(table))
 
     def selection(self, table: pa.Table) -> Selection:
         """Make a selection of some rows, which must be in the order of their numbers."""
@@ -90,6 +102,7 @@ class Partitioned:
     pieces: tuple[Piece, ...]
     columns: Columns
     head: Selection
+    is_corrected: bool  # Whether version 0.3 read some column otherwise, so that its parts cannot be taken up.
 
     @property
     def count(self) -> int:
@@ -150,22 +163,72 @@ def _has_groups(source: Source, options: Options, count: int) -> bool:
     names = set[str]()
     keys = find_keys(source, options.group_by)
     for batch in source.batches(list(keys.values()), PIECE_ROWS):
-        names.update(read_groups(Reader(table_source(pa.Table.from_batches([batch])), options), keys)[0].levels or ())
+        names.update(read_groups(Reader(table_source(pa.Table.from_batches([batch])), options), keys).levels or ())
         if len(names) >= count:
             return True
     return False
 
 
-def _reads_alike(source: Source, head: Selection) -> bool:
+def _holds_labels(kind: pa.DataType) -> bool:
+    return is_text(kind) or pa.types.is_dictionary(kind)
+
+
+def _settled_kinds(source: Source, options: Options) -> dict[str, Kind] | None:
+    """Return the kind of each column of text that could be a predictor, or None if the job needs the whole table.
+
+    It does if numbers or times are to be read from text, whose spelling all the cells settle together. A basis and a
+    chosen baseline depend on all the rows too.
+    """
+    formula = parse_formula(options.formula) if options.formula else None
+    if formula and any(factor.basis or factor.baseline is not None for factor in formula.factors):
+        return None
+    measured = [options.response, options.weights, options.rank_by, *options.other_responses]
+    measured_columns = set(present(source, filter(None, measured)).values()) - set(source.path_columns)
+    if any(_holds_labels(source.types[column]) for column in measured_columns):
+        return None
+    candidates = named = set(present(source, formula.columns if formula else options.predictors or ()).values())
+    if "." in formula.skeleton if formula else options.predictors is None:
+        roles = {*find_keys(source, options.group_by).values(), *present(source, filter(None, [options.id])).values()}
+        others = set(source.unique_names) - roles - set(source.stored_index)
+        candidates = named | {column for column in others if not is_row_names(column)}
+    coded = [*options.categorical, *(formula.coded_columns if formula else ())]
+    candidates = candidates - set(present(source, coded).values()) - set(source.path_columns)
+    kinds = {column: whole_kind(source, column, options) for column in candidates if is_text(source.types[column])}
+    parsed = (kind == "number" or (column in named and kind not in ("text", "empty")) for column, kind in kinds.items())
+    return None if any(parsed) else kinds
+
+
+def _head(source: Source, options: Options, kinds: dict[str, Kind]) -> Selection:
+    """Return the selection of a dataset's first rows, with the notes that the whole table would have."""
+    assert source.batches is not None
+    batch = next(batch for batch in source.batches(source.unique_names, _HEAD_ROWS) if len(batch))
+    first = table_source(pa.Table.from_batches([batch]), kinds=kinds, path_columns=source.path_columns)
+    head = select(dataclasses.replace(first, stored_index=source.stored_index), None, options)
+    categories = [name for name, reading in head.read_as.items() if reading == CATEGORY]
+    labelled = [name for name in (*categories, *head.keys) if _holds_labels(source.types[source.find(name)])]
+    levels = read_keys(Reader(first, options), present(first, labelled))
+    of_head = {note for column in levels for note in look_alikes(column)}
+    notes = [note for note in head.notes if note not in of_head]
+    notes += [note for name in labelled for note in whole_look_alikes(source, name, options)]
+    return dataclasses.replace(head, notes=tuple(notes))
+
+
+def _reads_alike(source: Source, head: Selection, options: Options) -> bool:
     """Say whether any of a dataset's rows would be read by themselves as they are with all the others."""
-    types = {name: source.types[column] for name, column in present(source, [*head.read_as, *head.keys]).items()}
-    types |= {head.ranked_by.name: source.types[source.find(head.ranked_by.name)]} if head.ranked_by else {}
-    measured = [kind for name, kind in types.items() if name not in head.keys and head.read_as.get(name) != CATEGORY]
-    return not (
-        any(is_text(kind) or pa.types.is_dictionary(kind) for kind in measured)
-        or any(getattr(kind, "ordered", False) for kind in types.values())
-        or any(each.remainders is not None for each in head.used)
-        or any(mark in text for text in (head.model.factors if head.model else ()) for mark in _WHOLE_TABLE_FACTORS)
+    found = present(source, [*head.read_as, *head.keys])
+    measured = [found[name] for name, reading in head.read_as.items() if reading != CATEGORY]
+    ordered = any(getattr(source.types[column], "ordered", False) for column in found.values())
+    return not ordered and all(reads_row_by_row(source, column, options) for column in measured)
+
+
+def _is_corrected(source: Source, head: Selection, columns: Columns) -> bool:
+    """Say whether version 0.3 may have misread a column: a code in a path, a far year, a zone or a negative zero."""
+    retyped = any(columns.schema.field(name).type != source.types[name] for name in columns.names)
+    return (
+        retyped
+        or bool(set(columns.names) & set(source.path_columns))
+        or any(reading.is_local for reading in head.read_as.values())
+        or any(pa.types.is_floating(source.types[source.find(key)]) for key in head.keys)
     )
 
 
@@ -186,21 +249,17 @@ def partitioned(data: Any, options: Options, fewest_rows: int, fewest_groups: in
         and _has_groups(source, options, fewest_groups)
     ):
         return None
-    first = next(batch for batch in source.batches(source.unique_names, _HEAD_ROWS) if len(batch))
-    first = dataclasses.replace(table_source(pa.Table.from_batches([first])), stored_index=source.stored_index)
-    if not _reads_alike(source, head := select(first, None, options)):
+    if (kinds := _settled_kinds(source, options)) is None:
         return None
+    head = _head(source, options, kinds)
     named = [*head.read_as, *head.keys, options.id, head.ranked_by.name if head.ranked_by else None]
     named += parse_formula(options.formula).columns if options.formula else ()
     used = set(present(source, filter(None, named)).values())
-    dataset = source.fragments()
-    categories = tuple(name for name, reading in head.read_as.items() if reading == CATEGORY and not options.formula)
-    options = dataclasses.replace(
-        options,
-        categorical=tuple(dict.fromkeys(options.categorical + categories)),
-        out=None,
-        export=None,
-        scheduler=None,
-    )
-    columns = Columns(dataset.schema, tuple(name for name in source.schema.names if name in used), options)
-    return Partitioned(location, tuple(dataset.files), tuple(_pieces(dataset)), columns, head)
+    names = [name for name in source.schema.names if name in used]
+    if not _reads_alike(source, head, options) or (dataset := source.fragments(names)) is None:
+        return None
+    kinds |= {name: "text" for name in names if pa.types.is_dictionary(source.types[name])}
+    options = dataclasses.replace(options, out=None, export=None, scheduler=None)
+    columns = Columns(dataset.schema, tuple(names), options, kinds, source.path_columns)
+    pieces = tuple(_pieces(dataset))
+    return Partitioned(location, tuple(dataset.files), pieces, columns, head, _is_corrected(source, head, columns))

@@ -12,6 +12,7 @@ from ..core.locations import reason
 from ..core.options import Options
 from ..dataset import DATE, NUMBER, TIME, TIMESTAMP, Array, Reading, quoted
 from ..errors import InputError, cell_error
+from .arrow_types import plain
 from .cells.kinds import Kind, kind_of
 from .cells.numbers import Numerals, as_floats, numerals
 from .cells.oddities import first_list, first_midnight, unflagged, without_values
@@ -44,7 +45,7 @@ class Reader:
         # Not cached methods: they would refer back to the reader, and keep its columns until a garbage collection.
         self._arrays: dict[str, Any] = {}
         self._texts: dict[str, tuple[Any, int | None]] = {}
-        self._kinds: dict[str, Kind] = {}
+        self._kinds: dict[str, Kind] = dict(source.kinds)
         self._found: dict[str, Numerals] = {}
         self._marks: set[str] | None = None
         self.used: list[str] = []
@@ -57,7 +58,8 @@ class Reader:
                 raise InputError(f"cannot read the data: {reason(error)}") from error
             if len(table) != self.source.rows:
                 raise InputError(f"the file is damaged: it claims {self.source.rows:,} rows but holds {len(table):,}")
-            self._arrays |= dict(zip(table.column_names, map(self._blanked, table.columns), strict=True))
+            for name, array in zip(table.column_names, table.columns, strict=True):
+                self._arrays[name] = self._blanked(plain(array))
 
     def _blanked(self, array: Any) -> Any:
         return without_values(array, self.options.missing_values) if self.options.missing_values else array
@@ -76,7 +78,8 @@ class Reader:
             self._texts[column] = (as_floats(cells) is None and unflagged(cells)) or (cells, None)
         return self._texts[column]
 
-    def _own_kind(self, column: str) -> Kind:
+    def own_kind(self, column: str) -> Kind:
+        """Return the kind of a column of text as its own cells show it."""
         if column not in self._kinds:
             self._kinds[column] = kind_of(self._text(column)[0])
         return self._kinds[column]
@@ -86,12 +89,12 @@ class Reader:
 
     def _other_marks(self, column: str) -> set[str | None]:
         others = [each for each in self.source.unique_names[:_MOST_CONSULTED] if each != column and self.is_text(each)]
-        numeric = (each for each in others if self._own_kind(each) == "number" and self._first_list(each) is None)
+        numeric = (each for each in others if self.own_kind(each) == "number" and self._first_list(each) is None)
         return {self._numerals(each).shown_mark() for each in numeric}
 
     def kind(self, column: str) -> Kind:
         """Return the kind of a column. Answers such as 1,2 are text where the file has decimal points."""
-        if (kind := self._own_kind(column)) == "number" and self._first_list(column) is not None:
+        if (kind := self.own_kind(column)) == "number" and self._first_list(column) is not None:
             marks = self._other_marks(column)
             if "," not in marks and ("." in marks or self.source.usual_mark is not None):
                 return "text"
@@ -102,7 +105,7 @@ class Reader:
             self._found[column] = numerals(self._text(column)[0])
         return self._found[column]
 
-    def _marks_shown(self) -> set[str]:
+    def marks_shown(self) -> set[str]:
         """Return the decimal marks shown by the columns in use or, if they show none, by the others."""
         for columns in (self.used, self.source.unique_names[:_MOST_CONSULTED] if self.source.untyped else []):
             numeric = [self._numerals(each) for each in columns if self.is_text(each) and self.kind(each) == "number"]
@@ -121,7 +124,7 @@ class Reader:
         if own or found.ambiguous is None:
             return own or "."
         if self._marks is None:
-            self._marks = self._marks_shown()
+            self._marks = self.marks_shown()
         marks = self._marks
         convention = self.source.usual_mark if self.source.untyped else ""
         if len(marks) == 1 or (usual and not marks):
@@ -189,8 +192,8 @@ class Reader:
             mark = self._mark(name, found, usual.decimal)
             found.check(name, mark)
             unit = found.unit(name)
-            plain = found.plain(mark)
-            result = decimals(name, found.floats if plain is found.cells else plain, plain)
+            digits = found.plain(mark)
+            result = decimals(name, found.floats if digits is found.cells else digits, digits)
             example = found.example(mark, unit)
             spelling = {"unit": unit, "decimal": "," if mark == "," else None}
             self._doubt_numbers(name, column, flagged)

@@ -1,7 +1,7 @@
 """Read the columns that a job's options or its formula ask for."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,20 @@ from ..core.options import BY_ERROR, Options
 from ..dataset import Array, quoted
 from ..errors import InputError, counted, listing
 from .checked import checked_columns
+from .checksums import checksums_of
 from .choice import choose, way_out
 from .columns import Column, category, category_of_numbers, labels, look_alikes, with_baseline
 from .context import context_of
+from .formulas.date_parts import takes_part_of
 from .formulas.factors import Factor
 from .formulas.syntax import Formula, parse_formula
 from .formulas.terms import expand, with_bases
 from .frames import open_source, with_column
-from .keys import find_keys, read_groups
+from .keys import find_keys, groups_of, read_keys
 from .reading import Reader
 from .selection import Expansion, Selection
 from .source import Source
+from .zones import on_local_clock
 
 
 def checked_weights(column: Column, rows: Array) -> Column:
@@ -73,7 +76,8 @@ def _ranked_by(reader: Reader) -> Column | None:
     return dataclasses.replace(reader.numbers(name, reader.source.find(name)), remainders=None)
 
 
-def _select(source: Source, options: Options, every_column: bool) -> Selection:
+def _select(source: Source, options: Options, every_column: bool, dated: Collection[str] = ()) -> Selection:
+    """Read the columns that the options name. A formula takes parts, such as the hour, of those that are `dated`."""
     roles = {"id": options.id, "weight": options.weights, "response": options.response}
     found = {role: source.find(name) for role, name in roles.items() if name is not None}
     others = {name: source.find(name) for name in options.other_responses}
@@ -91,20 +95,24 @@ def _select(source: Source, options: Options, every_column: bool) -> Selection:
         predictors, carried, notes = checked_columns(reader, reserved)
     else:
         predictors, notes = _predictors(reader, reserved, every_column)
-    groups, alike_keys = read_groups(reader, keys) if keys else (None, [])
+    for k, each in enumerate(predictors):
+        if each.name in dated:
+            predictors[k] = on_local_clock(each, reader.array(source.find(each.name)))
+    key_columns = read_keys(reader, keys)
     response, weights = (
         reader.numbers(name, found[role]) if (name := roles[role]) is not None else None
         for role in ("response", "weight")
     )
     other_responses = tuple(reader.numbers(name, column) for name, column in others.items())
-    alike = [*(note for column in predictors for note in look_alikes(column)), *alike_keys]
+    alike = [note for column in (*predictors, *key_columns) for note in look_alikes(column)]
+    columns = filter(None, [*key_columns, *predictors, response, weights, *other_responses])
     ranked_by = _ranked_by(reader)
     return Selection(
         rows,
         tuple(predictors),
         response,
         None if options.id is None else labels(options.id, reader.array(found["id"])).to_numpy(),
-        groups,
+        groups_of(key_columns) if keys else None,
         (*source.notes, *notes, *reader.notes, *alike),
         source.index,
         weights and checked_weights(weights, rows),
@@ -113,6 +121,7 @@ def _select(source: Source, options: Options, every_column: bool) -> Selection:
         carried=carried,
         keys=tuple(keys),
         ranked_by=ranked_by,
+        checksums=checksums_of(columns, rows),
         context=context_of(reader),  # Last, since how its columns were read is not to be noted.
     )
 
@@ -121,8 +130,7 @@ def factor_column(factor: Factor, inputs: dict[str, Column], rows: Array) -> Col
     """Return what a factor makes of the columns that it names."""
     if factor.values is None:
         return inputs[factor.columns[0]]
-    readings = {name: inputs[name].reading for name in factor.columns}
-    values = factor.evaluate({name: inputs[name].values for name in factor.columns}, readings, rows)
+    values = factor.evaluate(inputs, rows)
     return category_of_numbers(factor.name, values) if factor.categorical else Column(factor.name, values)
 
 
@@ -150,15 +158,14 @@ def _select_formula(source: Source, formula: Formula, options: Options) -> Selec
     if formula.response.text in [factor.text for factor in formula.factors]:
         raise InputError(f"the formula has its response {formula.response.name!r} on both sides")
     weight = [name for name in formula.columns if options.weights and source.find(name) == source.find(options.weights)]
-    coded = (
-        *options.categorical,
-        *_names(factor for factor in formula.factors if factor.categorical and not factor.values),
-    )
+    coded = (*options.categorical, *formula.coded_columns)
     if unused := [name for name in options.categorical if name not in formula.columns]:
         raise InputError(f"the categorical column {unused[0]!r} is not in the formula")
     named = tuple(name for name in formula.columns if name not in weight)
     plain = dataclasses.replace(options, predictors=named, categorical=tuple(dict.fromkeys(coded)))
-    read = _select(source, plain, every_column=False)
+    factors_text = " ".join(factor.text for factor in (formula.response, *formula.factors))
+    dated = [name for name in named if takes_part_of(factors_text, name)]
+    read = _select(source, plain, every_column=False, dated=dated)
     inputs = {column.name: column for column in read.predictors}
     inputs |= {name: dataclasses.replace(read.weights, name=name) for name in weight if read.weights}
     response, *factors = (_column_of(each, inputs, read.rows) for each in (formula.response, *formula.factors))
@@ -177,7 +184,9 @@ def _select_formula(source: Source, formula: Formula, options: Options) -> Selec
     terms = with_bases(terms, list(map(len, parts)))
     model = Expansion(texts, tuple(terms), intercept, read_as)
     chosen = tuple(_column_of(each, inputs, read.rows) for part in parts for each in part)
-    return dataclasses.replace(read, predictors=chosen, response=response, model=model, notes=(*notes, *read.notes))
+    computes = any(factor.values for factor in (formula.response, *formula.factors))
+    read = dataclasses.replace(read, input_digest=read.digest() if computes else None, notes=(*notes, *read.notes))
+    return dataclasses.replace(read, predictors=chosen, response=response, model=model)
 
 
 def opened(data: Any, options: Options, sample_weight: Any = None) -> Source:

@@ -47,6 +47,8 @@ class Selection:
     carried: dict[str, str] = dataclasses.field(default_factory=dict)
     keys: tuple[str, ...] = ()  # The columns that make the groups.
     ranked_by: Column | None = None
+    checksums: dict[str, int] = dataclasses.field(default_factory=dict)  # Of the columns, before any formula.
+    input_digest: str | None = None  # The same, if a formula computes terms from them.
 
     @property
     def used(self) -> tuple[Column, ...]:
@@ -139,6 +141,7 @@ class Selection:
             read_as=self.read_as,
             doubts=self.doubts,
             carried=self.carried,
+            checksums=self.checksums,
         )
 
     def dataset(self, options: Options) -> Dataset:
@@ -169,6 +172,8 @@ class Selection:
             derived=derived_terms(design.spelt(model.factors)) if model else (),
             context={column.name: Context(column.values, column.levels) for column in complete.context},
             doubts=self.doubts,
+            checksums=self.checksums,
+            input_digest=self.input_digest,
         )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError, listing, suggestion
+from .arrow_types import plain_type
 
 _ROW_NAMES = re.compile(r"|Unnamed: \d+|\.\.\.\d+|row\.?names|__\w*index\w*__")
 
@@ -43,13 +44,26 @@ class Source:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # What may have been misread. They become warnings.
     batches: Callable[[list[str], int], Iterator[pa.RecordBatch]] | None = None  # Of that many rows, if it can.
-    fragments: Callable[[], Any] | None = None  # Its files as an Arrow dataset, if it is Parquet that has a path.
+    # Its files as an Arrow dataset that reads these columns as `read` does, if it is Parquet that has a path.
+    fragments: Callable[[list[str]], Any] | None = None
     numbers: Any = None  # Of its rows in the whole input, if it holds only some of them.
     footer: Any = None  # The lines of text that were skipped below the table, cut into its columns.
 
+    path_columns: tuple[str, ...] = ()  # They come from the names of directories, which are text with no type.
+    kinds: Mapping[str, Any] = field(default_factory=dict)  # Of its text columns in the whole input, as with `numbers`.
+    lines: Any = None  # Of each row in a text file or a sheet.
+    places: tuple[int, ...] = ()  # Of each column there.
+    padded: Mapping[int, Any] = field(default_factory=dict)  # By position: the columns that had padding, with it.
+    sheet_values: Callable[[], list[list[Any]]] | None = None  # Each column as a sheet stores it, before it was text.
+
     @functools.cached_property
     def types(self) -> dict[str, pa.DataType]:
-        return dict(zip(self.schema.names, self.schema.types, strict=True))
+        """Return the type that each column is analysed as."""
+        return {field.name: plain_type(field.type) for field in self.schema}
+
+    def is_untyped(self, column: str) -> bool:
+        """Say whether a column is text only because its format has no types."""
+        return self.untyped or column in self.path_columns
 
     @property
     def unique_names(self) -> list[str]:
@@ -59,6 +73,13 @@ class Source:
         """Read every column, by position if two share a name."""
         names = self.schema.names
         return self.read(names if len(self.unique_names) == len(names) else list(range(len(names))))
+
+    def as_given(self) -> pa.Table:
+        """Read every column with its padding, to hand it back to the user."""
+        table = self.whole()
+        for position, cells in self.padded.items():
+            table = table.set_column(position, table.column_names[position], cells)
+        return table
 
     def with_footer(self, lines: int) -> "Source":
         """Return the source with that many lines of its footer as further rows."""

@@ -45,12 +45,10 @@ def _impossible(new: NewRows, coding: Coding) -> Iterator[Obstacle]:
 
 
 def _undefined(new: NewRows, factors: Iterable[Factor]) -> Iterator[Obstacle]:
-    values, readings = (
-        {name: getattr(each, part) for name, each in new.columns.items()} for part in ("values", "reading")
-    )
+    values = {name: each.values for name, each in new.columns.items()}
     for factor in factors:
         if factor.values and set(factor.columns) <= set(values):
-            wrong = factor.computed(values, readings)[1]
+            wrong = factor.computed(new.columns)[1]
             inputs = (" and ".join(f"{name} is {values[name][k]:g}" for name in factor.columns) for k in wrong)
             yield factor.columns, wrong, [f"{as_written(factor.text)} has no value where {each}" for each in inputs]
 

@@ -87,11 +87,11 @@ def _remarks(parts: list[Remarks], nameless: list[int], group_by: GroupBy) -> Re
     )
 
 
-def _excerpt(parts: list[RankedPart]) -> Excerpt:
+def _excerpt(parts: list[RankedPart], checksums: dict[str, int]) -> Excerpt:
     excerpts = [each.excerpt for each in parts if each.excerpt]
     order = np.argsort(rows := np.concatenate([each.rows for each in excerpts]))
     columns = {name: np.concatenate([each.columns[name] for each in excerpts])[order] for name in excerpts[0].columns}
-    return Excerpt(rows[order], columns)
+    return Excerpt(rows[order], columns, checksums)
 
 
 def _shortlist(parts: list[RankedPart], group_by: GroupBy) -> Observations:
@@ -112,7 +112,9 @@ def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocumen
     groups, found = sampled_groups(work, runner)
     pieces: list[Piece | None] = [*data.pieces] if found.gathered else [None] * math.ceil(data.count / PIECE_ROWS)
     sent = replace(options, out=None, export=None, scheduler=None)
-    scratch = replace(scratch, parts=len(pieces), stamp=stamp_of(groups.shape))
+    scratch = replace(
+        scratch, parts=len(pieces), stamp=stamp_of(groups.shape), reading="c" if data.is_corrected else ""
+    )
     job = PartJob(scratch, data.columns, sent, work.origin, groups.shape, len(pieces))
     stage = runner.begin(stage_of(work, len(pieces)))
     if not found.gathered and not scratch.has(INPUT, job.parts):
@@ -141,4 +143,5 @@ def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocumen
     counts = Counts.total(each.counts for each in parts)
     shortlist = _shortlist(parts, options.group_by)
     tables = StoredParts(scratch.location, scratch.mark.encode(), job.parts, options.group_by, shortlist, counts.rows)
-    return replace(grouped_document(groups, tables, remarks, counts), excerpt=_excerpt(parts), rows_read=data.count)
+    document = grouped_document(groups, tables, remarks, counts)
+    return replace(document, excerpt=_excerpt(parts, found.checksums), rows_read=data.count)

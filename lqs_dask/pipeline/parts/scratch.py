@@ -24,12 +24,13 @@ class Scratch:
     mark: str
     parts: int = 0  # It is in the names, since another release may cut other parts.
     stamp: str = ""  # Of the shape that judges the groups.
+    reading: str = ""  # It is in the names too, and is not empty if an earlier release read the dataset otherwise.
 
     def _pairing(self, kind: str) -> bytes:
         return (self.mark + ("" if kind == INPUT else self.stamp)).encode()
 
     def _names(self, k: int) -> str:
-        return f"{_PREFIX}{k}-of-{self.parts}.{{}}"
+        return f"{_PREFIX}{k}-of-{self.parts}{self.reading}.{{}}"
 
     @property
     def folder(self) -> Folder:

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...outliers.groups.stacks import MOST_SHARING_ROWS, sampled
 from ...search.engine.memory import release_memory
 from ...search.engine.progress import RunningStage
 from ...search.engine.runner import Runner
+from ...tables.columns import level_order
 from ...tables.keys import of_each_row
 from ...tables.partitions import NUMBERS, PIECE_ROWS, WHOLE_FILE, Columns, Partitioned, Piece
-from ...tables.source import table_source
 
 
 @dataclass
@@ -25,6 +24,7 @@ class Survey:
     nameless: list[int] = field(default_factory=list)  # The rows that have no group.
     ranges: list[list[tuple[Any, Any]]] = field(default_factory=list)  # Of each key in each fragment.
     longest: int = 0
+    checksums: dict[str, int] = field(default_factory=dict)
 
     @property
     def gathered(self) -> bool:
@@ -47,17 +47,21 @@ def _sample_of(columns: Columns, table: pa.Table) -> pa.Table:
     return table.take(rows[np.arange(len(rows)) - np.searchsorted(codes, codes) <= MOST_SHARING_ROWS])
 
 
+def _ends(levels: tuple[str, ...]) -> list[tuple[Any, Any]]:
+    """Return the first and last levels of a key in both orders that files may be sorted in: as numbers and as text."""
+    return [(level_order(levels[0]), level_order(levels[-1])), (min(levels), max(levels))]
+
+
 def _survey(columns: Columns, piece: Piece) -> Survey:
     tables = list(columns.read(piece))
     selection = columns.selection(table := pa.concat_tables(tables))
     assert selection.groups is not None
     if columns.options.missing == "error":
         selection.missing((selection.groups, *selection.used), columns.options)
-    keys = list(map(table_source(table).find, selection.keys))
-    ranges = [[tuple(pc.min_max(each[key]).as_py().values()) for key in keys] for each in tables]
+    levels = [[key.levels for key in columns.keys_of(each)] for each in tables]
+    ranges = [[ends for names in each for ends in _ends(names or ())] for each in levels if all(each)]
     nameless = selection.rows[np.isnan(selection.groups.values)].tolist()
-    named = [each for each in ranges if all(low is not None for low, _ in each)]
-    return Survey(_sample_of(columns, table), nameless, named, piece.rows)
+    return Survey(_sample_of(columns, table), nameless, ranges, piece.rows, selection.checksums)
 
 
 def survey(data: Partitioned, runner: Runner, stage: RunningStage) -> Survey:
@@ -70,6 +74,7 @@ def survey(data: Partitioned, runner: Runner, stage: RunningStage) -> Survey:
         whole.longest = max(whole.longest, found.longest)
         whole.nameless += found.nameless
         whole.ranges += found.ranges
+        whole.checksums = {name: whole.checksums.get(name, 0) + each for name, each in found.checksums.items()}
         release_memory()
 
     runner.map(stage, _survey, data.columns, [(piece,) for piece in data.pieces], add)

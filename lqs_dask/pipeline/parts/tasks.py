@@ -94,7 +94,7 @@ class PartJob:
         older = None
         if len(table := self._input(part, piece)):
             groups = self.groups_of(table)
-            groups.scope = f"part{part}-"
+            groups.scope = f"part{part}{self.scratch.reading}-"
             with one_blas_thread():
                 older = under_this_shape(groups, 0, functools.partial(self.scratch.fitted, part))
                 if older is None and runner is None and any(batch.alone for batch in groups.batches()):

@@ -53,6 +53,12 @@ def _offsets(zones: Cells) -> Array:
     return np.where(matching(found["sign"], "-"), -60, 60) * (60 * _whole(found["hours"]) + _whole(found["minutes"]))
 
 
+def written_offsets(given: Cells) -> Array | None:
+    """Return the offset from UTC in seconds that each time is written with, or None if no time has a zone."""
+    zones = parts(cleaned(given), rf"(?i){_CLOCK}$")["zone"]
+    return _offsets(zones) if matching(zones, ".").any() else None
+
+
 def _clock(name: str, cells: Cells, found: dict[str, Cells], of_a_day: bool) -> Array:
     """Return clock readings in whole seconds. 12:30 is hours and minutes, but 12:30.5 is minutes and seconds."""
     hours, minutes, seconds = (_whole(found[part]) for part in ("hours", "minutes", "seconds"))

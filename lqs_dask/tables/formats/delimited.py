@@ -120,6 +120,13 @@ def _layout(content: bytes, options: Options, account: Account, first_line: int 
     return _Layout(delimiter, records, page, header)
 
 
+def _padded_quote(delimiter: str) -> str:
+    """Return the pattern of a record in which spaces stand before the opening quote of a cell."""
+    mark = rf"\x{ord(delimiter):02x}"
+    cell = rf'(?:"[^"]*")+(?:[^"{mark}][^{mark}]*)?|[^"{mark}][^{mark}]*'
+    return rf'^(?:(?:{cell})?{mark})* +"'
+
+
 def _unpadded(records: Lines, delimiter: str) -> Any:
     """Return the bytes of records, without the padding that Arrow's parser would take for cells or for part of a quoted
     cell.
@@ -131,7 +138,7 @@ def _unpadded(records: Lines, delimiter: str) -> Any:
         ]:
             comments = np.isin(np.arange(len(records)), stray)  # Only they are left open.
             texts = pc.if_else(comments, pc.replace_substring(texts, '"', "'"), texts)
-        if matching(texts, _SPACES if delimiter == " " else rf'(^|\x{ord(delimiter):02x}) +"').any():
+        if matching(texts, _SPACES if delimiter == " " else _padded_quote(delimiter)).any():
             return b"".join(
                 rewritten(texts[k : k + _AT_ONCE].to_pylist(), delimiter) for k in range(0, len(texts), _AT_ONCE)
             )

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ...core.locations import STANDARD_INPUT, filesystem, reason, without_credentials
 from ...core.options import Options
 from ...errors import InputError
+from ..arrow_types import load_extensions
 from ..layout.rows import wanted_names
 from ..source import Source, table_source
 from . import packing, parquet, r_data, stat_packages
@@ -25,16 +26,21 @@ _ARROW_STREAM = b"\xff\xff\xff\xff"
 _LAYOUT_OPTIONS = ("skip_rows", "skip_footer", "no_header")
 
 
+def _arrow_table(content: bytes) -> pa.Table:
+    import pyarrow.feather
+
+    if content.startswith(_ARROW_STREAM):
+        return pa.ipc.open_stream(content).read_all()
+    return pyarrow.feather.read_table(pa.BufferReader(content), use_threads=False)
+
+
 def _typed(content: bytes, options: Options) -> Source | None:
     """Read a format that has its own names and types for columns, or return None for any other."""
     if content.startswith(_PARQUET):
         return parquet.read_file(lambda: pa.BufferReader(content), "the file")
-    if content.startswith(_FEATHER):
-        import pyarrow.feather
-
-        return table_source(pyarrow.feather.read_table(pa.BufferReader(content), use_threads=False))
-    if content.startswith(_ARROW_STREAM):
-        return table_source(pa.ipc.open_stream(content).read_all())
+    if content.startswith((*_FEATHER, _ARROW_STREAM)):
+        table = _arrow_table(content)
+        return table_source(_arrow_table(content) if load_extensions(table.schema) else table)
     if kind := stat_packages.format_of(content):
         return stat_packages.read(content, kind, options)
     return r_data.read(content, options) if r_data.recognises(content) else None

@@ -72,7 +72,8 @@ def read_rows(rows: list[list[str]], options: Options, notes: tuple[str, ...] = 
     table = pa.table({str(k): pa.array([row[k] for row in rows[below]], pa.string()) for k in range(len(names))})
     body = Body(table, lines[below], np.full(len(table), len(names)), comments[below])
     source = source_of(page, header, body, names, options, account)
-    return dataclasses.replace(source, usual_mark="", own_points=True, notes=notes + source.notes)
+    places = tuple(margin + k for k in source.places)
+    return dataclasses.replace(source, usual_mark="", own_points=True, notes=notes + source.notes, places=places)
 
 
 def _rows(book: Any, content: bytes, name: str, most: int | None = None) -> list[list[str]]:
@@ -133,4 +134,10 @@ def read_workbook(content: bytes, options: Options) -> Source:
             raise
         raise InputError(f"the workbook cannot be read ({reason(error)}); save it again, or as CSV") from None
     note = f"Read the sheet {name!r} of {count}; --sheet chooses another."
-    return read_rows(rows, options, (note,) if count > 1 and options.sheet is None else ())
+    source = read_rows(rows, options, (note,) if count > 1 and options.sheet is None else ())
+
+    def sheet_values() -> list[list[Any]]:
+        stored = book.get_sheet_by_name(name).to_python(False)
+        return [[stored[line - 1][k] for line in source.lines.tolist()] for k in source.places]
+
+    return dataclasses.replace(source, sheet_values=sheet_values)

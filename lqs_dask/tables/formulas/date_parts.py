@@ -1,11 +1,13 @@
 """Turn the parts of a date or a time into numbers."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 
-from ...dataset import DATE, TIME, TIMESTAMP, Array, Reading
+from ...dataset import DATE, TIME, TIMESTAMP, Array, quoted
 from ...errors import InputError
+from ..columns import Column
 
 _DAY = 86_400
 
@@ -25,10 +27,18 @@ DATE_PARTS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def date_part(part: str, name: str, values: Array, reading: Reading | None) -> Array:
-    """Return one part, such as the month, of a column that was read as `reading`."""
-    if reading not in ((TIMESTAMP, TIME) if part == "hour" else (DATE, TIMESTAMP)):
+def takes_part_of(factor: str, column: str) -> bool:
+    """Say whether a factor, in its stored spelling, takes a part of this column."""
+    return re.search(rf"\b({'|'.join(DATE_PARTS)})\({re.escape(quoted(column))}\)", factor) is not None
+
+
+def date_part(part: str, column: Column) -> Array:
+    """Return one part, such as the month, of a column of dates or times, as its own clock shows it."""
+    if column.reading not in ((TIMESTAMP, TIME) if part == "hour" else (DATE, TIMESTAMP)):
         wanted = "a time" if part == "hour" else "a date"
-        raise InputError(f"{part}() needs {wanted}, but {name!r} was read as a {reading.type if reading else 'number'}")
-    seconds = np.floor(np.nan_to_num(values) * (_DAY if reading == DATE else 1)).astype(np.int64)
-    return np.where(np.isnan(values), np.nan, DATE_PARTS[part](seconds.astype("datetime64[s]")))
+        raise InputError(f"{part}() needs {wanted}, but {column.name!r} was read as a {column.reading.type}")
+    known = np.nan_to_num(column.values)
+    seconds = np.floor(np.round(known * _DAY, 3) if column.reading == DATE else known).astype(np.int64)
+    if column.offsets is not None:
+        seconds += column.offsets
+    return np.where(np.isnan(column.values), np.nan, DATE_PARTS[part](seconds.astype("datetime64[s]")))

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...dataset import Array, Reading, as_written, quoted
+from ...dataset import Array, as_written, quoted
 from ...errors import InputError, listing, plural
+from ..columns import Column
 from .bases import Basis
 from .date_parts import DATE_PARTS, date_part
 
@@ -43,7 +44,7 @@ _TOKEN = re.compile(
     rf"|(?P<number>{NUMBER})|(?P<text>{TEXT})|(?P<sign>\*\*|[-+*/^(),\[\]]))"
 )
 _MOST_TOKENS = 400
-Values = Callable[[Mapping[str, Array], Mapping[str, Reading]], Any]
+Values = Callable[[Mapping[str, Column]], Any]
 
 
 def refusal(text: str, what: str) -> InputError:
@@ -70,24 +71,24 @@ class Factor:
     def name(self) -> str:
         return self.label or (self.text if self.values else self.columns[0])
 
-    def computed(self, columns: Mapping[str, Array], readings: Mapping[str, Reading]) -> tuple[Array, Array]:
+    def computed(self, columns: Mapping[str, Column]) -> tuple[Array, Array]:
         """Return the factor's values, with NaN where an input is missing, and the positions of any others that are not
         finite.
         """
         assert self.values is not None
         with np.errstate(all="ignore"):
-            values = np.asarray(self.values(columns, readings), float)
-        absent = np.any([np.isnan(columns[name]) for name in self.columns], axis=0)
+            values = np.asarray(self.values(columns), float)
+        absent = np.any([np.isnan(columns[name].values) for name in self.columns], axis=0)
         return np.where(absent, np.nan, values), np.flatnonzero(~np.isfinite(values) & ~absent)
 
-    def evaluate(self, columns: Mapping[str, Array], readings: Mapping[str, Reading], rows: Array) -> Array:
+    def evaluate(self, columns: Mapping[str, Column], rows: Array) -> Array:
         """Return the factor's values, with NaN where an input is missing.
 
         Any other value that is not finite is an error.
         """
-        values, wrong = self.computed(columns, readings)
+        values, wrong = self.computed(columns)
         if len(wrong):
-            inputs = " and ".join(f"{name} is {columns[name][wrong[0]]:g}" for name in self.columns)
+            inputs = " and ".join(f"{name} is {columns[name].values[wrong[0]]:g}" for name in self.columns)
             more = (
                 f", nor in {plural('row', len(wrong) - 1)} {listing(rows[wrong[1:]].tolist())}"
                 if wrong[1:].size
@@ -97,11 +98,11 @@ class Factor:
             raise InputError(f"{as_written(self.text)} has no finite value {where}{self._advice(columns)}")
         return values
 
-    def _advice(self, columns: Mapping[str, Array]) -> str:
+    def _advice(self, columns: Mapping[str, Column]) -> str:
         name = quoted(self.columns[0])
         if len(self.columns) > 1 or not re.search(rf"\b(log|log2|log10|sqrt)\({re.escape(name)}\)", self.text):
             return ""
-        values = columns[self.columns[0]]
+        values = columns[self.columns[0]].values
         if (least := np.nanmin(values)) < 0:
             return f"; add a constant, as in log({name} + {math.floor(-least) + 1}), or name a code in --missing-values"
         step = values.min(where=values > 0, initial=1.0)
@@ -150,9 +151,9 @@ def _compiled(node: ast.AST, columns: list[str], text: str) -> Values:
     """Return the function that evaluates a checked expression. Every number is a float, so no power can run away."""
     match node:
         case ast.Name(id=name):
-            return lambda table, readings: table[columns[int(name[1:])]]
+            return lambda table: table[columns[int(name[1:])]].values
         case ast.Constant(value=int() | float() as value):
-            return lambda table, readings: np.float64(str(value))
+            return lambda table: np.float64(str(value))
         case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
             function = _OPERATORS[type(operator)]
             arguments = [operand]
@@ -166,7 +167,7 @@ def _compiled(node: ast.AST, columns: list[str], text: str) -> Values:
                 raise refusal(text, f"{name} with {len(arguments)} arguments")
         case ast.Call(func=ast.Name(id=part), args=[ast.Name(id=name)], keywords=[]) if part in DATE_PARTS:
             column = columns[int(name[1:])]
-            return lambda table, readings: date_part(part, column, table[column], readings.get(column))
+            return lambda table: date_part(part, table[column])
         case ast.Call(func=ast.Name(id=name)) if name in DATE_PARTS:
             raise refusal(text, f"{name}() around anything but one column")
         case ast.Call(func=ast.Name(id=name)) if name in (*CATEGORY_FUNCTIONS, *_BASES):
@@ -174,7 +175,7 @@ def _compiled(node: ast.AST, columns: list[str], text: str) -> Values:
         case _:
             raise refusal(text, "that expression")
     parts = [_compiled(argument, columns, text) for argument in arguments]
-    return lambda table, readings: function(*(part(table, readings) for part in parts))
+    return lambda table: function(*(part(table) for part in parts))
 
 
 def _literal(node: ast.AST, text: str) -> Any:
@@ -253,8 +254,8 @@ def _basis(call: ast.Call, function: str, columns: list[str], text: str) -> Fact
     if column not in range(1, basis.size + 1) or not _are_numbers(constants) or len(constants) != basis.constant_count:
         raise refusal(text, "those arguments")
 
-    def values(table: Mapping[str, Array], readings: Mapping[str, Reading]) -> Array:
-        return np.asarray(basis.columns(inner(table, readings), constants)[column - 1])
+    def values(table: Mapping[str, Column]) -> Array:
+        return np.asarray(basis.columns(inner(table), constants)[column - 1])
 
     stored = f"{spelt[:-1]}, column={column}, constants={constants})"
     return Factor(stored, tuple(columns), values, label=f"{spelt}{column}")

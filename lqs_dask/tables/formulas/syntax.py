@@ -26,6 +26,11 @@ class Formula:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for factor in (self.response, *self.factors) for name in factor.columns))
 
+    @property
+    def coded_columns(self) -> list[str]:
+        """Return the columns that the formula takes as categories just as they are, as in C(region)."""
+        return [factor.columns[0] for factor in self.factors if factor.categorical and not factor.values]
+
     def with_others(self, others: Sequence[Factor]) -> "Formula":
         """Return the formula with these factors in place of the full stop."""
         factors = tuple({each.text: each for each in (*self.factors, *others)}.values())

@@ -48,6 +48,15 @@ def checked_header(page: Page, options: Options) -> Header:
     return header
 
 
+def _padded(given: Body, trimmed: Body, kept: list[int]) -> dict[int, pa.ChunkedArray]:
+    """Return the kept columns that lost some padding, as they were given, by their positions in the table."""
+    rows = np.isin(given.lines, trimmed.lines)
+    columns = {position: given.table.column(k) for position, k in enumerate(kept)}
+    if not rows.all():
+        columns = {position: cells.filter(rows) for position, cells in columns.items()}
+    return {position: cells for position, cells in columns.items() if not cells.equals(trimmed.table[kept[position]])}
+
+
 def source_of(page: Page, header: Header, body: Body, names: list[str], options: Options, account: Account) -> Source:
     """Return the body's rows, without the lines that are none and the columns that are empty and nameless."""
     top = header.start if header.position is None else header.position
@@ -57,10 +66,19 @@ def source_of(page: Page, header: Header, body: Body, names: list[str], options:
     )
     if header.position is not None and row_pattern.is_data(names):
         account.remarks.append(f"The numbers on line {page.lines[top]} were taken as names; if not, give --no-header.")
+    given_body = body
     body, units, footer = rows_of(body, names, row_pattern, options, account)
     kept = [k for k, name in enumerate(names) if name or is_filled(body.table.column(k)).any()]
     table, footer = (each.select(kept).rename_columns([names[k] for k in kept]) for each in (body.table, footer))
     given = {names[k]: units[k] for k in kept if units[k]}
     return table_source(
-        table, untyped=True, units=given, notes=account.notes, doubts=tuple(account.doubts), footer=footer
+        table,
+        untyped=True,
+        units=given,
+        notes=account.notes,
+        doubts=tuple(account.doubts),
+        footer=footer,
+        lines=body.lines,
+        places=tuple(kept),
+        padded=_padded(given_body, body, kept),
     )

@@ -11,6 +11,7 @@ from lqs_dask.documents.shape import ColumnShape, CovarianceShape, Transformatio
 from lqs_dask.outliers.cells.conditionals import Conditional, Rows
 from lqs_dask.outliers.cells.digits import commoner, decimal_counts
 from lqs_dask.outliers.learning.levels import Levels
+from lqs_dask.tables.columns import Column
 from lqs_dask.tables.formulas.factors import parse_factor
 from lqs_dask.tables.formulas.inverses import column_behind, in_own_units, undone
 
@@ -95,7 +96,7 @@ def test_a_value_with_a_decimal_too_many_is_rare_only_among_fixed_decimals():
 )
 def test_a_left_side_is_turned_back_into_its_column(text):
     y = np.array([340.0, 0.07, 12.5])
-    values = parse_factor(text).evaluate({"y": y}, {}, np.arange(3))
+    values = parse_factor(text).evaluate({"y": Column("y", y)}, np.arange(3))
     assert undone(text, values) == ("y", pytest.approx(y, rel=1e-9))
     own = in_own_units(text, {"expected": values, "expected_low": values - 0.1, "expected_high": values + 0.1})
     assert ((own["expected_low"] < y) & (y < own["expected_high"])).all()
