@@ -49,7 +49,9 @@ spec:
       containers:
         - name: worker
           image: lqs-dask:0.4.0
-          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "4", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+          # Keep --memory-limit equal to the limit below. Left out, Dask would share that among all the node's cores.
+          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "4", --memory-limit, 4GiB,
+                 --no-dashboard, --dashboard-address, "127.0.0.1:0"]
           env:
             # Left unset, the operator would put a tcp:// address here.
             - {name: DASK_SCHEDULER_ADDRESS, value: "tls://lqs-scheduler:8786"}

@@ -6,7 +6,7 @@ few waiting jobs would keep the running one from getting its ranges scanned.
 
 from collections.abc import Sequence
 
-from ..search.engine.members import Member
+from ..search.engine.members import Member, starvation
 from .held import HeldJob
 from .ticket import Ticket
 
@@ -21,6 +21,8 @@ def megabytes(size: float) -> str:
 
 def too_large(ticket: Ticket, members: Sequence[Member]) -> str | None:
     """Return the reason, if there are workers and none could hold the job even when idle."""
+    if reason := starvation(members):
+        return reason
     largest = max((each for each in members if not each.unsuitable), key=lambda each: each.capacity, default=None)
     if largest is None or ticket.driver_bytes <= largest.capacity:
         return None

@@ -50,4 +50,4 @@ def stored_work(location: str, overrides: Mapping[str, Any]) -> Work:
             log.warning(
                 "the scheduler at %s does not answer, so the job resumes here; --scheduler names another", address
             )
-    return Work(work.data, dataclasses.replace(work.options, **changes))
+    return dataclasses.replace(work, options=dataclasses.replace(work.options, **changes))

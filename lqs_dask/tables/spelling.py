@@ -1,5 +1,6 @@
 """Spell a column of any Arrow type as text that loses nothing, for a file that cannot hold the type itself."""
 
+import contextlib
 import json
 from typing import Any
 
@@ -8,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..dataset import Array
+from ..errors import InputError
 from .arrow_types import decoded
 from .cells.text import present
 from .columns import TICKS_PER_SECOND
@@ -41,7 +43,9 @@ def _offset(seconds: int) -> str:
 
 def _timestamps(ticks: Array, kind: pa.DataType) -> list[str]:
     seconds, rest = np.divmod(ticks, TICKS_PER_SECOND[kind.unit])
-    offsets = utc_offsets(seconds, kind.tz) if kind.tz else np.zeros(len(ticks), np.int64)
+    offsets = np.zeros(len(ticks), np.int64)
+    with contextlib.suppress(InputError):  # In a zone that this machine does not know, UTC gives the same moments.
+        offsets = utc_offsets(seconds, kind.tz) if kind.tz else offsets
     clocks = np.datetime_as_string((seconds + offsets).astype("datetime64[s]")).tolist()
     zones = {offset: _offset(offset) if kind.tz else "" for offset in np.unique(offsets).tolist()}
     parts = zip(clocks, _fractions(rest, TICKS_PER_SECOND[kind.unit]), offsets.tolist(), strict=True)

@@ -1,6 +1,7 @@
 """Find what the clock showed at a moment, since a timestamp is held as seconds since 1970 in UTC."""
 
 import dataclasses
+import re
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ _FARTHEST_SECONDS = 2.5e11  # Near the year 9900. A zone's rules are not asked a
 
 def utc_offsets(seconds: Array, zone: str) -> Array:
     """Return by how many seconds the clocks of a zone were ahead of UTC at these seconds since 1970."""
+    if fixed := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):  # An older Arrow knows only named zones.
+        sign, hours, minutes = fixed.groups()
+        return np.full(len(seconds), 3600 * int(sign + hours) + 60 * int(sign + minutes))
     known = np.floor(np.clip(np.nan_to_num(seconds), -_FARTHEST_SECONDS, _FARTHEST_SECONDS)).astype(np.int64)
     try:
         local: Any = pc.local_timestamp(pa.array(known, pa.timestamp("s", zone)))

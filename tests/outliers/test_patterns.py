@@ -7,6 +7,7 @@ import samples
 from samples import judged, said
 
 import lqs_dask
+from lqs_dask.outliers.cautions.sentences import without_gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 REPORTS = samples.ROOT / "tests" / "data" / "reports"
@@ -169,3 +170,10 @@ def test_a_second_kind_of_row_is_kept_and_pointed_out():
     y = x + 0.3 * random.normal(size=500) + (random.random(500) < 0.4) * random.exponential(15, 500)
     result = lqs_dask.fit(x, y, **QUICK)
     assert len(judged(result)) < 15 and "may form two groups" in said(result)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("far", "warned"), [(100.0, False), (2.5, True)])
+def test_rows_outside_the_scale_do_not_hide_a_gap(far, warned):
+    sizes = np.concatenate([np.linspace(0, 2, 90), np.full(10, far), [np.inf, np.inf]])
+    assert bool(without_gap(sizes, sizes <= 2, np.where(np.isinf(sizes), 0.0, 0.01))) == warned

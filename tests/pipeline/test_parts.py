@@ -1,5 +1,7 @@
 """A Parquet dataset that is screened in parts gives the bits of the whole table, on threads and on a cluster."""
 
+import signal
+
 import distributed
 import numpy as np
 import pandas as pd
@@ -122,3 +124,19 @@ def test_workers_shuffle_and_write_through_a_killed_worker(scattered, tmp_path):
         kill(cluster.workers.pop(0))
         assert handle.result(120) == whole
         assert pq.read_table(tmp_path / "out" / "observations.parquet").num_rows == len(whole.observations)
+
+
+def test_a_worker_that_freezes_in_a_shuffle_is_left_out(scattered, tmp_path, monkeypatch, caplog):
+    folder, whole = scattered
+    with (
+        Processes(tmp_path / "cluster", 2, {"DASK_LQS_DASK__SILENCE": "4"}) as cluster,
+        distributed.Client(cluster.address, set_as_default=False) as client,
+    ):
+
+        def compute_with_one_frozen(*arguments, **options):
+            cluster.workers[0].send_signal(signal.SIGSTOP)
+            return distributed.Client.compute(client, *arguments, **options)
+
+        monkeypatch.setattr(client, "compute", compute_with_one_frozen)
+        assert lqs_dask.fit(folder, out=tmp_path / "out", client=client, **OPTIONS) == whole
+    assert caplog.text.count("has stopped answering, so the rows are exchanged again") == 1

@@ -8,7 +8,9 @@ import samples
 from samples import answer
 
 import lqs_dask
-from lqs_dask.search.engine import runner
+from lqs_dask.search.engine import graph, runner
+from lqs_dask.search.proofs import costs
+from lqs_dask.search.proofs.vertices import VertexSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 
@@ -99,3 +101,21 @@ def test_the_limit_stops_the_steps_between_the_stages(method, tmp_path, monkeypa
     options = {"method": method, "search": "concentration", "subsets": 50, "distances": "none", "errors": "normal"}
     assert not lqs_dask.fit(X, y, **options, time_limit=1e-6, out=tmp_path).search.complete
     assert answer(lqs_dask.fit(X, y, **options, out=tmp_path)) == answer(lqs_dask.fit(X, y, **options))
+
+
+def test_a_range_full_of_contenders_ends_early_and_the_rest_gives_the_same_bits(hasty, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(24, 2))
+    y = X @ [1.0, 2.0] + np.where(np.arange(24) < 18, 1e-10, 5) * rng.normal(size=24)
+    options = {"method": "lta", "search": "exact", "distances": "none"}
+    expected = lqs_dask.fit(X, y, **options)
+    settled = []
+    value = VertexSearch.value
+    monkeypatch.setattr(VertexSearch, "value", lambda search, rank: settled.append(rank) or value(search, rank))
+    monkeypatch.setattr(graph, "_SLICE_SECONDS", 1e-9)
+    monkeypatch.setattr(costs, "vertex_seconds", lambda *sizes: 1e-12)  # So that the whole search is one slice.
+    while not settled:
+        assert not lqs_dask.fit(X, y, **options, **hasty, out=tmp_path).search.complete
+    assert len(settled) <= 2  # One in the search, and its winner once more.
+    assert answer(lqs_dask.fit(X, y, **options, out=tmp_path)) == answer(expected)
+    assert len(settled) > 50

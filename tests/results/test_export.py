@@ -1,18 +1,21 @@
-"""The user's own table comes back with the verdicts: as a file, or joined to a frame."""
+"""The user's own table comes back with the verdicts as a file, and no file is lost to it."""
 
 import csv
 import datetime
+import functools
 import io
+import os
 import sys
 
+import fsspec
 import numpy as np
 import openpyxl
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import samples
+from cluster import command
 
 import lqs_dask
 
@@ -39,11 +42,6 @@ def table():
     table.loc[30, "mass"] *= 100
     table.loc[2, "width"] = np.nan
     return table.assign(code=[f"{k:04}" for k in range(80)], day=pd.date_range("2024-01-01", periods=80).date)
-
-
-@pytest.fixture(scope="module")
-def fitted(table):
-    return lqs_dask.fit(table, response="mass", predictors="length,width", search="random", subsets=300)
 
 
 def sheets(path):
@@ -147,36 +145,49 @@ def test_a_finished_job_exports_from_a_job_file(table, saved, cli, tmp_path):
     assert pd.read_csv(tmp_path / "to" / "checked.csv").lqs_rank[30] == 1
 
 
-def test_join_marks_the_right_row_of_a_pandas_frame_with_gaps(table, fitted):
-    frame = table.set_axis(np.arange(80)[::-1] % 9)
-    joined = fitted.join(frame)
-    pd.testing.assert_frame_equal(joined[frame.columns], frame)
-    assert joined.ref[joined.lqs_rank.eq(1).fillna(False)].tolist() == ["P030"]
-    assert (joined.lqs_verdict.isna().to_numpy().nonzero()[0].tolist(), joined.reason.iloc[2]) == (
-        [2],
-        "no value in 'width'",
-    )
+@pytest.mark.parametrize("ending", ["xlsx", "csv", "parquet"])
+def test_a_file_that_was_edited_or_is_not_ours_is_kept(ending, table, saved, cli, tmp_path):
+    target = tmp_path / "exports" / f"x.{ending}"
+    target.parent.mkdir()
+    command = ["covariance", saved(table.to_csv(index=False)), "--columns", "length,width", "--export", target]
+
+    def others():
+        return sorted(each.read_bytes() for each in target.parent.iterdir() if each != target)
+
+    target.write_bytes(b"theirs")
+    assert f"was already there, so it has been kept as x.kept-{datetime.date.today()}.{ending}" in cli(*command).err
+    assert ("kept" in cli(*command, "--false-alarm", "0.01").err, others()) == (False, [b"theirs"])
+    target.write_bytes(edited := target.read_bytes() + b"a decision")
+    assert f"edited since it was written, so it has been kept as x.kept-{datetime.date.today()}-2." in cli(*command).err
+    assert (others(), target.read_bytes() != edited) == (sorted([b"theirs", edited]), True)
 
 
-def test_join_gives_a_polars_frame_for_one(table, fitted):
-    joined = fitted.join(pl.from_pandas(table))
-    assert joined.filter(pl.col("lqs_rank") == 1)["ref"].to_list() == ["P030"]
-    assert fitted.join(pa.table(table))["lqs_verdict"].to_pylist() == joined["lqs_verdict"].to_list()
+def test_python_and_predict_keep_a_file_too(table, saved, cli, tmp_path):
+    options = {"response": "mass", "predictors": "length", "out": tmp_path / "out"}
+    with pytest.warns(lqs_dask.AnalysisWarning, match="kept as x.kept"):
+        lqs_dask.fit(table, export=saved("theirs", "x.csv"), **options)
+    new = saved(table.to_csv(index=False))
+    done = cli("predict", tmp_path / "out", new, "--output", saved("a", "a.csv"), "--export", saved("b", "b.csv"))
+    assert sorted(each.read_text() for each in tmp_path.glob("*.kept-*")) == ["a", "b", "theirs"]
+    assert done.err.count("kept as") == 2
 
 
-def test_join_refuses_another_table(table, fitted):
-    with pytest.raises(lqs_dask.InputError, match="has 79 rows"):
-        fitted.join(table.dropna())
-    with pytest.raises(lqs_dask.InputError, match="has been sorted"):
-        fitted.join(table.sort_values("length"))
+def test_a_file_in_a_store_is_kept(table):
+    store = fsspec.filesystem("memory")
+    store.pipe("/exports/x.csv", b"theirs")
+    for _ in range(2):
+        lqs_dask.covariance(table, columns="length,width", export="memory://exports/x.csv")
+    assert list(store.cat("/exports/x.kept-*").values()) == [b"theirs"]
 
 
-def test_every_row_of_a_grouped_fit_has_a_verdict_or_a_reason(table):
-    frame = table.assign(site=["tiny", None, *"ab" * 39], w=[*[1] * 79, 0])
-    joined = lqs_dask.fit(frame, response="mass", predictors="length", group_by="site", weights="w").join(frame)
-    assert joined.reason.dropna().str[:23].to_dict() == {
-        0: "its group has no result",
-        1: "no value in 'site'",
-        79: "a weight of zero",
-    }
-    assert (joined.lqs_verdict.isna().sum(), joined.lqs_verdict[30]) == (3, "outlier")
+@pytest.mark.parametrize(("ending", "room"), [("xlsx", 1000), ("xlsx", 20_000), ("csv", 1000), ("parquet", 1000)])
+def test_a_full_disk_gives_one_line_and_leaves_the_old_file(ending, room, table, saved, tmp_path):
+    resource = pytest.importorskip("resource")
+    data = saved(table.to_csv(index=False))
+    target = saved("theirs", f"x.{ending}")
+    arguments = ["covariance", data, "--columns", "length,width", "--method", "rmvn", "--export", target]
+    limit = functools.partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    process = command(*arguments, preexec_fn=limit, env=os.environ | {"TMPDIR": str(tmp_path)})
+    summary, errors = process.communicate()
+    assert (errors.count("\n"), "cannot write" in errors, "outlier" in summary) == (1, True, True), errors
+    assert (target.read_text(), set(tmp_path.iterdir())) == ("theirs", {data, target})

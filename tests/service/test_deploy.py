@@ -144,3 +144,8 @@ def test_slurm_batch_script(secure):
     assert worker[worker.index("--lifetime") + 1] == "55m"
     assert any(word.startswith("tls://127.0.0.1") for word in worker)
     assert "--tls-cert" in worker
+
+
+def test_a_kubernetes_worker_may_use_all_the_memory_of_its_pod():
+    (worker,) = yaml.safe_load((DEPLOY / "kubernetes.yaml").read_text())["spec"]["worker"]["spec"]["containers"]
+    assert worker["args"][worker["args"].index("--memory-limit") + 1] == worker["resources"]["limits"]["memory"] + "B"

@@ -123,3 +123,13 @@ def test_a_queued_job_outlasts_dasks_timeout_for_tasks_without_workers(tmp_path)
         assert handle.status().state == "queued"
         cluster.add_workers(1)
         assert handle.result(120).n == 47
+
+
+def test_workers_too_small_for_the_libraries_end_a_job_with_the_cause(cluster, client, monkeypatch, tmp_path):
+    monkeypatch.setattr("lqs_dask.search.engine.cluster._ANSWER_SECONDS", 0.5)
+    cluster.add_workers(1, "--memory-limit", "50MB")
+    cause = "need a limit of 400 MB, and the largest has 50 MB; start .* a higher --memory-limit"
+    with pytest.raises(lqs_dask.RunError, match=cause):
+        lqs_dask.fit(*samples.linear(0, 30, 1), client=client)
+    with pytest.raises(lqs_dask.InputError, match=cause):
+        lqs_dask.submit(STARS, client=client, out=tmp_path / "out")

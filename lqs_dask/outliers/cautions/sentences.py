@@ -119,13 +119,17 @@ def mostly_shared(name: str, shared: Sequence[float], columns: Mapping[str, Arra
     ]
 
 
-def without_gap(sizes: Array, outliers: Array) -> list[str]:
-    """Warn if a shape leaves out many rows, and the nearest are hardly further than those that it keeps."""
-    if (count := int(np.count_nonzero(outliers))) < max(
-        _MANY_OUTLIERS, _MANY_OUTLIERS_SHARE * len(sizes)
-    ) or outliers.all():
+def without_gap(sizes: Array, kept: Array, p_values: Array) -> list[str]:
+    """Warn if a shape leaves out many rows, and the nearest are hardly further than those that it keeps.
+
+    Rows with a p-value of 0, such as those outside the shape's scale, count on neither side.
+    """
+    outliers = ~kept & (p_values > 0) & np.isfinite(sizes)
+    regular = kept & np.isfinite(sizes)
+    count = int(np.count_nonzero(outliers))
+    if count < max(_MANY_OUTLIERS, _MANY_OUTLIERS_SHARE * len(sizes)) or not regular.any():
         return []
-    if np.quantile(sizes[outliers], 0.25) > _CLEAR_GAP * np.nanquantile(sizes[~outliers], 0.99):
+    if np.quantile(sizes[outliers], 0.25) > _CLEAR_GAP * np.quantile(sizes[regular], 0.99):
         return []
     return [
         f"no gap parts the {count:,} outliers from the other rows, so they may be a shape that could not be learned"

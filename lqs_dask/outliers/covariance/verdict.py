@@ -100,7 +100,7 @@ def _shaped(result: CovarianceDocument, learned: Learned[CovarianceShape], point
     )
     if result.hyperplane and result.hyperplane.rows_off:
         said.append(cautions.FLAT_BY_TIES)
-    said += cautions.without_gap(as_one_column(sizes, len(points)), ~kept & (p_values > 0))
+    said += cautions.without_gap(as_one_column(sizes, len(points)), kept, p_values)
     return _Verdict(kept, p_values, sizes, Limits(learned.p_value), said, learned.shape)
 
 

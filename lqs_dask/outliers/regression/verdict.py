@@ -97,7 +97,7 @@ def _by_shape(result: FitDocument, problem: Problem, learned: Learned[FitShape])
     said = cautions.fenced(learned.shape.fences, data.named, data.rows)
     said += cautions.mostly_shared(str(data.response), learned.shape.response.shared_values, data.named)
     said += [cautions.SECOND_KIND] if learned.second_kind else error_cautions(residuals, kept)
-    said += cautions.without_gap(found.sizes, ~kept & (p_values > 0))
+    said += cautions.without_gap(found.sizes, kept, p_values)
     result = replace(result, cleaned=least_squares(problem, kept, student=True)[0])
     return _Verdict(result, kept, replace(found, p_values=p_values), residuals, said)
 

@@ -17,7 +17,7 @@ from ...errors import InputError, RunError, cause_of
 from .connection import refuse_unsuitable
 from .dask_internals import killed_address
 from .graph import Graph, WorkersChanged, WorkersLost
-from .members import NEW, PAUSED, Member, roll_call
+from .members import NEW, PAUSED, SILENT, Member, roll_call, starvation
 from .memory import release_memory
 from .partial import Partial
 from .progress import Monitor, Progress
@@ -123,11 +123,10 @@ class Cluster(Monitor):
                 check()
                 if time.monotonic() > deadline:
                     raise RunError(f"the cluster has had no workers for {_PATIENCE_SECONDS // 60} minutes")
-                if (
-                    self._members
-                    and all(each.absent == PAUSED for each in self._members.values())
-                    and time.monotonic() > warning
-                ):
+                absences = {each.absent for each in self._members.values() if not each.unsuitable}
+                if absences == {PAUSED} and time.monotonic() > warning:
+                    if reason := starvation(list(self._members.values())):
+                        raise RunError(f"{reason}; start them with a higher --memory-limit")
                     log.warning("every worker is short of memory; waiting for one with a higher --memory-limit")
                     warning = math.inf
                 time.sleep(_POLL_SECONDS)
@@ -239,7 +238,7 @@ class Cluster(Monitor):
     def compute(self, collection: Callable[[], Any], check: Callable[[], None]) -> Any:
         """Compute a collection of Dask's own.
 
-        Dask redoes what a lost worker held, and if it gives up, all is begun again.
+        Dask redoes what a dead worker held. If it gives up, or a worker freezes, all is begun again on the others.
         """
         for _ in range(_MOST_ATTEMPTS):
             team = self._wait_for_workers(check)
@@ -252,8 +251,8 @@ class Cluster(Monitor):
             try:
                 while not future.done():
                     check()
-                    if time.monotonic() > self._next_roll_call and self._is_held_up(workers, check):
-                        raise WorkersChanged("lost a worker")
+                    if time.monotonic() > self._next_roll_call:
+                        self._watch_exchange(workers, check)
                     time.sleep(_POLL_SECONDS / 4)
                 return within(
                     self.client,
@@ -271,7 +270,15 @@ class Cluster(Monitor):
             f"the workers could not exchange the rows ({cause_of(failure)}); see their logs and memory limits"
         )
 
-    def _is_held_up(self, workers: list[str] | None, check: Callable[[], None]) -> bool:
-        """Say whether one of the only workers allowed has gone, waiting while none can be used."""
+    def _watch_exchange(self, allowed: list[str] | None, check: Callable[[], None]) -> None:
+        """Raise if a worker that may hold part of a collection has frozen, or one of the only workers allowed has gone.
+
+        Dask's shuffle would wait for a frozen worker for five minutes or more. This waits while none can be used.
+        """
         self._wait_for_workers(check)
-        return bool(set(workers or ()) - self._members.keys())
+        for address in allowed or list(self._members):
+            if address not in self._members:
+                raise WorkersChanged(f"lost the worker {address}")
+            if self._members[address].absent == SILENT:
+                log.warning("the worker %s %s, so the rows are exchanged again without it", address, SILENT)
+                raise WorkersChanged(f"the worker {address} {SILENT}")

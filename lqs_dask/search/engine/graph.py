@@ -47,12 +47,20 @@ def carry_on() -> None:
 
 
 def scan_range(search: Search, start: int, stop: int, check: Callable[[], None]) -> Partial:
-    """Scan in slices, so that even a very long range can be stopped."""
+    """Scan in slices, so that even a very long range can be stopped.
+
+    A search whose cost is hard to foresee has `scan_within`, and may end a slice early. The range then ends there too,
+    and the runner plans the rest again.
+    """
+    scan_within = getattr(search, "scan_within", None)
     length = max(1, int(_SLICE_SECONDS / search.seconds_per_rank))
     partial = Partial()
     for first in range(start, stop, length):
         check()
-        partial = merge(partial, search.scan(first, min(first + length, stop)))
+        last = min(first + length, stop)
+        partial = merge(partial, scan_within(first, last, _SLICE_SECONDS) if scan_within else search.scan(first, last))
+        if scan_within and partial.seen < last - start:
+            break
     return partial
 
 

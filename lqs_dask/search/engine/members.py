@@ -1,6 +1,7 @@
 """Describe a worker as the scheduler's roster knows it."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .remote import ask
@@ -32,6 +33,21 @@ class Member(NamedTuple):
         """Return the bytes that jobs may take."""
         limit = self.memory_limit or math.inf
         return max(_BEFORE_PAUSE * limit - _RESIDENT_BYTES, _SMALL_SHARE * limit)
+
+
+def starvation(members: Sequence[Member]) -> str | None:
+    """Return the reason, if every worker has paused under a memory limit that the libraries alone fill.
+
+    Such workers never take a task again, whatever ends meanwhile.
+    """
+    least = _RESIDENT_BYTES / _BEFORE_PAUSE
+    suitable = [member for member in members if not member.unsuitable]
+    if not suitable or not all(each.absent == PAUSED and 0 < each.memory_limit < least for each in suitable):
+        return None
+    return (
+        f"every worker has paused for lack of memory: the libraries alone need a limit of {least / 1e6:.0f} MB, "
+        f"and the largest has {max(member.memory_limit for member in suitable) / 1e6:.0f} MB"
+    )
 
 
 def roll_call(client: Any, **report: Any) -> list[Member]:

@@ -7,6 +7,7 @@ winner's bin is a lower bound on every rank.
 
 import abc
 import math
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -63,9 +64,18 @@ class ContenderSearch(abc.ABC):
         return (self._bin(best.objective * _SAFETY)[1] or 1e-300) * _SAFETY
 
     def scan(self, start: int, stop: int) -> Partial:
+        return self.scan_within(start, stop, math.inf)
+
+    def scan_within(self, start: int, stop: int, seconds: float) -> Partial:
+        """Scan a range, but end it early at the first contender that is settled after so many seconds.
+
+        Where rounding leaves many ranks in doubt, a range takes thousands of times as long as was planned. Ending it
+        hands the rest back, so that the time limit, a cancel and the checkpoints all keep their pace.
+        """
         first_contender = self.new_filter()
         rank = start
         first_contender(start, start, 1.0)
+        deadline = time.perf_counter() + seconds
         while rank < stop:
             best = self._known.candidates[0]
             end = min(stop, best.rank) if rank < best.rank else stop
@@ -76,6 +86,8 @@ class ContenderSearch(abc.ABC):
                     found = Partial((Candidate(self._bin(value)[0], rank, np.zeros(0)),))
                     self._known = merge(self._known, found)
                 rank += 1
+                if time.perf_counter() > deadline:
+                    stop = rank
             else:
                 rank = end
         return Partial(self._known.candidates, covered=((start, stop),))
