@@ -17,8 +17,8 @@ from ..dataset import Array
 from .cells.text import MISSING_VALUE
 from .columns import Column
 
-_WEIGHT_BITS = 20
-_LIMB_BITS = 22  # Sums of products of so many bits and a weight stay far within 64.
+_WEIGHT_BITS = 19
+_BLOCK_ROWS = 1 << 13  # So many products of a weight and half of a value add up within 64 bits.
 _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)  # From the generator SplitMix64.
 _LAST_PLACES = 64  # Writing a float with 15 digits moves it by at most 45 units in its last place.
 _LAST_DECIMAL = 2e-16  # pandas drops the decimals after the sixteenth.
@@ -30,7 +30,7 @@ _MISSING = re.compile(MISSING_VALUE)
 
 def loose_label(label: str | None) -> str:
     """Return a label without what readers disagree on, so that 007 and 7.0 are alike, and so are TRUE and true."""
-    text = _MIDNIGHT.sub("", (label or "").strip().casefold())
+    text = _MIDNIGHT.sub("", " ".join((label or "").split()).casefold())
     try:
         return "" if _MISSING.match(text) else repr(float(text) + 0.0)
     except ValueError:
@@ -52,19 +52,18 @@ def _weights(rows: Array) -> Array:
     return mixed.view(np.int64) >> (64 - _WEIGHT_BITS)
 
 
-def _bits(column: Column) -> Array:
-    """Return a whole number for each cell, which for a category does not depend on its other levels."""
-    known = np.isfinite(column.values)
-    if column.levels is None:
-        return np.where(known, column.values + 0.0, np.inf).view(np.int64)
-    codes = np.array([zlib.crc32(loose_label(level).encode()) for level in (*column.levels, None)], np.int64)
-    return np.asarray(codes[np.where(known, column.values, -1).astype(np.int64)])
-
-
 def _checksum(column: Column, weights: Array) -> int:
-    bits = _bits(column)
-    limbs = {shift: (bits >> shift) & (2**_LIMB_BITS - 1) for shift in range(0, 64, _LIMB_BITS)}
-    return sum(int(limb @ weights) << shift for shift, limb in limbs.items())
+    """Return the weighted sum exactly. A category's cells count by their labels, whatever other levels it has."""
+    codes = [zlib.crc32(loose_label(level).encode()) for level in (*(column.levels or ()), None)]
+    of_levels = np.array(codes, np.int64)
+    total = 0
+    for start in range(0, len(weights), _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
+        values = column.values[block] + 0.0  # It turns -0 into 0.
+        values[~np.isfinite(values)] = np.inf if column.levels is None else -1
+        bits = values.view(np.int64) if column.levels is None else of_levels[values.astype(np.int64)]
+        total += (int((bits >> 32) @ weights[block]) << 32) + int((bits & 0xFFFFFFFF) @ weights[block])
+    return total
 
 
 def checksums_of(columns: Iterable[Column], rows: Array) -> dict[str, int]:
