@@ -3,6 +3,26 @@
 import numpy as np
 
 
+def _sales(random, kind, group, level, shifts):
+    """Unit prices, and quantities that have little to do with them. How much prices vary is drawn for the whole job.
+
+    Tiered prices keep to a list, a discount for bulk, and rarer ones on either side. An invoice has them times the
+    quantity.
+    """
+    n = len(group)
+    x = np.ceil(random.lognormal(1.5, 1, n))
+    if kind == "lognormal":
+        factors = random.lognormal(0, random.uniform(0.1, 0.4), n)
+    elif kind == "gamma":
+        factors = random.gamma(shape := random.uniform(6, 40), 1 / shape, n)
+    else:
+        tiers = random.uniform([1, 0.75, 0.5, 1.1], [1, 0.95, 0.8, 2], (group.max() + 1, 4))
+        tier = np.where(random.random(n) < random.uniform(0.02, 0.2), random.integers(2, 4, n), x >= 10)
+        factors = tiers[group, tier]
+    prices = (level * factors).round(2) * 10**shifts
+    return {"x": x, "y": (prices * (x if kind == "invoiced" else 1)).round(3)}
+
+
 def audit(groups, rows, wrong=0, kind="normal", seed=0):
     """The table, and the numbers of its wrong rows. `rows` is each group's number of them, or a range to draw it from.
 
@@ -23,6 +43,8 @@ def audit(groups, rows, wrong=0, kind="normal", seed=0):
             "x": x,
             "y": (level * x * random.lognormal(0, 0.25, n) * 10**shifts).round(2),
         }, planted + 1
+    if kind in ("lognormal", "gamma", "tiered", "invoiced"):
+        return {"group": group} | _sales(random, kind, group, level, shifts), planted + 1
     x = np.ceil(random.uniform(0, 12, n)) if kind == "whole" else random.uniform(1, 20, n)
     errors = {"t4": random.standard_t(4, n), "skewed": random.gamma(4, 0.5, n) - 2}.get(kind, random.normal(size=n))
     errors = random.exponential(size=n) - 1 if kind == "exponential" else errors

@@ -16,9 +16,10 @@ from ..storage.index import children
 from .notices import FOUND, tell
 
 
-def _outcome(tally: Counter[str | None]) -> str:
+def _outcome(tally: Counter[str | None], zeros: int) -> str:
     found = [counted(tally[verdict], verdict) for verdict in ("outlier", "suspect")] if len(tally) > 1 else []
     found += [f"{tally[None]:,} with no verdict"] if tally[None] else []
+    found += [f"{zeros:,} of the outliers only a zero, and so not listed"] if zeros else []
     rows = counted(tally["rows"], "row")
     if (count := tally.get("discoveries")) is not None:
         found[0] = f"{count:,} {'discovery' if count == 1 else 'discoveries'}; group by group, {found[0]}"
@@ -60,7 +61,10 @@ def predict(given: dict[str, Any]) -> int:
         if output is None and export is None:
             write_csv(tables, sys.stdout.buffer)
     others = dict.fromkeys(str(each.message) for each in caught if each.category is AnalysisWarning)
-    said = [*(f"warning: {message}" for message in (*scorer.warnings(unattended=True), *others)), _outcome(tally)]
+    said = [
+        *(f"warning: {message}" for message in (*scorer.warnings(unattended=True), *others)),
+        _outcome(tally, scorer.zeros),
+    ]
     if export and scores is not None and (kept := export.write_scores(scorer.result, scores, said)):
         tell(f"warning: {kept}")
     for line in said:

@@ -137,7 +137,10 @@ class Options:
         default=DISCOVERY_RATE,
     )
     rank_by: str | None = _option(
-        VERDICT, COLUMN, f"with groups, order the discoveries by this column, or by the size of the {BY_ERROR!r}"
+        VERDICT,
+        COLUMN,
+        f"with groups, order the discoveries by this column, by the size of the {BY_ERROR!r}, "
+        f"or by that times a column, as in '{BY_ERROR}*quantity'",
     )
     encoding: str | None = _option(READING, text(), "the encoding of a text file (default: detected)")
     delimiter: str | None = _option(READING, text("CHAR"), "the delimiter of a text file (default: detected)")

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from ..core.options import CUTOFF
 from ..dataset import Product
-from .common import LOCAL_TIME_FORMAT, MODE_FORMAT, AnalysisDocument
+from .common import LOCAL_TIME_FORMAT, MODE_FORMAT, POOLED_FORMAT, AnalysisDocument
 from .plain import Matrix, Values, Vector
 from .search import SearchRecord
 from .shape import FitShape
@@ -133,6 +133,8 @@ class FitDocument(AnalysisDocument):
     def format(self) -> int:
         if self.shape and (self.shape.tails.mode or self.shape.tails.share_below):
             return MODE_FORMAT
+        if self.shape and (self.shape.usual or self.shape.reach):
+            return POOLED_FORMAT
         if self.in_local_time:
             return LOCAL_TIME_FORMAT
         factors = (text for product in (self.terms or {}).values() for text, _ in product)

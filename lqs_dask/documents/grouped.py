@@ -11,16 +11,18 @@ from ..core.group_names import GroupBy, group_name, key_values
 from ..dataset import Array
 from ..errors import counted
 from .check import CheckDocument, findings_of
-from .common import AnalysisDocument, Document
+from .common import POOLED_FORMAT, AnalysisDocument, Document
 from .covariance import CovarianceDocument
 from .fit import FitDocument
 from .observations import Observations
-from .plain import Values, from_plain
+from .plain import Values, from_plain, stored_if_set
+from .pooling import Calibration
 
 LISTED_ROWS = 2000
 PLOTTED_ROWS = 100
 _DRAWN_ROWS = 300
-JOB_COLUMNS = ("calibrated_p_value", "ranked_by", "q_value", "discovery", "rank")
+IN_PRICE_LIST = "in_price_list"  # The column that marks the rows of groups that keep to a few values.
+JOB_COLUMNS = ("calibrated_p_value", IN_PRICE_LIST, "ranked_by", "q_value", "discovery", "rank")
 
 
 class GroupResults(Values):
@@ -132,6 +134,8 @@ class GroupedDocument(Document):
     rank_by: str | None = None
     counts: Counts | None = None
     rows_read: int | None = None  # With those of the groups that have no result.
+    calibration: Calibration | None = stored_if_set(None)  # None in a job that an earlier release began.
+    inflation: Values | None = stored_if_set(None)  # Of each of few groups: the numbers that many keep as `doubt`.
 
     @property
     def complete(self) -> bool:
@@ -139,7 +143,7 @@ class GroupedDocument(Document):
 
     @property
     def format(self) -> int:
-        own = super().format if isinstance(self.group_by, str) else 3
+        own = POOLED_FORMAT if self.inflation else super().format if isinstance(self.group_by, str) else 3
         return max(own, *(result.format for result in self.groups.values()))
 
     @property

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..dataset import Array, Product
-from .common import LOCAL_TIME_FORMAT, MANY_GROUPS_FORMAT, MODE_FORMAT, Document
+from .common import LOCAL_TIME_FORMAT, MANY_GROUPS_FORMAT, MODE_FORMAT, POOLED_FORMAT, Document
 from .grouped import LISTED_ROWS, GroupedDocument, shortlist_of
 from .observations import Observations
-from .plain import Values
+from .plain import Values, stored_if_set
+from .pooling import PriceLists, SpreadPrior
 from .shape import Spread, Tails, Term, Transformation
 
 MANY_GROUPS = 100
@@ -26,6 +27,8 @@ class SharedShape:
     terms: tuple[Term, ...]
     spreads: tuple[Spread, ...] = ()
     tails: Tails = field(default_factory=Tails)
+    prior: SpreadPrior | None = stored_if_set(None)
+    lists: PriceLists | None = stored_if_set(None)
 
     @property
     def is_plain(self) -> bool:
@@ -118,6 +121,12 @@ class GroupTables:
         values = self.groups[name].take(positions).combine_chunks().flatten().to_numpy(zero_copy_only=False)
         return np.asarray(values.reshape(len(positions), width))
 
+    def has_record(self, name: str, positions: Array) -> Array:
+        """Return a mask of those groups that have numbers in a column of lists, which an earlier release may lack."""
+        if name not in self.groups.column_names:
+            return np.zeros(len(positions), bool)
+        return np.asarray(np.diff(self.groups[name].combine_chunks().offsets.to_numpy())[positions] > 0)
+
     def rows_of(self, position: int) -> Observations:
         """Return the rows of one group."""
         return self.observations.take(np.arange(*self._edges[position : position + 2]))
@@ -145,6 +154,8 @@ class ManyGroupsDocument(GroupedDocument):
 
     @property
     def format(self) -> int:
+        if self.calibration:
+            return POOLED_FORMAT
         if self.in_local_time:
             return LOCAL_TIME_FORMAT
         tails = self.screen.shape.tails if self.screen.shape else Tails()

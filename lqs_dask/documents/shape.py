@@ -82,6 +82,15 @@ class ColumnShape:
 
 
 @dataclass(frozen=True)
+class UsualValues:
+    """The values of a price list are usual from so far below the fit to so far above it. Errors count from there."""
+
+    below: float
+    above: float
+    share: float  # Of the good rows that lie outside.
+
+
+@dataclass(frozen=True)
 class FitShape:
     """The transformed response is the sum of the terms plus an error, which is the spread times a draw of `tails`."""
 
@@ -96,6 +105,8 @@ class FitShape:
     degrees_of_freedom: float  # With which the spread is known.
     fences: tuple[Fence, ...] = ()
     formula: str = ""
+    usual: UsualValues | None = stored_if_set(None)
+    reach: Numbers = stored_if_set(())  # The lowest and highest transformed value that the fit may lead one to expect.
 
     @property
     def is_uneven(self) -> bool:

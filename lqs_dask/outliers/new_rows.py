@@ -50,6 +50,8 @@ def fit_verdicts(
     robust = fitted_values(result, design, "robust")
     away = np.abs(response - robust) - (0.0 if result.robust.scale else rounding_of(result, robust))
     rejected = away * np.sqrt(weights) > result.cutoff * result.robust.scale
+    if result.shape and result.shape.usual:
+        rejected &= found.p_values < 1
     untested = np.isnan(away * weights) | (np.isnan(found.p_values) if result.shape else False)
     return {"p_value": found.p_values, "verdict": verdicts_of(found.outliers, rejected, untested), **found.columns}
 

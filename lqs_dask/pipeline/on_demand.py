@@ -11,13 +11,14 @@ import numpy as np
 from ..core.group_names import group_name
 from ..core.numerics.blas import one_blas_thread
 from ..core.options import Options
-from ..dataset import Dataset
+from ..dataset import Array, Dataset
 from ..documents.common import AnalysisDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import own_columns, rebuild_groups
 from ..documents.many_groups import ManyGroupsDocument, SharedShape
 from ..documents.observations import Observations
 from ..documents.plain import from_plain
+from ..estimators.stacks.documents import as_distances, as_estimate
 from ..outliers.groups.documents import with_shared_verdict
 from ..search.engine.runner import Runner
 from ..search.engine.threads import Threads
@@ -27,13 +28,17 @@ from .planning.old_releases import Origin
 from .work import analyse
 
 _KEPT = 1000
+_RECORDS = ("judged", "limits", "usual", "reach", "draws", "predictors", "leverage")
 
 
-def _dataset(job: ManyGroupsDocument, rows: Observations, dropped: tuple[int, ...]) -> Dataset:
+def _dataset(job: ManyGroupsDocument, position: int, rows: Observations, records: Mapping[str, Array]) -> Dataset:
     settings = job.screen
+    names = settings.predictors or ()
+    dropped = tuple(job.tables.groups["dropped"][position].as_py())
+    predictors = rows["predictor"] if len(names) == 1 else records.get("predictors", np.zeros(0))
     return Dataset(
-        settings.predictors or (),
-        np.array([rows["predictor"]]),
+        names,
+        np.array(predictors).reshape(len(names), len(rows)),
         rows["row"],
         settings.response,
         rows["response"],
@@ -41,26 +46,37 @@ def _dataset(job: ManyGroupsDocument, rows: Observations, dropped: tuple[int, ..
         dropped,
         notes=(dropped_note(dropped),) if dropped else (),
         read_as=job.read_as or {},
+        weights=rows.get("case_weight"),
         terms=settings.terms,
         no_intercept=settings.no_intercept,
     )
 
 
 def _refitted(job: ManyGroupsDocument, position: int, rows: Observations) -> FitDocument:
-    """Fit by itself, proof and all, a group that was fitted in a stack. Its rows stay as the job has them."""
+    """Make the document of a group that was fitted in a stack. Its rows stay as the job has them.
+
+    A line from the sweep is found again, with its proof. A fit from drawn subsets is taken as it was.
+    """
     options = from_plain(Options, job.screen.options)
     tables = job.tables
-    shape = job.screen.departure
-    data = _dataset(job, rows, tuple(tables.groups["dropped"][position].as_py()))
-    analysis = FitAnalysis(data, replace(options, errors="normal"))
-    columns = {name: rows[name] for name in rows.columns}
+    place = np.array([position])
+    records = {name: tables.records(name, place)[0] for name in _RECORDS if tables.has_record(name, place)[0]}
+    data = _dataset(job, position, rows, records)
+    drawn = "draws" in records
+    plain = replace(options, errors="normal", distances="none" if drawn else options.distances)
+    analysis = FitAnalysis(data, plain)
+    if drawn:
+        analysis.estimate = as_estimate(analysis.problem, rows["residual"], records["draws"], options)
     with one_blas_thread():
-        result = analyse(analysis, Origin(job.screen.rules).plan(analysis.sizes, options), Runner(Threads(1)))
+        result = analyse(analysis, Origin(job.screen.rules).plan(analysis.sizes, plain), Runner(Threads(1)))
         assert isinstance(result, FitDocument)
         result = replace(result, errors=options.errors, observations=rows)
-        if shape is None:
+        if drawn:
+            result = replace(result, distances=as_distances(data.names, records.get("leverage"), options))
+        shape = job.screen.shape
+        if shape is None or (shape.is_plain and not {"usual", "reach"} & set(records)):
             return result
-        records = {name: tables.records(name, np.array([position]))[0] for name in ("judged", "limits")}
+        columns = {name: rows[name] for name in rows.columns}
         return with_shared_verdict(result, analysis.problem, options, shape, columns, records)
 
 

@@ -51,27 +51,34 @@ def _scored_pieces(scorer: Scorer, data: str) -> Iterator[Observations]:
         yield scores
 
 
-def _listed(scored_pieces: Iterator[Observations], rate: float) -> Iterator[Observations]:
+def _listed(scored_pieces: Iterator[Observations], scorer: Scorer) -> Iterator[Observations]:
     """Add the discoveries to scored pieces. The list needs every p-value, so the pieces wait in a temporary file."""
     evidence: list[SortKeys] = []
     values: list[Array] = []
     with tempfile.TemporaryFile() as waiting:
+        count = 0
         for scores in scored_pieces:
+            pickle.dump(scores, waiting)
+            count += 1
+
+        def again() -> Iterator[Observations]:
+            waiting.seek(0)
+            return (scorer.new_prices.unlisted(pickle.load(waiting)) for _ in range(count))
+
+        for scores in again():
             evidence.append(SortKeys.of(scores))
             values += [scores["ranked_by"]] if "ranked_by" in scores else []
-            pickle.dump(scores, waiting)
         whole = SortKeys(*map(np.concatenate, zip(*evidence, strict=True)))
-        columns = list_columns(whole, np.concatenate(values) if values else None, rate)
-        waiting.seek(0)
-        for each in evidence:
-            yield pickle.load(waiting).with_columns({name: column[each.rows - 1] for name, column in columns.items()})
+        columns = list_columns(whole, np.concatenate(values) if values else None, scorer.discovery_rate)
+        for scores in again():
+            yield scores.with_columns({name: column[scores["row"] - 1] for name, column in columns.items()})
 
 
 def scored(scorer: Scorer, data: str, tally: Counter[str | None]) -> Iterator[pa.Table]:
     """Yield the scores of each piece of a file."""
     found = _scored_pieces(scorer, data)
     found = itertools.chain([first := next(found)], found)
-    for scores in _listed(found, scorer.discovery_rate) if "calibrated_p_value" in first else found:
+    for scores in _listed(found, scorer) if "calibrated_p_value" in first else found:
         yield tallied(scores, tally)
 
 

@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 
 from ..core.group_names import keys_of
-from ..core.options import BY_ERROR, DISCOVERY_RATE, Options
+from ..core.options import DISCOVERY_RATE, Options
 from ..dataset import Array
 from ..documents.check import CheckDocument
 from ..documents.common import AnalysisDocument, Document
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
-from ..documents.grouped import GroupedDocument
+from ..documents.grouped import IN_PRICE_LIST, GroupedDocument
 from ..documents.many_groups import ManyGroupsDocument
 from ..documents.observations import Observations
-from ..errors import AnalysisWarning, InputError, listing
+from ..errors import AnalysisWarning, InputError, counted, listing
 from ..estimators.inference.intervals import fitted_values, limits
 from ..outliers.cautions.drift import Drift
 from ..outliers.covariance.blame import blamed_columns
-from ..outliers.groups.discoveries import errors_of, listed
+from ..outliers.groups.discoveries import are_zeros, for_listing, listed, weighed_errors
+from ..outliers.groups.new_prices import NewPrices
 from ..outliers.groups.new_rows import count_in_group, inflation_of, score_stacked
 from ..outliers.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
 from ..tables.columns import Column, labels, level_order
@@ -31,6 +32,7 @@ from ..tables.formulas.inverses import column_behind, in_own_units
 from ..tables.keys import of_each_row, read_groups, without_leading_zeros
 from ..tables.new_rows import Coding, NewRows, open_new, present, read_new
 from ..tables.reading import Reader
+from ..tables.selecting import ranking_column
 from ..tables.source import Source
 from ..tables.unscorable import Unjudged, no_key, scorable
 
@@ -101,7 +103,10 @@ class Scorer:
         self.fitted_rows = result.rows_judged
         self.rank_by = getattr(result, "rank_by", None)
         self.new_groups: dict[str, None] = {}
+        self.has_lists = isinstance(result, GroupedDocument) and IN_PRICE_LIST in result.shortlist()
+        self.zeros = 0  # The outliers that are counted and not listed.
         self.discovery_rate = getattr(result, "discovery_rate", None) or DISCOVERY_RATE
+        self.new_prices = NewPrices()
         self.drift = Drift(self.fitted_rows)
         self.unjudged = Unjudged()
 
@@ -116,19 +121,22 @@ class Scorer:
     def columns_in(self, source: Source) -> list[str]:
         """Return the columns to read, and take note if the response is not among them."""
         response = self.coding.response
-        found = present(source, self.optional)
+        found = present(source, [*self.optional, *filter(None, [ranking_column(self.rank_by, source)])])
         columns = list(dict.fromkeys([*map(source.find, self.inputs), *found.values()]))
         if lacking := [name for name in (response.columns if response else ()) if name not in found]:
             self.unjudged.lacks(lacking[0], [name for name in source.schema.names if name not in columns])
         return columns
+
+    def _weights(self, coding: Coding, new: NewRows, response: Array | None) -> Array | float:
+        needed = self.wanted.interval == "prediction" or response is not None or coding.weights in new.columns
+        return new.weights(coding) if needed else 1.0
 
     def _of_fit(self, part: FitDocument, coding: Coding, new: NewRows, count: int) -> dict[str, Array]:
         wanted = self.wanted
         design = new.design(coding)
         response = new.response(coding)
         fit = wanted.fit or part.main_fit
-        needed = wanted.interval == "prediction" or response is not None or coding.weights in new.columns
-        weights = new.weights(coding) if needed else 1.0
+        weights = self._weights(coding, new, response)
         if fit == "robust" and part.s is None:
             values = fitted_values(part, design, fit), *np.full((2, design.shape[1]), np.nan)
         else:
@@ -171,9 +179,10 @@ class Scorer:
             places = result.tables.stacked_at(names)
             if len(rows := np.flatnonzero((of_rows := of_each_row(groups, places, -1)) >= 0)):
                 new = scorable(given.take(rows), self.coding)
-                (x,) = new.design(self.coding)
                 y = new.response(self.coding)
-                scores = score_stacked(result, of_rows[rows], x, y, wanted.interval, wanted.level, count)
+                weights = self._weights(self.coding, new, y)
+                interval = wanted.interval, wanted.level
+                scores = score_stacked(result, of_rows[rows], new.design(self.coding), y, weights, interval, count)
                 yield rows, _with_reasons(self._in_users_terms(scores, given.take(rows), new, count), new)
         order = np.argsort(groups.values, kind="stable")
         edges = np.searchsorted(groups.values[order], np.arange(len(names) + 1))
@@ -207,12 +216,20 @@ class Scorer:
         inflation = inflation_of(self.result, list(itertools.compress(groups.levels or (), known)))
         places = of_each_row(groups, np.where(known, np.cumsum(known) - 1, -1), -1)
         calibrated = scores["p_value"].copy()
-        calibrated[places >= 0] = inflation.calibrated(calibrated[places >= 0], places[places >= 0])
-        columns = {"calibrated_p_value": calibrated}
-        if self.rank_by == BY_ERROR and BY_ERROR not in reader.source.schema.names:
-            columns["ranked_by"] = errors_of(Observations(scores))
-        elif self.rank_by:
-            columns["ranked_by"] = reader.readable_numbers(self.rank_by, reader.source.find(self.rank_by))[0].values
+        calibration = self.result.calibration
+        borrowed = calibration is not None and self.first.errors == "auto"
+        calibrated[places >= 0] = inflation.calibrated(calibrated[places >= 0], places[places >= 0], borrowed)
+        in_lists = np.append(inflation.are_lists, False)[places]
+        table = Observations(scores | {"calibrated_p_value": calibrated, IN_PRICE_LIST: in_lists})
+        table = for_listing(table, calibration)
+        self.zeros += int(are_zeros(table).sum()) if calibration and calibration.zeros else 0
+        columns = {"calibrated_p_value": table["calibrated_p_value"]}
+        if self.has_lists:
+            columns[IN_PRICE_LIST] = in_lists
+        if self.rank_by:
+            name = ranking_column(self.rank_by, reader.source)
+            values = None if name is None else reader.readable_numbers(name, reader.source.find(name))[0].values
+            columns["ranked_by"] = values if name == self.rank_by else weighed_errors(table, values)
         return columns
 
     def _by_group(self, reader: Reader, new: NewRows, count: int) -> dict[str, Array]:
@@ -241,7 +258,9 @@ class Scorer:
         ids = next((labels(name, reader.array(name)).to_numpy() for name in named), None)
         scores = self._by_group(reader, new, count) if self.keys else self._scores(self.first, new, count)
         self.unjudged.add(new.rows, scores["reason"])
-        return Observations.of(new.rows, ids, scores)
+        table = Observations.of(new.rows, ids, scores)
+        self.new_prices.add(table)
+        return table
 
     def _of_new_groups(self) -> str | None:
         """Return the warning that names the new groups, and says if they look like old ones with other zeros."""
@@ -258,13 +277,35 @@ class Scorer:
             )
         return warning
 
+    def _of_new_prices(self) -> str | None:
+        """Return the warning that counts the values that were taken for changes, and gives the commonest."""
+        if not (changes := self.new_prices.changes):
+            return None
+        (group, value), count = next(iter(changes.items()))
+        return (
+            f"{sum(changes.values()):,} rows repeat {counted(len(changes), 'new value')}, such as {value:g} in "
+            f"{count:,} rows of {group!r}. These were taken for changes and not mistakes, so they are not listed"
+        )
+
     def warnings(self, unattended: bool) -> list[str]:
         """Return the warnings once every piece is scored, the gravest first. Some are only for an `unattended` run."""
-        return list(filter(None, [self.drift.warning(), self._of_new_groups(), *self.unjudged.warnings(unattended)]))
+        return list(
+            filter(
+                None,
+                [
+                    self.drift.warning(),
+                    self._of_new_groups(),
+                    self._of_new_prices(),
+                    *self.unjudged.warnings(unattended),
+                ],
+            )
+        )
 
     def listed(self, scores: Observations) -> Observations:
         """Add the one list to the whole table's scores, if there are groups and verdicts."""
-        return listed(scores, self.discovery_rate) if "calibrated_p_value" in scores else scores
+        return (
+            listed(self.new_prices.unlisted(scores), self.discovery_rate) if "calibrated_p_value" in scores else scores
+        )
 
 
 def score(result: Document, X: Any, fit: str | None, interval: str, level: float) -> Observations:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.locations import absolute, without_credentials
-from .folder import Folder
+from .folder import Folder, StorageError
 
 _OF_NOTHING = hashlib.sha256().hexdigest()
 
@@ -48,7 +48,10 @@ def _digest(stream: Any) -> str:
 def _digest_in(folder: Folder, name: str) -> str:
     """Return the digest of a file. One that is not there has that of an empty file, since neither can be lost."""
     if not folder.local:
-        return _digest(io.BytesIO(folder.read(name) or b""))
+        try:
+            return _digest(io.BytesIO(folder.read(name) or b""))
+        except StorageError as error:  # What the user asked for was a write.
+            raise StorageError(str(error).replace("cannot read", "cannot write", 1)) from None
     if not (file := Path(folder.path(name))).is_file():
         return _OF_NOTHING
     with file.open("rb") as stream:

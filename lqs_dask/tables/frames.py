@@ -79,7 +79,13 @@ def open_source(data: Any, options: Options) -> Source:
         named = options.predictors or options.columns
         wanted = {options.response, options.id, options.weights, *options.categorical, *(named or ())}
         wanted = (wanted | set(options.other_responses)) - {None}
-        if named and wanted <= set(getattr(data, "columns", ())) and set(options.possible_keys) <= set(data.columns):
+        whole_name = options.rank_by is None or "*" not in options.rank_by
+        if (
+            named
+            and whole_name
+            and wanted <= set(getattr(data, "columns", ()))
+            and set(options.possible_keys) <= set(data.columns)
+        ):
             wanted |= {*options.possible_keys, options.rank_by}
             data = data[[name for name in data.columns if name in wanted]]
         data = data.compute()

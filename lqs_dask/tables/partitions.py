@@ -28,7 +28,7 @@ from .formulas.syntax import parse_formula
 from .keys import find_keys, groups_of, read_groups, read_keys
 from .new_rows import present
 from .reading import Reader
-from .selecting import select
+from .selecting import ranking_column, select
 from .selection import Selection
 from .source import Source, is_row_names, table_source
 from .whole_columns import reads_row_by_row, whole_kind, whole_look_alikes
@@ -182,7 +182,7 @@ def _settled_kinds(source: Source, options: Options) -> dict[str, Kind] | None:
     formula = parse_formula(options.formula) if options.formula else None
     if formula and any(factor.basis or factor.baseline is not None for factor in formula.factors):
         return None
-    measured = [options.response, options.weights, options.rank_by, *options.other_responses]
+    measured = [options.response, options.weights, ranking_column(options.rank_by, source), *options.other_responses]
     measured_columns = set(present(source, filter(None, measured)).values()) - set(source.path_columns)
     if any(_holds_labels(source.types[column]) for column in measured_columns):
         return None

@@ -1,6 +1,7 @@
 """Read the columns that a job's options or its formula ask for."""
 
 import dataclasses
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -60,18 +61,25 @@ def _predictors(reader: Reader, reserved: dict[str, str], every_column: bool) ->
     return predictors, choice.notes
 
 
-def _ranked_by(reader: Reader) -> Column | None:
-    """Return the column that ranks the discoveries, or None if they go by their p-values or their errors.
+def ranking_column(rank_by: str | None, source: Source) -> str | None:
+    """Return the column that a ranking needs: the one that it names, or the one that it multiplies the error by.
 
-    A column called "error" is taken for itself.
+    A column whose name is the whole of `rank_by`, even "error", is taken for itself.
     """
-    name = reader.options.rank_by
+    if rank_by is None or rank_by in source.schema.names:
+        return rank_by
+    if product := re.fullmatch(rf"\s*{BY_ERROR}\s*\*\s*(.+?)\s*|\s*(.+?)\s*\*\s*{BY_ERROR}\s*", rank_by):
+        return str(product[1] or product[2]).strip("`")
+    return None if rank_by == BY_ERROR else rank_by
+
+
+def _ranked_by(reader: Reader) -> Column | None:
+    """Return the column that ranks the discoveries, or None if they go by their p-values or their errors alone."""
     options = reader.options
+    name = ranking_column(options.rank_by, reader.source)
+    if name != options.rank_by and options.analysis == "covariance":
+        raise InputError("a covariance has no response, and so no error to rank by; name a column in rank_by")
     if name is None:
-        return None
-    if name == BY_ERROR and name not in reader.source.schema.names:
-        if options.analysis == "covariance":
-            raise InputError("a covariance has no response, and so no error to rank by; name a column in rank_by")
         return None
     return dataclasses.replace(reader.numbers(name, reader.source.find(name)), remainders=None)
 

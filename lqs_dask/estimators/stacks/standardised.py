@@ -54,6 +54,11 @@ class StandardisedStack:
         usual = low_medians(roots)
         return replace(self, roots=roots / usual, usual_roots=usual)
 
+    def take(self, groups: Array) -> "StandardisedStack":
+        """Return the stack of some groups."""
+        columns, centres, scales = (each[:, groups] for each in (self.columns, self.centres, self.scales))
+        return StandardisedStack(columns, centres, scales, self.intercept, self.roots[groups], self.usual_roots[groups])
+
     @property
     def y(self) -> Array:
         return np.asarray(self.columns[-1])

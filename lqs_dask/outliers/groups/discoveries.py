@@ -9,7 +9,10 @@ import numpy as np
 
 from ...core.numerics.student import student_p, student_size
 from ...dataset import Array
+from ...documents.grouped import IN_PRICE_LIST
 from ...documents.observations import Observations
+from ...documents.pooling import Calibration
+from .null import corrected
 
 SURE_P_VALUE = 1e-5  # A judgement: an outlier with a higher calibrated p-value may be a good row.
 
@@ -69,6 +72,32 @@ def errors_of(table: Observations) -> Array:
     return np.asarray(np.abs(table[name] - table["expected"]))
 
 
+def weighed_errors(table: Observations, factors: Array | None) -> Array:
+    """Return the sizes of the errors, each times the size of any factor, such as the quantity that was sold."""
+    return errors_of(table) if factors is None else errors_of(table) * np.abs(factors)
+
+
+def are_zeros(table: Observations) -> Array:
+    """Return a mask of the outliers whose value is only a zero, as on a line that has no price."""
+    name = next((name for name in ("observed", "response", "value") if name in table), None)
+    return np.asarray((table["verdict"] == "outlier") & (table[name] == 0 if name else False))
+
+
+def for_listing(table: Observations, calibration: Calibration | None) -> Observations:
+    """Correct the p-values of a table for the list, and take off it any zeros that are counted instead.
+
+    The null of a price list was learned from the job's rows already, and is not corrected again.
+    """
+    if calibration is None:
+        return table
+    p_values = corrected(calibration, table["calibrated_p_value"])
+    if IN_PRICE_LIST in table:
+        p_values = np.where(table[IN_PRICE_LIST], table["calibrated_p_value"], p_values)
+    if calibration.zeros:
+        p_values = np.where(are_zeros(table), np.nan, p_values)
+    return table.with_columns({"calibrated_p_value": p_values})
+
+
 def list_columns(evidence: SortKeys, ranked_by: Array | None, rate: float) -> dict[str, Array]:
     """Return the columns `q_value`, `discovery` and `rank`. Any values that are given order the discoveries."""
     order = evidence.order()
@@ -101,14 +130,29 @@ class VarianceInflation(NamedTuple):
         count, squares = (np.bincount(groups, weights, len(freedom)) for weights in (None, sizes**2))
         return cls(freedom, count, np.sqrt((freedom + squares) / (freedom + count)))
 
-    def calibrated(self, p_values: Array, groups: Array) -> Array:
+    @classmethod
+    def none(cls, groups: int) -> "VarianceInflation":
+        """Return the inflation of so many groups that have none."""
+        return cls(np.ones(groups), np.zeros(groups), np.ones(groups))
+
+    @classmethod
+    def of_lists(cls, groups: int) -> "VarianceInflation":
+        """Return the record of so many price lists. They estimate no spread of their own, so their freedom is 0."""
+        return cls.none(groups)._replace(freedom=np.zeros(groups))
+
+    @property
+    def are_lists(self) -> Array:
+        """Return a mask of the groups that are price lists."""
+        return np.asarray(self.freedom == 0)
+
+    def calibrated(self, p_values: Array, groups: Array, borrowed: bool) -> Array:
         """Calibrate the p-values of new rows in these groups.
 
-        A fit that was cleaned of good rows is too tight for them.
+        A fit that was cleaned of good rows is too tight for them. Only a spread that is `borrowed` can lower one.
         """
         found = p_values.copy()
         doubted = np.flatnonzero(self.doubtful[groups] > 0)
         freedom, doubtful, widening = (each[groups[doubted]] for each in self)
         widened = student_p(freedom + doubtful, student_size(freedom, p_values[doubted]) / widening)
-        found[doubted] = np.maximum(widened, p_values[doubted])
+        found[doubted] = widened if borrowed else np.maximum(widened, p_values[doubted])
         return found

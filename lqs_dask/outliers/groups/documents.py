@@ -26,18 +26,18 @@ def with_shared_verdict(
 ) -> FitDocument:
     """Replace the plain model's verdict on a group, and the cautions that went with it, by that of the shared shape."""
     kept = columns["verdict"] != "outlier"
-    own = as_fit_shape(shape, records["judged"])
+    own = as_fit_shape(shape, records, result.predictors)
     _, floor, ceiling = vector(records["limits"])
     result = replace(
         result,
         observations=result.observations.with_columns(columns),
         cleaned=least_squares(problem, kept, student=True)[0],
-        shape=replace(own, formula=formula_of(own, result)),
+        shape=replace(own, formula="" if own.usual else formula_of(own, result)),
         limits=Limits(float(records["limits"][0]), floor=floor, ceiling=ceiling),
         cautions=(),
         warnings=tuple(each for each in result.warnings if each not in result.cautions),
     )
-    if own.is_uneven:
+    if own.is_uneven and not own.usual:
         cleaned, every = (least_squares(problem, rows, student=True, uneven=True)[0] for rows in (kept, None))
         result = replace(result, cleaned_hc=cleaned, least_squares_hc=every)
     return replace(result, nested_test=nested_test(result, options.test)) if options.test else result

@@ -1,20 +1,23 @@
 """Score new rows by a grouped result: those of groups that were fitted in stacks, and the one list of them all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.options import Options
 from ...dataset import Array
 from ...documents.grouped import GroupedDocument
-from ...documents.many_groups import ManyGroupsDocument
+from ...documents.many_groups import ManyGroupsDocument, SharedShape
 from ...estimators.inference.intervals import check_interval, student_limits
 from ...estimators.stacks.least_squares import BatchedFits
-from ..model.expectations import expectations_of, level_in_table
+from ..model.expectations import EXACT_FIT_ROUNDING, Expectations, expectations_of, level_in_table
+from ..model.predictive import Predictive
 from ..model.verdicts import verdicts_of
 from .calibration import calibrated_group
 from .discoveries import VarianceInflation
 from .model import design_under, plain_shape, predictive_of
+from .price_lists import Ranges, model_of
 
 
 def inflation_of(result: GroupedDocument, names: Sequence[str]) -> VarianceInflation:
@@ -23,7 +26,9 @@ def inflation_of(result: GroupedDocument, names: Sequence[str]) -> VarianceInfla
         positions = np.array([result.tables.positions[name] for name in names], np.int64)
         return VarianceInflation(*result.tables.records("doubt", positions, len(VarianceInflation._fields)).T)
     if not names or "calibrated_p_value" not in result.observations:
-        return VarianceInflation(np.ones(len(names)), np.zeros(len(names)), np.ones(len(names)))
+        return VarianceInflation.none(len(names))
+    if result.inflation:
+        return VarianceInflation(*np.array([result.inflation[name] for name in names], float).T)
     return VarianceInflation(*np.hstack([calibrated_group(result.groups[name])[1] for name in names]))
 
 
@@ -32,50 +37,115 @@ def count_in_group(count: int, rows_of_group: Array | int, rows_of_job: int) -> 
     return np.rint(count * rows_of_group / rows_of_job).astype(np.int64)
 
 
+def _distances(moments: Array, design: Array) -> Array:
+    """Return the robust distance of each row, from a line with its group's location and the root of its scatter."""
+    q = len(design)
+    locations = moments[:, :q].T
+    root = moments[:, q:].T.reshape(q, q, len(moments))
+    whitened = np.where(np.isnan(locations), 0.0, design - locations)
+    for j in range(q):
+        whitened[j] = (whitened[j] - np.sum(root[j, :j] * whitened[:j], axis=0)) / root[j, j]
+    return np.where(np.isnan(locations).all(axis=0), np.nan, np.sqrt(np.sum(whitened**2, axis=0)))
+
+
+@dataclass(frozen=True)
+class _NewRows:
+    """These are new rows of groups that were fitted in stacks. Each is a stack of one, so arrays are ``[row, 1]``."""
+
+    result: ManyGroupsDocument
+    positions: Array  # Of their groups in the result's tables.
+    predictors: dict[str, Array]
+    response: Array
+    weights: Array
+
+    def stored(self, name: str) -> Array:
+        """Return a record of each row's group, as a line of numbers."""
+        distinct, kinds = np.unique(self.positions, return_inverse=True)
+        return np.asarray(self.result.tables.records(name, distinct)[kinds])
+
+    def take(self, rows: Array) -> "_NewRows":
+        predictors = {name: values[rows] for name, values in self.predictors.items()}
+        return _NewRows(self.result, self.positions[rows], predictors, self.response[rows], self.weights[rows])
+
+    def by_fit(self, shape: SharedShape, name: str) -> Predictive:
+        return predictive_of(
+            shape, BatchedFits.unpacked(self.stored(name)), self.predictors, self.response, self.weights
+        )
+
+
+def _expectations(new: _NewRows, plain: SharedShape, limit: Array) -> Iterator[tuple[Array, Expectations]]:
+    """Yield the positions of some rows and what is expected of them, for each model that judged some group."""
+    shape = new.result.screen.shape or plain
+    listed, reaching = (new.result.tables.has_record(name, new.positions) for name in ("usual", "reach"))
+    shaped = ~listed & ~reaching & (not shape.is_plain)  # As version 0.3 stored them.
+    for mask in (listed, reaching, shaped, ~(listed | reaching | shaped)):
+        if not len(rows := np.flatnonzero(mask)):
+            continue
+        some = new.take(rows)
+        widened = None
+        if mask is listed:
+            assert shape.lists is not None
+            ranges = Ranges(*some.stored("usual").T[:, :, None])
+            model: Predictive = model_of(shape.lists, ranges, some.predictors, some.response.shape)
+        elif mask is reaching:
+            lowest, highest = some.stored("reach").T[:, :, None]
+            model = some.by_fit(shape, "judged").within_reach(lowest, highest, some.response)
+        elif mask is shaped:
+            model = some.by_fit(shape, "judged")
+        else:
+            model, widened = (some.by_fit(plain, name) for name in ("cleaned", "judged"))
+        yield rows, expectations_of(model, some.response, limit[rows], widened)
+
+
 def score_stacked(
-    result: ManyGroupsDocument, positions: Array, x: Array, y: Array | None, interval: str, level: float, count: int
+    result: ManyGroupsDocument,
+    positions: Array,
+    design: Array,
+    y: Array | None,
+    weights: Array | float,
+    interval: tuple[str, float],
+    count: int,
 ) -> dict[str, Array]:
     """Score each row as its group's own result would, from that group's position in the result's tables.
 
-    The rows are among `count` new ones. Each is taken as a stack of one row, so all arrays here are ``[row, 1]``.
+    The rows are among `count` new ones. `interval` has the kind and the level of the limits that are wanted.
     """
-    check_interval(interval, level)
+    check_interval(*interval)
     settings = result.screen
-    distinct, kinds = np.unique(positions, return_inverse=True)
-
-    def stored(name: str) -> Array:
-        return np.asarray(result.tables.records(name, distinct)[kinds])
-
-    cleaned, judged = (BatchedFits.unpacked(stored(name)) for name in ("cleaned", "judged"))
-    limit, floor, ceiling = stored("limits").T[:, :, None]
-    slope, intercept, robust_scale = stored("robust").T[:, :, None]
-    location, spread = stored("leverage").T[:, :, None]
-    x = x[:, None]
-    response = np.full(x.shape, np.nan) if y is None else y[:, None]
     plain = plain_shape(settings.predictors or (), not settings.no_intercept)
-    predictors = dict.fromkeys(plain.predictor_scales, x)
+    response = np.full((len(positions), 1), np.nan) if y is None else y[:, None]
+    predictors = dict(zip(plain.predictor_scales, design[:, :, None], strict=True))
+    new = _NewRows(result, positions, predictors, response, np.broadcast_to(weights, len(positions))[:, None])
+    limit, floor, ceiling = new.stored("limits").T[:, :, None]
 
+    cleaned = BatchedFits.unpacked(new.stored("cleaned"))
     fitted, leverages = cleaned.at(design_under(plain, predictors, response))
-    variances = cleaned.scales**2 * (leverages + (interval == "prediction"))
-    bounded = interval == "prediction" and settings.options.get("errors", Options.errors) == "auto"
-    lower, upper = student_limits(fitted, variances, cleaned.freedom, level, (floor, ceiling) if bounded else None)
-    scores = {"fitted": fitted, "lower": lower, "upper": upper, "robust_distance": np.abs(x - location) / spread}
+    variances = cleaned.scales**2 * (leverages + (1 / new.weights if interval[0] == "prediction" else 0.0))
+    bounded = interval[0] == "prediction" and settings.options.get("errors", Options.errors) == "auto"
+    lower, upper = student_limits(
+        fitted, variances, cleaned.freedom, interval[1], (floor, ceiling) if bounded else None
+    )
+    distances = _distances(new.stored("leverage"), design) if len(design) else np.full(len(positions), np.nan)
+    scores = {"fitted": fitted, "lower": lower, "upper": upper, "robust_distance": distances[:, None]}
 
     used, read = (each[positions, None] for each in result.tables.row_counts)
     limit = level_in_table(limit, used, read, count_in_group(count, read, result.rows_judged))
+    parts = {name: np.full(response.shape, np.nan) for name in ("expected", "low", "high", "p_values", "sizes")}
+    outliers = np.zeros(response.shape, bool)
     with np.errstate(all="ignore"):
-        if shape := settings.departure:
-            found = expectations_of(predictive_of(shape, judged, predictors, response), response, limit)
-        else:
-            model, widened = (predictive_of(plain, each, predictors, response) for each in (cleaned, judged))
-            found = expectations_of(model, response, limit, widened)
+        for rows, each in _expectations(new, plain, limit):
+            outliers[rows] = each.outliers
+            for name, values in parts.items():
+                values[rows] = getattr(each, name)
+    found = Expectations(**parts, outliers=outliers)
     if y is not None:
-        rejected = (
-            np.abs(response - slope * x - intercept) > settings.options.get("cutoff", Options.cutoff) * robust_scale
-        )
-        scores |= {
-            "p_value": found.p_values,
-            "verdict": verdicts_of(found.outliers, rejected, np.isnan(found.p_values)),
-        }
+        *slopes, intercept, scale = new.stored("robust").T
+        robust = intercept + np.sum(np.reshape(slopes, design.shape) * design, axis=0)
+        away = (np.abs(y - robust) - np.where(scale > 0, 0.0, EXACT_FIT_ROUNDING * np.abs(robust))) * np.sqrt(weights)
+        rejected = away > settings.options.get("cutoff", Options.cutoff) * scale
+        rejected &= ~(result.tables.has_record("usual", positions) & (found.p_values[:, 0] == 1))
+        untested = np.isnan(found.p_values) | np.isnan(away)[:, None]
+        scores["p_value"] = found.p_values
+        scores["verdict"] = verdicts_of(found.outliers, rejected[:, None], untested)
     scores |= found.within_bounds(response, floor, ceiling).columns
     return {name: values[:, 0] for name, values in scores.items()}

@@ -18,7 +18,7 @@ from ...core.numerics.ordering import total
 from ...core.options import Options
 from ...dataset import Array
 from ...documents.many_groups import SharedShape
-from ...documents.shape import Spread, Tails, Term
+from ...documents.shape import FEWEST_ROWS, Spread, Tails, Term
 from ...estimators.stacks.least_squares import StackFit
 from ...estimators.stacks.standardised import StandardisedStack
 from ..learning.candidates import Candidates, CandidateShape
@@ -27,7 +27,9 @@ from ..learning.stepwise import Stepwise
 from ..learning.trends import SHARED_KNOTS, Trend, scaled_spreads, spread_of
 from ..model.terms import height_of
 from ..model.transformations import log_jacobian
-from .stacks import Stack
+from .price_lists import are_lists, learn_lists
+from .spreads import learn_prior, log_levels
+from .stacks import MOST_SHARING_ROWS, Stack
 from .tails import learn_tails
 from .verdicts import LEAST_SCALE, search_under
 
@@ -38,7 +40,7 @@ _TAIL_ROWS = 40_000
 _MOST_STEPS = 4  # Of reweighting, or of scoring a trend.
 
 # Tuned on benchmarks/groups.py.
-_FEWEST_ROWS = 300  # In all the groups together. With fewer, the plain model stands.
+_FEWEST_FOR_TAILS = 100  # Rows in all the groups together.
 _SPARE_ROWS = 3  # A group takes part only with so many rows beyond its coefficients.
 _ORDINARY_SD = 4.5  # A row is ordinary within so many spreads of a fit with t4 errors.
 _LARGEST_SQUARE = 16.0  # A squared error counts for no more than this in a trend.
@@ -214,26 +216,37 @@ def _chosen(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
     return plain if best.candidate == candidates.plain else _shape_of(best.candidate, best.spreads)
 
 
-def _tails_under(shape: SharedShape, stacks: Sequence[Stack]) -> Tails:
+def _with_errors(shape: SharedShape, stacks: Sequence[Stack], borrows: bool) -> SharedShape:
+    """Add the tails, and how alike the groups' spreads are, from the very errors that the verdict will test."""
     stride = 1 + sum(each.y.size for each in stacks) // _TAIL_ROWS
-    errors = []
-    freedom = []
+    errors = [np.zeros((2, 0))]
+    spreads = [np.zeros((3, 0))]
     for stack in stacks:
         if len(groups := np.flatnonzero(stack.suited_to(shape))[::stride]):
+            stack = stack.take(groups)
             h = default_coverage(stack.n, len(shape.terms))
-            searched = search_under(stack.take(groups), shape, None, h, Options.false_alarm)[0]
-            known = np.isfinite(found := searched.errors) & (searched.freedom > 0) & (searched.scales > LEAST_SCALE)
-            errors.append(found[known])
-            freedom.append(searched.freedom[known])
-    if sum(map(len, errors)) < _FEWEST_ROWS:
-        return Tails()
-    return learn_tails(np.concatenate(errors), np.concatenate(freedom))
+            searched, fits = search_under(stack, shape, None, h, Options.false_alarm)
+            inexact = (searched.scales > LEAST_SCALE) & (fits.freedom > 1) & np.isfinite(fits.scales)
+            known = np.isfinite(found := searched.errors) & (searched.freedom > 0) & inexact
+            errors.append(np.array([found[known], searched.freedom[known]]))
+            freedom, doubtful, widening = searched.inflation
+            of_groups = np.array([fits.scales[:, 0] * widening, freedom + doubtful, log_levels(stack.y)[:, 0]])
+            spreads.append(of_groups[:, inexact[:, 0]])
+    sizes, freedom = np.hstack(errors)
+    tails = learn_tails(sizes, freedom) if len(sizes) >= _FEWEST_FOR_TAILS else Tails()
+    return replace(shape, tails=tails, prior=learn_prior(*np.hstack(spreads)) if borrows else None)
 
 
-def learn_shared(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
-    """Learn the shape of all the groups from the stacks of a sample of them."""
-    stacks = [each.take(~each.tied()) for each in stacks if each.n >= len(plain.terms) + _SPARE_ROWS]
-    if sum(each.y.size for each in stacks) < _FEWEST_ROWS:
-        return plain
-    shape = _chosen([each for each in stacks if len(each.y)], plain)
-    return replace(shape, tails=_tails_under(shape, stacks))
+def learn_shared(stacks: Sequence[Stack], plain: SharedShape, pools: bool, logged: bool) -> SharedShape:
+    """Learn the shape of all the groups from the stacks of a sample of them.
+
+    A job that `pools` also learns which groups are price lists, and lets the others borrow their spreads. A plain shape
+    with no terms stands for groups that have no design in common, which can share only the former. `logged` says that
+    the response is a logarithm already.
+    """
+    lists = learn_lists([(each.predictors, each.y) for each in stacks], logged) if pools and stacks else None
+    sized = [each for each in stacks if plain.terms and len(plain.terms) + _SPARE_ROWS <= each.n <= MOST_SHARING_ROWS]
+    others = [each.take(~each.tied() & ~are_lists(lists, each.predictors, each.y)) for each in sized]
+    others = [each for each in others if len(each.y)]
+    shape = _chosen(others, plain) if sum(each.y.size for each in others) >= FEWEST_ROWS else plain
+    return replace(_with_errors(shape, others, pools), lists=lists)

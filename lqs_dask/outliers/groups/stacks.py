@@ -18,6 +18,7 @@ from ..model.transformations import log_jacobian, transform
 from .model import design_under, roots_under
 
 MOST_SHARING_ROWS = 400  # A judgement: a larger group can show its own shape.
+MOST_SAMPLED_ROWS = MOST_SHARING_ROWS + 1  # Of one group. They are enough to show that it is larger.
 _SAMPLED_GROUPS = 800  # Chosen for speed, as is the next.
 _MOST_PREDICTORS = 8
 _UNTRANSFORMABLE = 1e9  # A response that its transformation cannot take is put here, which makes it an outlier.
@@ -99,9 +100,13 @@ def complete_rows(selection: Selection) -> Array:
 
 
 def stacks_of(selection: Selection, groups: Array, options: Options) -> Iterator[Stack]:
-    """Stack the groups, but for the tiny, the large and the infinite. `groups` has each row's, in ascending order."""
-    if (columns := predictor_columns(selection, options)) is None or not len(groups):
+    """Stack the groups, but for the tiny and the infinite. `groups` has each row's, in ascending order.
+
+    Where the groups have no design in common, the stacks hold the response alone.
+    """
+    if not len(groups):
         return
+    columns = predictor_columns(selection, options) or {}
     assert selection.response is not None
     every_column = (*columns.values(), *(used.values for used in selection.used))
     infinite = np.any([np.isinf(each) for each in every_column], axis=0)
@@ -109,7 +114,7 @@ def stacks_of(selection: Selection, groups: Array, options: Options) -> Iterator
     counts = np.bincount(groups[positions])
     firsts = np.cumsum(counts) - counts
     fewest = len(columns) + has_intercept(selection, options) + 2
-    for n in np.unique(counts[(counts >= fewest) & (counts <= MOST_SHARING_ROWS)]).tolist():
+    for n in np.unique(counts[counts >= fewest]).tolist():
         rows = positions[firsts[counts == n, None] + np.arange(n)]
         predictors = {name: each[rows] for name, each in columns.items()}
         weights = selection.weights.values[rows] if selection.weights else None

@@ -19,7 +19,7 @@ from .predictive import Predictive
 from .tails import in_widths
 from .terms import fenced_off
 
-_EXACT_FIT_ROUNDING = 2e-9  # Relative. It allows for the digits that are lost in storing and applying the coefficients.
+EXACT_FIT_ROUNDING = 2e-9  # Relative. It allows for the digits that are lost in storing and applying the coefficients.
 _MUCH_LONGER = 1.25  # Chosen so that a table with a few more rows than the fitted one keeps the same limit.
 
 
@@ -98,7 +98,7 @@ def rounding_of(result: FitDocument, fitted: Array) -> Array:
     """Return how far from an exact fit a row may be that lies on it."""
     sizes = np.abs(result.observations["response"])
     usual_size = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
-    return np.asarray(_EXACT_FIT_ROUNDING * np.maximum(np.abs(fitted), usual_size))
+    return np.asarray(EXACT_FIT_ROUNDING * np.maximum(np.abs(fitted), usual_size))
 
 
 def _by_plain_model(
@@ -128,7 +128,10 @@ def _by_shape(
 ) -> Expectations:
     predictors = dict(zip(result.predictors, design, strict=True))
     n = design.shape[1]
-    found = expectations_of(Predictive.of_shape(shape, predictors, weights, n), response, level)
+    model = Predictive.of_shape(shape, predictors, 1.0 if shape.usual else weights, n)
+    found = expectations_of(
+        model.within_reach(shape.reach[0], shape.reach[1], response) if shape.reach else model, response, level
+    )
     ordinary = np.isin(response, shape.response.ordinary_values) & ~np.isnan(design).any(axis=0)
     p_values = np.where(ordinary, 1.0, found.p_values)
     expected = found.expected

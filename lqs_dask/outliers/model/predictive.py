@@ -5,12 +5,14 @@ many groups, and a cell of a check. Those differ only in how they find each row'
 is the case with no transformation and normal tails, which makes it the Student's t of a textbook prediction interval.
 """
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.numerics.linear import combine, squared_norms
+from ...core.numerics.student import student_p, student_quantiles
 from ...dataset import Array
 from ...documents.shape import FitShape, Tails, Transformation
 from . import tails as two_piece
@@ -18,6 +20,7 @@ from .terms import Columns, design_of, log_spreads_of, transformed_predictors
 from .transformations import inverse_transform, transform
 
 _USUAL_P_VALUE = 0.1  # Tuned on benchmarks/shapes.py: a value with a higher p-value needs no explanation.
+_ROUNDING = 1e-6  # In spreads. A value no further than this outside its usual range is on its edge.
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,17 @@ class Predictive:
             log_spreads = shape.log_spread + log_spreads_of(shape.spreads, predictors, fitted)
             variances = np.exp(2 * log_spreads) / weights + squared_norms(np.array(shape.covariance_root), design)
         response = shape.response
-        return cls(fitted, np.sqrt(variances), shape.degrees_of_freedom, response.scale, response.step, shape.tails)
+        parts = fitted, np.sqrt(variances), shape.degrees_of_freedom, response.scale, response.step, shape.tails
+        return UsualRange(*parts, **dataclasses.asdict(shape.usual)) if shape.usual else cls(*parts)
+
+    def within_reach(self, lowest: Array | float, highest: Array | float, values: Array) -> "Predictive":
+        """Keep each centre between these transformed bounds, unless the row's own value follows the fit beyond them.
+
+        A fit that leads far from all the values that were ever seen has only been extrapolated.
+        """
+        own = transform(self.transformation, values)
+        own = np.where(np.isfinite(own), own, np.nan)
+        return dataclasses.replace(self, centre=np.clip(self.centre, np.fmin(lowest, own), np.fmax(highest, own)))
 
     def _standardised(self, transformed: Array | float) -> Array:
         """Measure transformed values in spreads from the centre. A value at the centre is at 0 even with no spread."""
@@ -89,3 +102,37 @@ class Predictive:
         """Return a mask of the values that would be usual with the decimal point moved."""
         moved = [self.p_values(values * 10.0**places) for places in (-3, -2, -1, 1, 2, 3)]
         return np.asarray(np.max(moved, axis=0) > _USUAL_P_VALUE)
+
+
+@dataclass(frozen=True)
+class UsualRange(Predictive):
+    """Most values lie in a usual range about the centre. The distances of the others from it are half a Student's t."""
+
+    below: Array | float = 0.0  # The reach of that range on the transformed scale, as is the next.
+    above: Array | float = 0.0
+    share: float = 1.0  # Of the values that lie outside it.
+
+    def errors(self, values: Array) -> Array:
+        deviations = transform(self.transformation, values) - self.centre
+        beyond = deviations - np.clip(deviations, -self.below, self.above)
+        return np.where(np.abs(beyond) < _ROUNDING * self.spread, 0.0, beyond / self.spread)
+
+    @functools.cached_property
+    def expected(self) -> Array:
+        """Return each row's median, without the last digits that a logarithm adds to a price."""
+        medians = inverse_transform(self.transformation, self.centre)
+        tidy = np.round(medians, 6)
+        return np.where(np.abs(tidy - medians) < 1e-12 * np.abs(medians), tidy, medians)
+
+    def range(self, level: Array | float) -> tuple[Array, Array]:
+        sizes = np.maximum(-student_quantiles(self.freedom, np.minimum(level / self.share, 1.0) / 2), _ROUNDING)
+        return self._values_at(-sizes - self.below / self.spread), self._values_at(sizes + self.above / self.spread)
+
+    def p_values(self, values: Array) -> Array:
+        errors = self.errors(values)
+        p_values = np.where(errors == 0, 1.0, np.nan)
+        outside = np.abs(errors) > 0
+        p_values[outside] = self.share * student_p(
+            np.broadcast_to(self.freedom, errors.shape)[outside], errors[outside]
+        )
+        return p_values

@@ -58,6 +58,8 @@ def _row_columns(problem: Problem, weighted: Weighted, far: Leverage) -> dict[st
 class FitAnalysis:
     """This is the regression of one table. Making one refuses unfit data, and sets the problem up."""
 
+    estimate: RegressionEstimate | None = None  # It is set if the robust fit is known already, and needs no search.
+
     def __init__(self, data: Dataset, options: Options) -> None:
         self.data = data
         self.options = options
@@ -89,7 +91,7 @@ class FitAnalysis:
         data = self.data
         options = self.options
         problem = self.problem
-        estimate: RegressionEstimate = load(options.method_record.estimator)(problem, plan, runner)
+        estimate: RegressionEstimate = self.estimate or load(options.method_record.estimator)(problem, plan, runner)
         weighted = weigh(problem, estimate, options.cutoff)
         ordinary, ordinary_residuals = least_squares(problem)
         reweighted, _ = least_squares(problem, weighted.kept)

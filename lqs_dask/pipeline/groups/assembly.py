@@ -3,12 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...documents.grouped import (
+    IN_PRICE_LIST,
     Counts,
     GroupedDocument,
     cautions_by_kind,
@@ -20,8 +21,10 @@ from ...documents.grouped import (
 from ...documents.many_groups import GroupTables, ManyGroupsDocument
 from ...documents.observations import Observations
 from ...documents.plain import Values
+from ...documents.pooling import Calibration
 from ...errors import InputError, counted, listing
-from ...outliers.groups.discoveries import errors_of, listed
+from ...outliers.groups.discoveries import VarianceInflation, errors_of, for_listing, listed, weighed_errors
+from ...outliers.groups.shoulder import Shoulder
 from ...search.engine.memory import release_memory
 from ...search.engine.runner import Runner
 from ...storage.checkpoint import Checkpoints
@@ -30,7 +33,8 @@ from ..work import stopped_warning
 from .job import Groups
 from .running import run_batches
 
-_RESERVED = ("group", "q_value", "discovery", "rank", "ranked_by", "rank_in_group")
+_RESERVED = ("group", "q_value", "discovery", "rank", "ranked_by", "rank_in_group", IN_PRICE_LIST)
+_COMMON_SHARE = 0.03  # A judgement: a larger share of discoveries may be ties, and no mistakes.
 _USUAL_SHARE = 0.2  # A judgement: the model is doubted if so many more groups have an outlier than chance gives.
 
 
@@ -58,8 +62,12 @@ def for_the_list(tables: GroupTables, groups: Groups) -> GroupTables:
         keys = key_columns(group_by, rows["group"][edges[:-1]].tolist(), (*rows.columns, *_RESERVED))
         columns = {"group": rows["group"]} | {key: np.repeat(values, np.diff(edges)) for key, values in keys.items()}
         columns |= {"rank_in_group" if name == "rank" else name: rows[name] for name in rows.columns}
+        if groups.has_lists:
+            doubts = tables.records("doubt", np.flatnonzero(tables.numbers("rows")))
+            columns[IN_PRICE_LIST] = np.repeat(VarianceInflation(*doubts.T).are_lists, np.diff(edges))
         if ranked_by := groups.selection.ranked_by:
-            columns["ranked_by"] = ranked_by.values[np.searchsorted(groups.selection.rows, rows["row"])]
+            values = ranked_by.values[np.searchsorted(groups.selection.rows, rows["row"])]
+            columns["ranked_by"] = values if ranked_by.name == groups.options.rank_by else weighed_errors(rows, values)
         elif groups.options.rank_by:
             columns["ranked_by"] = errors_of(rows)
         rows = Observations(columns)
@@ -87,9 +95,27 @@ def _warnings(groups: Groups, remarks: Remarks, not_reached: tuple[str, ...]) ->
     return warnings
 
 
-def _model_cautions(groups: Groups, counts: Counts) -> list[str]:
+def _has_too_many_outliers(groups: Groups, counts: Counts) -> bool:
+    """Say whether far more groups have an outlier than chance and some mistakes would explain."""
+    return counts.groups_with_outliers > (groups.options.false_alarm + _USUAL_SHARE) * counts.groups
+
+
+def _checked(calibration: Calibration | None, groups: Groups, counts: Counts) -> Calibration | None:
+    """Withdraw the promise from a job of unshared verdicts whose discoveries are too common to be mistakes.
+
+    Ties make p-values of zero there, which leave no trace in the shoulder.
+    """
+    unshared = not groups.shape or not (groups.shape.terms or groups.shape.lists)
+    common = counts.discoveries > max(_COMMON_SHARE * counts.rows, counts.groups) and _has_too_many_outliers(
+        groups, counts
+    )
+    return replace(calibration, holds=False) if calibration and unshared and common else calibration
+
+
+def _model_cautions(groups: Groups, counts: Counts, calibration: Calibration | None) -> list[str]:
     share = counts.groups_with_outliers / counts.groups
-    if not groups.many or share <= groups.options.false_alarm + _USUAL_SHARE:
+    explained = calibration and calibration.zeros > counts.outliers / 2
+    if not groups.many or explained or not _has_too_many_outliers(groups, counts):
         return []
     remedy = "leave out --errors normal" if groups.options.errors == "normal" else "look at the plots of some groups"
     return [f"{share:.0%} of the groups have an outlier, so the model may be at fault and not the rows; {remedy}"]
@@ -100,6 +126,7 @@ def grouped_document(
     tables: GroupTables,
     remarks: Remarks,
     counts: Counts,
+    calibration: Calibration | None,
     not_reached: tuple[str, ...] = (),
     complete: bool = True,
 ) -> GroupedDocument:
@@ -111,7 +138,7 @@ def grouped_document(
     options = groups.options
     dropped = sorted(remarks.dropped)
     why = "missing values" + (" or a weight of zero" if selection.weights else "")
-    own_cautions = _model_cautions(groups, counts)
+    own_cautions = _model_cautions(groups, counts, calibration)
     fields: dict[str, Any] = {
         "method": options.method,
         "dropped_rows": tuple(dropped),
@@ -127,9 +154,13 @@ def grouped_document(
         "rank_by": options.rank_by,
         "counts": counts,
         "rows_read": len(selection.rows),
+        "calibration": _checked(calibration, groups, counts),
     }
     if not groups.many:
         documents = {name: json.loads(text) for name, text in tables.by_group("document").items()}
+        if groups.pools:
+            doubts = zip(tables.groups["group"].to_pylist(), tables.groups["doubt"].to_pylist(), strict=True)
+            fields["inflation"] = Values((name, numbers) for name, numbers in doubts if numbers)
         return GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations))
     cautions = (*own_cautions, *cautions_by_kind(remarks.cautions.items()))
     return ManyGroupsDocument(
@@ -148,6 +179,8 @@ def analyse_groups(groups: Groups, runner: Runner, checkpoints: Checkpoints | No
     remarks = Remarks.of(tables)
     require_results(len(tables.observations), remarks.failures)
     remarks.dropped += groups.selection.rows[groups.nameless].tolist()
-    tables = GroupTables(listed(tables.observations, groups.options.discovery_rate), tables.groups, tables.coefficients)
+    calibration = groups.calibration(Shoulder.of(tables.observations))
+    rows = listed(for_listing(tables.observations, calibration), groups.options.discovery_rate)
+    tables = GroupTables(rows, tables.groups, tables.coefficients)
     not_reached = tuple(name for batch in groups.batches(found.done) for name in groups.names[batch.start : batch.stop])
-    return grouped_document(groups, tables, remarks, Counts.of(tables.observations), not_reached, found.complete)
+    return grouped_document(groups, tables, remarks, Counts.of(rows), calibration, not_reached, found.complete)

@@ -14,7 +14,7 @@ from ...documents.many_groups import GroupTables, joined_tables
 from ...documents.observations import Observations
 from ...outliers.groups.calibration import calibrated_group
 
-_RECORDS = ("doubt", "judged", "cleaned", "robust", "leverage", "limits")
+_RECORDS = ("doubt", "judged", "cleaned", "robust", "leverage", "limits", "usual", "reach", "draws", "predictors")
 _PLACE = "place"  # Of a row's group in the batch.
 
 Owned = tuple[Array, Array]  # Some numbers, and the place of the group that owns each.
@@ -68,12 +68,13 @@ class BatchTables:
         """Add the numbers of some incomplete rows, with the places of their groups."""
         self._dropped.append((rows, places))
 
-    def add_document(self, place: int, result: AnalysisDocument, inflation: Array | None = None) -> None:
-        """Add a group that has a document. With no variance `inflation`, its p-values have yet to be calibrated."""
+    def add_document(self, place: int, result: AnalysisDocument, listed: tuple[Array, Array] | None = None) -> None:
+        """Add a group that has a document, with its p-values for the list and its inflation, or else its own."""
         columns = {name: result.observations[name] for name in result.observations.columns}
-        if inflation is None:
-            columns["calibrated_p_value"], found = calibrated_group(result)
-            inflation = np.concatenate(found)
+        if listed is None:
+            p_values, found = calibrated_group(result)
+            listed = p_values, np.concatenate(found)
+        columns["calibrated_p_value"], inflation = listed
         self._rows.append(Observations({_PLACE: np.full(result.n, place)} | columns))
         table = coefficient_table({self.names[place]: result})
         self._coefficients.append((np.full(len(table), place), table))

@@ -50,7 +50,7 @@ def under_this_shape(groups: Groups, first: int, read: Callable[[str], GroupTabl
 
     Version 0.3 left no stamp, and may have learned another shape, so some of its groups are analysed again to see.
     """
-    if (tables := read(stamp_of(groups.shape))) is not None or groups.shape is None:
+    if (tables := read(stamp_of(groups.shape))) is not None or groups.shape is None or groups.pools:
         return tables
     tables = read("")
     return tables if tables is not None and _is_judged_alike(groups, first, tables) else None
@@ -58,12 +58,12 @@ def under_this_shape(groups: Groups, first: int, read: Callable[[str], GroupTabl
 
 def store(groups: Groups, checkpoints: Checkpoints, batch: GroupBatch, tables: GroupTables) -> None:
     """Write the checkpoint of a finished batch."""
-    write_batch(checkpoints, batch.start, batch.stop, tables, stamp_of(groups.shape), in_one_file=not groups.many)
+    write_batch(checkpoints, batch.start, batch.stop, tables, stamp_of(groups.shape), in_one_file=not groups.in_tables)
 
 
 def stored(groups: Groups, checkpoints: Checkpoints, batch: GroupBatch) -> GroupTables | None:
     """Return the tables of a stored batch, or None if it must be analysed again. Old groups get today's verdicts."""
-    if groups.many:
+    if groups.in_tables:
         return under_this_shape(
             groups, batch.start, lambda stamp: read_batch_tables(checkpoints, batch.start, batch.stop, stamp)
         )

@@ -10,13 +10,24 @@ from ...core.numerics.coverage import coverage, default_coverage
 from ...core.options import Options
 from ...core.plans import SearchPlan, Sizes
 from ...dataset import Array
+from ...documents.common import INTERCEPT
 from ...documents.many_groups import MANY_GROUPS, GroupSettings, SharedShape, positions_in
 from ...documents.plain import Values
+from ...documents.pooling import Calibration
 from ...errors import InputError
 from ...estimators.stacks import lines
+from ...estimators.stacks import sampled as sampled_search
 from ...outliers.groups.model import plain_shape
 from ...outliers.groups.shape import learn_shared
-from ...outliers.groups.stacks import MOST_SHARING_ROWS, has_intercept, predictor_columns, sampled, stacks_of
+from ...outliers.groups.shoulder import Shoulder
+from ...outliers.groups.stacks import (
+    MOST_SAMPLED_ROWS,
+    MOST_SHARING_ROWS,
+    has_intercept,
+    predictor_columns,
+    sampled,
+    stacks_of,
+)
 from ...search.engine.ranges import remaining_ranges
 from ...tables.coding import design_of
 from ...tables.selection import Selection
@@ -49,8 +60,9 @@ class GroupBatch:
 class Groups:
     """These are the groups of a job, in the order of their names.
 
-    In a fit of `many`, the groups share a `shape`, which must be learned before any is analysed, and are fitted in
-    stacks where they can be. The groups of one part of a large job count as many, however few they are.
+    Two or more share a `shape`, which must be learned before any is analysed. In a fit of `many`, they are also fitted
+    in stacks where they can be, and stored as tables. The groups of one part of a large job count as many, however few
+    they are.
     """
 
     shape: SharedShape | None = None
@@ -70,13 +82,32 @@ class Groups:
         self.many = is_part or (len(self.names) >= MANY_GROUPS and options.analysis == "fit" and self.origin.stacks)
         self.selection = replace(selection, context=()) if self.many else selection  # No part could have the same.
         self.intercept = has_intercept(selection, options)
-        columns = predictor_columns(selection.take(np.zeros(0, np.int64)), options) if self.many else None
-        self.plain = None if columns is None else plain_shape(tuple(columns), self.intercept)  # None without stacks.
+        self.pools = self.origin.pools and options.errors == "auto" and (is_part or len(self.names) > 1)
+        self.plain = None  # The model as it was written. It has no terms if the groups have no design in common.
+        if options.analysis == "fit" and (self.many or self.pools) and not selection.other_responses:
+            columns = predictor_columns(selection.take(np.zeros(0, np.int64)), options)
+            self.plain = plain_shape(tuple(columns or ()), self.intercept and columns is not None)
 
-    def rows_of(self, groups: Array) -> tuple[Selection, Array]:
-        """Return the rows of some groups, group after group, and the place of each row's group among these."""
+    @property
+    def in_tables(self) -> bool:
+        """Say whether a finished batch is stored as its three tables, and not as documents alone."""
+        return self.many or self.pools
+
+    @property
+    def has_lists(self) -> bool:
+        """Say whether some groups may be judged as price lists."""
+        return bool(self.shape and self.shape.lists)
+
+    def calibration(self, shoulder: Shoulder) -> Calibration | None:
+        """Return how the job's p-values are corrected for the list. One that an earlier release began goes without."""
+        return shoulder.calibration(self.options.errors == "auto") if self.origin.pools else None
+
+    def rows_of(self, groups: Array, most: float = np.inf) -> tuple[Selection, Array]:
+        """Return the first rows of some groups, group after group, and the place of each row's group among these."""
         places = np.repeat(np.arange(len(groups)), self.edges[groups + 1] - self.edges[groups])
-        return self.selection.take(self.order[positions_in(self.edges, groups)]), places
+        positions = positions_in(self.edges, groups)
+        first = positions - self.edges[groups][places] < most
+        return self.selection.take(self.order[positions[first]]), places[first]
 
     def analysis(self, group: int, options: Options) -> Analysis:
         """Set up the analysis of one group, or raise if its rows do not suit the options."""
@@ -85,10 +116,13 @@ class Groups:
 
     def learn_shape(self) -> None:
         """Learn the shape that the groups share, if they can share one."""
-        if self.plain and self.plain.terms and self.options.errors == "auto":
-            groups = np.flatnonzero(sampled(self.names) & (np.diff(self.edges) <= MOST_SHARING_ROWS))
+        if self.plain and (self.plain.terms or self.pools) and self.options.errors == "auto":
+            assert self.selection.response is not None
+            groups = np.flatnonzero(sampled(self.names))
+            stacks = list(stacks_of(*self.rows_of(groups, MOST_SAMPLED_ROWS), self.options))
+            logged = bool(self.options.formula) and self.selection.response.name.startswith("log(")
             with np.errstate(all="ignore"):
-                self.shape = learn_shared(list(stacks_of(*self.rows_of(groups), self.options)), self.plain)
+                self.shape = learn_shared(stacks, self.plain, self.pools, logged)
 
     @property
     def settings(self) -> GroupSettings:
@@ -96,14 +130,15 @@ class Groups:
         selection = self.selection
         assert selection.response is not None
         terms = None
-        if (model := selection.model) and self.plain:
+        stacked = self.plain if self.plain and self.plain.terms else None
+        if (model := selection.model) and stacked:
             empty = selection.take(np.zeros(0, np.int64)).predictors
             terms = design_of(empty, model.terms, 0, self.options.method_record).spelt(model.factors)
         return GroupSettings(
             options=Values(self.options.identity()),
             rules=self.origin.rules,
             response=selection.response.name,
-            predictors=tuple(self.plain.predictor_scales) if self.plain else None,
+            predictors=tuple(stacked.predictor_scales) if stacked else None,
             terms=terms,
             no_intercept=not self.intercept,
             shape=self.shape,
@@ -118,7 +153,7 @@ class Groups:
 
     def line_plan(self, n: int) -> SearchPlan | None:
         """Return the plan of a group of n complete rows, or None if it cannot be fitted in a stack."""
-        if self.plain is None or len(self.plain.predictor_scales) != 1 or not 4 <= n <= lines.MOST_ROWS:
+        if not (self.many and self.plain) or len(self.plain.predictor_scales) != 1 or not 4 <= n <= lines.MOST_ROWS:
             return None
         try:
             h = coverage(n, p := 1 + self.intercept, self.options.h)
@@ -127,9 +162,25 @@ class Groups:
         plan = self.origin.plan(Sizes(n, p, h, self.intercept, int(bool(self.options.distance_method))), self.options)
         return plan if lines.suits(plan, self.options) else None
 
+    def sampled_coverage(self, n: int) -> int | None:
+        """Return h for a group of n complete rows, or None unless it may be fitted in a stack from drawn subsets."""
+        plain = self.plain if self.many and self.pools and sampled_search.suits(self.options) else None
+        if not (plain and plain.terms) or n > sampled_search.MOST_ROWS:
+            return None
+        try:
+            few = (
+                len(plain.predictor_scales) <= sampled_search.MOST_PREDICTORS
+                and INTERCEPT not in plain.predictor_scales
+            )
+            return coverage(n, len(plain.terms), self.options.h) if few else None
+        except InputError:
+            return None
+
     def _seconds_of(self, rows: int) -> float:
         if self.many and (rows < 4 or self.line_plan(rows)):
             return lines.seconds_of(rows)
+        if self.plain and self.sampled_coverage(rows) and (rows <= MOST_SHARING_ROWS or self.has_lists):
+            return sampled_search.seconds_of(rows, len(self.plain.terms))
         return _GROUP_SECONDS + _CELL_SECONDS * rows * (len(self.selection.predictors) + 1) + self.plan(rows).seconds
 
     @functools.cached_property

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import logging
 import math
+import operator
 from dataclasses import replace
 from typing import Any
 
@@ -136,12 +137,21 @@ def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocumen
         Observations.joined(each.observations for each in with_rows),
         joined_tables([each.coefficients for each in with_rows]),
     )
-    finish = functools.partial(job.finish, none, pieces)
+    calibration = groups.calibration(functools.reduce(operator.add, (each.shoulder for each in fitted)))
+    finish = functools.partial(job.finish, none, pieces, calibration)
     parts = rank_parts(
-        scratch, runner, stage, job.parts, data.count, options.discovery_rate, bool(options.rank_by), finish
+        scratch,
+        runner,
+        stage,
+        job.parts,
+        data.count,
+        options.discovery_rate,
+        bool(options.rank_by),
+        calibration,
+        finish,
     )
     counts = Counts.total(each.counts for each in parts)
     shortlist = _shortlist(parts, options.group_by)
     tables = StoredParts(scratch.location, scratch.mark.encode(), job.parts, options.group_by, shortlist, counts.rows)
-    document = grouped_document(groups, tables, remarks, counts)
+    document = grouped_document(groups, tables, remarks, counts, calibration)
     return replace(document, excerpt=_excerpt(parts, found.checksums), rows_read=data.count)

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ...dataset import Array
 from ...documents.observations import Observations
-from ...outliers.groups.discoveries import SortKeys, q_values_of, ranks_by, rates_of
+from ...documents.pooling import Calibration
+from ...outliers.groups.discoveries import SortKeys, for_listing, q_values_of, ranks_by, rates_of
 from ...search.engine.progress import RunningStage
 from ...search.engine.runner import Runner
 from ...search.engine.shuffle import shuffle
@@ -28,10 +29,16 @@ class _Stretch(NamedTuple):
     ranks: Array | None = None  # Of its discoveries, if some value orders those.
 
 
-def _to_stretches(scratch: Scratch, stretches: int, rows: int, part: int) -> tuple[pa.Table, Array]:
+def _to_stretches(
+    scratch: Scratch, calibration: Calibration | None, stretches: int, rows: int, part: int
+) -> tuple[pa.Table, Array]:
     """Send a part's rows to stretches by their p-values, which are nearly uniform. Those of 1 or none go by row."""
     table = Observations.from_arrow(scratch.read("observations", part))
-    evidence = SortKeys.of(table) if len(table) else SortKeys._make([*np.zeros((3, 0)), np.zeros(0, np.int64)])
+    evidence = (
+        SortKeys.of(for_listing(table, calibration))
+        if len(table)
+        else SortKeys._make([*np.zeros((3, 0)), np.zeros(0, np.int64)])
+    )
     p_values = evidence.calibrated
     values = table.get("ranked_by")
     places = np.where(p_values < 1, p_values, 1 + np.isnan(p_values) + evidence.rows / (rows + 1))
@@ -94,11 +101,12 @@ def rank_parts(
     rows: int,
     rate: float,
     by_value: bool,
+    calibration: Calibration | None,
     finish: Callable[[int, dict[str, Array]], T],
 ) -> list[T]:
     """Call `finish` for each part with the columns that `listed` would give its rows among all."""
     count = 1 + parts // _PARTS_FOR_A_STRETCH
-    split = functools.partial(_to_stretches, scratch, count, rows)
+    split = functools.partial(_to_stretches, scratch, calibration, count, rows)
     sink = functools.partial(_sorted, scratch)
     sizes, tested = np.array(shuffle(runner, stage, range(parts), split, 3 * count, sink)).T
     stretches = [_Stretch(k, int(sizes[:k].sum()), int(tested.sum())) for k in np.flatnonzero(sizes).tolist()]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...outliers.groups.stacks import MOST_SHARING_ROWS, sampled
+from ...outliers.groups.stacks import MOST_SAMPLED_ROWS, sampled
 from ...search.engine.memory import release_memory
 from ...search.engine.progress import RunningStage
 from ...search.engine.runner import Runner
@@ -39,12 +39,12 @@ class Survey:
 def _sample_of(columns: Columns, table: pa.Table) -> pa.Table:
     """Return the rows of the groups that may be in the job's sample.
 
-    Of one that is too large, only enough to show that.
+    Of a large one, only the first.
     """
     groups = columns.groups_of(table)
     rows = np.flatnonzero(of_each_row(groups, sampled(groups.levels or ()), False))
     codes = groups.values[rows := rows[np.argsort(groups.values[rows], kind="stable")]]
-    return table.take(rows[np.arange(len(rows)) - np.searchsorted(codes, codes) <= MOST_SHARING_ROWS])
+    return table.take(rows[np.arange(len(rows)) - np.searchsorted(codes, codes) < MOST_SAMPLED_ROWS])
 
 
 def _ends(levels: tuple[str, ...]) -> list[tuple[Any, Any]]:

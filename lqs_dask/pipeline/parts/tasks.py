@@ -14,7 +14,10 @@ from ...documents.excerpt import Excerpt
 from ...documents.grouped import LISTED_ROWS, Counts, shortlist_of
 from ...documents.many_groups import GroupTables, SharedShape, joined_tables
 from ...documents.observations import Observations
+from ...documents.pooling import Calibration
 from ...errors import RunError
+from ...outliers.groups.discoveries import for_listing
+from ...outliers.groups.shoulder import Shoulder
 from ...outliers.groups.stacks import hashes_of
 from ...search.engine.runner import Runner
 from ...search.engine.threads import Threads
@@ -41,6 +44,7 @@ class FittedPart(NamedTuple):
     observations: Observations
     coefficients: pa.Table
     resumed: bool
+    shoulder: Shoulder
 
 
 class RankedPart(NamedTuple):
@@ -54,7 +58,9 @@ class RankedPart(NamedTuple):
 def _summary(tables: GroupTables, resumed: bool) -> FittedPart:
     rows = tables.observations
     none = np.zeros(0, np.int64)
-    return FittedPart(Remarks.of(tables), len(rows), rows.take(none), tables.coefficients.take(none), resumed)
+    return FittedPart(
+        Remarks.of(tables), len(rows), rows.take(none), tables.coefficients.take(none), resumed, Shoulder.of(rows)
+    )
 
 
 @dataclass(frozen=True)
@@ -104,14 +110,18 @@ class PartJob:
         return _summary(tables, resumed=older is not None)
 
     def finish(
-        self, none: tuple[Observations, Any], pieces: list[Piece | None], part: int, listed: dict[str, Array]
+        self,
+        none: tuple[Observations, Any],
+        pieces: list[Piece | None],
+        calibration: Calibration | None,
+        part: int,
+        listed: dict[str, Array],
     ) -> RankedPart:
         """Add the list's columns to a part and write it. `none` are empty tables with the columns of all the parts."""
         if (tables := self.scratch.fitted(part, self.scratch.stamp)) is None:
             raise RunError(f"a checkpoint in {self.scratch.location} was damaged; running the job again makes it anew")
-        rows = Observations.joined(
-            [none[0], *([tables.observations] if len(tables.observations) else [])]
-        ).with_columns(listed)
+        rows = Observations.joined([none[0], *([tables.observations] if len(tables.observations) else [])])
+        rows = for_listing(rows, calibration).with_columns(listed)
         tables = GroupTables(rows, tables.groups, joined_tables([none[1], tables.coefficients]))
         write_group_tables(self.scratch.directory(), part_names(part), tables, self.scratch.mark.encode())
         excerpt = None

@@ -9,7 +9,7 @@ from .budgets import CHECK, COVARIANCE, DISTANCES, FIT, NAMED_SEARCH, Budget
 from .regression import plan_regression
 from .scatter import plan_distances, plan_scatter
 
-RULES = 4  # Raise it when any plan changes, and keep the old plans in `old_releases.py`.
+RULES = 5  # Raise it when any plan changes, and keep the old plans in `old_releases.py`.
 _BRIEF_ROWS = 5000
 
 

@@ -116,6 +116,11 @@ class Origin:
         """Say whether many groups are fitted in stacks. A job of 0.1 or 0.2 goes on group by group."""
         return self.rules > 2
 
+    @property
+    def pools(self) -> bool:
+        """Say whether groups of any number are judged by what they show together. A job of 0.3 goes on without."""
+        return self.rules > 4
+
     def plan(
         self, sizes: Sizes, options: Options, has_checkpoint: Callable[[str], object] = lambda name: False
     ) -> SearchPlan:

@@ -74,6 +74,8 @@ def _form(shape: FitShape | SharedShape, power: float) -> str:
 
 
 def _of_fit(shape: FitShape, response: str) -> str:
+    if shape.usual:
+        return "by how far they lie from the few values that the group keeps to"
     return f"{_form(shape, shape.response.scale.power)}{_shared({response: shape.response})}{_gaps(shape.fences)}"
 
 
@@ -117,7 +119,7 @@ def how_judged(result: AnalysisDocument) -> str:
 
 def formula_line(result: FitDocument) -> str:
     """Give the formula that would fit, if the shape has a transformation or a bend."""
-    if not (shape := result.shape):
+    if not (shape := result.shape) or shape.usual:
         return ""
     scales = (shape.response.scale, *shape.predictor_scales.values())
     changed = any(scale.power != 1 for scale in scales) or any(term.is_bend for term in shape.terms)

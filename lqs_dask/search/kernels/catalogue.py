@@ -28,11 +28,13 @@ from .regression.narrow import narrow_screen, new_keys
 from .regression.patch_bounds import new_intervals
 from .regression.patches import new_grid, new_queue, patch_screen
 from .regression.residuals import new_residuals
+from .regression.small_groups import new_room, small_fits
 from .regression.sweep import new_sweep, sweep
 from .regression.trials import coarse_screen, confirmation
 from .scatter.exchanges import determinant_exchanges, new_products
 from .scatter.intervals import intervals
 from .scatter.mve import ellipsoids, new_scratch
+from .scatter.small_groups import new_simplex, small_ellipsoids
 from .subsets.draws import draws
 from .subsets.space import new_cursor, new_space
 
@@ -82,6 +84,8 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
         draws: (space, cursor, 0, space.counts, np.zeros(n, bool)),
         ellipsoids: (space, scoring, cursor, *new_scratch(m, n), best, (0, 0, 1), True),
         sweep: (square, square, square, square, scoring, new_sweep(n), square, square),
+        small_fits: (np.ones((1, m, n)), scoring, 0, 0, new_room(m - 1, n), square, square, np.zeros((1, 2), np.int64)),
+        small_ellipsoids: (np.ones((1, m, n)), 0, 0, 0, *new_simplex(m, n), square),
         intervals: (square, square, 0, line, line),
     }
 
