@@ -48,6 +48,7 @@ def audit(groups, rows, wrong=0, kind="normal", seed=0):
     x = np.ceil(random.uniform(0, 12, n)) if kind == "whole" else random.uniform(1, 20, n)
     errors = {"t4": random.standard_t(4, n), "skewed": random.gamma(4, 0.5, n) - 2}.get(kind, random.normal(size=n))
     errors = random.exponential(size=n) - 1 if kind == "exponential" else errors
+    errors = (random.lognormal(0, 0.5, n) - 1.13) / 0.6 if kind == "stretched" else errors
     level = level + (slope * (x - 10) ** 2 / 10 if kind == "curved" else 0)
     y = level + slope * x + spread * (x / 5 if kind == "fanned" else 1) * (errors + 10 * shifts)
     return {"group": group, "x": x, "y": y.round() if kind == "rounded" else y}, planted + 1

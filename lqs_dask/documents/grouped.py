@@ -16,7 +16,7 @@ from .covariance import CovarianceDocument
 from .fit import FitDocument
 from .observations import Observations
 from .plain import Values, from_plain, stored_if_set
-from .pooling import Calibration
+from .pooling import Calibration, SharedColumn
 
 LISTED_ROWS = 2000
 PLOTTED_ROWS = 100
@@ -136,6 +136,8 @@ class GroupedDocument(Document):
     rows_read: int | None = None  # With those of the groups that have no result.
     calibration: Calibration | None = stored_if_set(None)  # None in a job that an earlier release began.
     inflation: Values | None = stored_if_set(None)  # Of each of few groups: the numbers that many keep as `doubt`.
+    shared_columns: dict[str, SharedColumn] | None = stored_if_set(None)  # Of a covariance or a check.
+    clouds: Values | None = stored_if_set(None)  # Of each group of a covariance: the numbers that list its new rows.
 
     @property
     def complete(self) -> bool:

@@ -147,6 +147,7 @@ class ManyGroupsDocument(GroupedDocument):
     tables: GroupTables
     cautions: tuple[str, ...] = ()
     searches_complete: bool = True
+    drawn_groups: int = stored_if_set(0)  # So many were fitted in stacks from drawn subsets.
 
     @property
     def complete(self) -> bool:

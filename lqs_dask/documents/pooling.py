@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .shape import Numbers, Transformation
+from .shape import ColumnShape, Numbers, Tails, Transformation
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,16 @@ class PriceLists:
     share: float  # Of the rows of such groups that lie outside their usual range.
     spread: float  # Of their distances from it, which follow half of Student's t.
     freedom: float
+
+
+@dataclass(frozen=True)
+class SharedColumn:
+    """The groups of a check or of a covariance have this in common for one column."""
+
+    shape: ColumnShape
+    lists: PriceLists | None
+    prior: SpreadPrior | None = None  # Of its spread, given the rest of the row.
+    tails: Tails = Tails()  # noqa: RUF009  It is frozen.
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def _refitted(job: ManyGroupsDocument, position: int, rows: Observations) -> Fit
         assert isinstance(result, FitDocument)
         result = replace(result, errors=options.errors, observations=rows)
         if drawn:
-            result = replace(result, distances=as_distances(data.names, records.get("leverage"), options))
+            result = replace(result, distances=as_distances(data.names, records.get("leverage"), data.n, options))
         shape = job.screen.shape
         if shape is None or (shape.is_plain and not {"usual", "reach"} & set(records)):
             return result

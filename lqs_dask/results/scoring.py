@@ -25,7 +25,7 @@ from ..outliers.cautions.drift import Drift
 from ..outliers.covariance.blame import blamed_columns
 from ..outliers.groups.discoveries import are_zeros, for_listing, listed, weighed_errors
 from ..outliers.groups.new_prices import NewPrices
-from ..outliers.groups.new_rows import count_in_group, inflation_of, score_stacked
+from ..outliers.groups.new_rows import by_shared_columns, count_in_group, inflation_of, score_stacked
 from ..outliers.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
 from ..tables.columns import Column, labels, level_order
 from ..tables.formulas.inverses import column_behind, in_own_units
@@ -210,15 +210,20 @@ class Scorer:
                 self.new_groups |= {} if name in seen else {name: None}
         return reasons
 
-    def _for_the_list(self, reader: Reader, groups: Column, scores: dict[str, Array]) -> dict[str, Array]:
+    def _for_the_list(self, reader: Reader, groups: Column, new: NewRows, scores: dict[str, Array]) -> dict[str, Array]:
         assert isinstance(self.result, GroupedDocument)
         known = np.array([name in self.parts for name in groups.levels or ()], bool)
-        inflation = inflation_of(self.result, list(itertools.compress(groups.levels or (), known)))
+        names = list(itertools.compress(groups.levels or (), known))
+        inflation = inflation_of(self.result, names)
         places = of_each_row(groups, np.where(known, np.cumsum(known) - 1, -1), -1)
         calibrated = scores["p_value"].copy()
         calibration = self.result.calibration
         borrowed = calibration is not None and self.first.errors == "auto"
         calibrated[places >= 0] = inflation.calibrated(calibrated[places >= 0], places[places >= 0], borrowed)
+        shared = by_shared_columns(
+            self.result, names, places, {name: each.values for name, each in new.columns.items()}
+        )
+        calibrated = np.where(np.isnan(shared + calibrated), calibrated, shared)
         in_lists = np.append(inflation.are_lists, False)[places]
         table = Observations(scores | {"calibrated_p_value": calibrated, IN_PRICE_LIST: in_lists})
         table = for_listing(table, calibration)
@@ -242,7 +247,7 @@ class Scorer:
             for key, values in found.items():
                 scores[key][positions] = values
         scores["new_group"] = of_each_row(groups, np.array([name in self.new_groups for name in names], bool), False)
-        scores |= self._for_the_list(reader, groups, scores) if "verdict" in scores else {}
+        scores |= self._for_the_list(reader, groups, new, scores) if "verdict" in scores else {}
         return {"group": of_each_row(groups, np.array(names, object), None), **scores}
 
     def score(self, source: Source, first_row: int, count: int) -> Observations:

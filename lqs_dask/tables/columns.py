@@ -139,8 +139,9 @@ def category(name: str, array: Any, untyped: bool) -> Column:
 
     Levels are sorted, so they do not depend on the format, unless the file gives them an order.
     """
-    text = blank_out(labels(name, array), MISSING_TEXT if untyped or is_number(array.type) else "^$")
+    text = labels(name, array)
     if not pa.types.is_integer(array.type):
+        text = blank_out(text, MISSING_TEXT if untyped or is_number(array.type) else "^$")
         text = replaced(text, _NEGATIVE_ZERO, r"\1")
     if untyped and kind_of(text) == "number":
         text = blank_out(text, _MISSING_CODE)

@@ -39,7 +39,7 @@ def leverage_of(points: Array, h: int, ellipsoids: Ellipsoids | None) -> StackLe
     q, groups, n = points.shape
     robust, classical = np.full((2, groups, n), np.nan)
     far, central = np.zeros((2, groups, n), bool)
-    tied = np.array([have_ties(each, min(h, default_coverage(n, 1))) for each in points]).reshape(q, groups)
+    tied = np.array([have_ties(each, min(h, default_coverage(n, 1))) for each in points], bool).reshape(q, groups)
     continuous = ~tied & (ellipsoids is not None)
     patterns = 2 ** np.arange(q) @ continuous
     for pattern in np.unique(patterns[patterns > 0]).tolist():

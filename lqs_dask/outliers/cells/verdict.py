@@ -72,7 +72,7 @@ def _joined(parts: tuple[Listed, ...]) -> Listed:
     return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
 
 
-def _tidy(values: Array) -> Array:
+def tidy(values: Array) -> Array:
     """Round away the error that undoing a slip leaves in its last digits."""
     known = np.flatnonzero(~np.isnan(values))
     values[known] = [float(f"{value:.12g}") for value in values[known].tolist()]
@@ -105,7 +105,7 @@ def _described(rows: Rows, cells: Listed, levels: Array, wrong: Array) -> Listed
         "expected_low": low,
         "expected_high": high,
         "cause": CAUSE_NAMES[cells["cause"]],
-        "suggested": _tidy(cells["suggested"]),
+        "suggested": tidy(cells["suggested"]),
     }
 
 

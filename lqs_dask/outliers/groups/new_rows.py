@@ -1,5 +1,6 @@
 """Score new rows by a grouped result: those of groups that were fitted in stacks, and the one list of them all."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,8 +14,10 @@ from ...estimators.inference.intervals import check_interval, student_limits
 from ...estimators.stacks.least_squares import BatchedFits
 from ..model.expectations import EXACT_FIT_ROUNDING, Expectations, expectations_of, level_in_table
 from ..model.predictive import Predictive
+from ..model.terms import Columns
 from ..model.verdicts import verdicts_of
 from .calibration import calibrated_group
+from .clouds import Clouds, new_row_p_values
 from .discoveries import VarianceInflation
 from .model import design_under, plain_shape, predictive_of
 from .price_lists import Ranges, model_of
@@ -30,6 +33,22 @@ def inflation_of(result: GroupedDocument, names: Sequence[str]) -> VarianceInfla
     if result.inflation:
         return VarianceInflation(*np.array([result.inflation[name] for name in names], float).T)
     return VarianceInflation(*np.hstack([calibrated_group(result.groups[name])[1] for name in names]))
+
+
+def by_shared_columns(result: GroupedDocument, names: Sequence[str], places: Array, columns: Columns) -> Array:
+    """Return the p-values for the list of a covariance's new rows, or NaN where a group has no shared model.
+
+    `places` has the position of each row's group among the `names`, or -1.
+    """
+    found = np.full(len(places), np.nan)
+    if result.shared_columns and result.clouds:
+        known = np.array([*(name in result.clouds for name in names), False])
+        if len(rows := np.flatnonzero(known[places])):
+            lines = np.array([result.clouds[name] for name in itertools.compress(names, known)], float)
+            clouds = Clouds.unpacked(lines[(np.cumsum(known) - 1)[places[rows]]], len(result.shared_columns))
+            values = np.column_stack([columns[name][rows] for name in result.shared_columns])
+            found[rows] = new_row_p_values(list(result.shared_columns.values()), clouds, values)
+    return found
 
 
 def count_in_group(count: int, rows_of_group: Array | int, rows_of_job: int) -> Array:

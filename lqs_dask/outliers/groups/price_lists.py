@@ -27,7 +27,8 @@ from ..model.transformations import transform
 _MANY_TIMES = 10  # A value that a group holds so often is usual for it.
 _OUTER_SHARE = 0.1  # At each end, so many of a group's rows are left out of its usual range.
 _MOSTLY_POSITIVE = 0.9  # With this share of positive values, distances are ratios and a zero is out of reach.
-_FEWEST_STEPS = 20  # Unless the usual value is under so many steps of rounding, as a small count is.
+_FEWEST_STEPS = 20  # If the usual value is under so many steps of rounding, as a small count is,
+_ALL_POSITIVE = 0.995  # that takes this share.
 
 # Tuned on benchmarks/discoveries.py, and on half a year of one shop's sales.
 _REPEATED_SHARE = 0.4  # A group keeps to a few values if so many of its rows repeat one,
@@ -38,8 +39,10 @@ _WIDTH_SHARE = 0.4  # A group's spread is at least this share of its own middle 
 _PRIOR_DISTANCE = 0.4  # Before any row is seen, a price is taken to stray by about this much of its logarithm,
 _PRIOR_ROWS = 2  # as if so many rows had done so.
 _ROWS_FOR_WIDTHS = 4  # The groups' own ranges show how prices differ too, and together count for so many rows.
-_FARTHEST_STRAY = 1.4  # A factor of 4. A row beyond it takes no part in the spread.
-_FARTHEST_SPREADS = 4.0  # Nor do the rows beyond so many spreads,
+_FARTHEST_STRAY = 1.4  # A factor of 4. A row beyond it takes no part in the spread,
+_COMMON_BEYOND = 0.04  # unless this share of the rows outside their ranges do.
+_WIDENING = 1.5  # It then grows by this factor.
+_FARTHEST_SPREADS = 4.0  # The rows beyond so many spreads take no part either,
 _CLEAR_GAP = 2.5  # if they are so many times as far out as all the others,
 _MOST_APART = 0.3  # and no more than this share of them.
 _MOST_FREEDOM = 40.0
@@ -153,6 +156,16 @@ def _repeated_share(samples: Sequence[tuple[Columns, Array]], per: str | None, s
     return float(shares @ sizes / sizes.sum())
 
 
+def _farthest_stray(strays: Array) -> float:
+    """Return the distance beyond which rows take no part in the spread. It grows while many rows run on past it."""
+    farthest = _FARTHEST_STRAY
+    while (beyond := np.count_nonzero(strays >= farthest)) > max(_COMMON_BEYOND * len(strays), _PRIOR_ROWS):
+        if np.count_nonzero(strays >= farthest / _WIDENING) < (1 + 1 / 3) * beyond:  # They stand apart, as slips do.
+            break
+        farthest *= _WIDENING
+    return farthest
+
+
 def _with_strays(lists: PriceLists, samples: Sequence[tuple[Columns, Array]]) -> PriceLists:
     """Learn how often and how far the rows of these groups lie outside their usual ranges."""
     distances = []
@@ -168,7 +181,7 @@ def _with_strays(lists: PriceLists, samples: Sequence[tuple[Columns, Array]]) ->
     gaps = gaps[(gaps > 1e-9) & (gaps < _FARTHEST_STRAY)]
     gap_rows = min(len(gaps), _ROWS_FOR_WIDTHS)
     assumed = _PRIOR_ROWS * _PRIOR_DISTANCE**2 + (gap_rows * np.mean(gaps**2) if gap_rows else 0.0)
-    near = np.sort(strays[strays < _FARTHEST_STRAY])
+    near = np.sort(strays[strays < _farthest_stray(strays)])
     counts = np.arange(len(near) + 1) + _PRIOR_ROWS + gap_rows
     spreads = np.sqrt((np.append(0.0, np.cumsum(near**2)) + assumed) / counts)  # Of the nearest so many.
     apart = (near > _CLEAR_GAP * np.append(0.0, near[:-1])) & (near > _FARTHEST_SPREADS * spreads[:-1])
@@ -192,7 +205,8 @@ def learn_lists(samples: Sequence[tuple[Columns, Array]], logged: bool) -> Price
     if not len(known := values[np.isfinite(values)]):
         return None
     step = ties.last_decimal(known)
-    ratios = not logged and np.mean(known > 0) >= _MOSTLY_POSITIVE and np.median(known) >= _FEWEST_STEPS * step
+    positive = np.mean(known > 0) >= (_MOSTLY_POSITIVE if np.median(known) >= _FEWEST_STEPS * step else _ALL_POSITIVE)
+    ratios = positive and not logged
     scale = LOGARITHM if ratios else Transformation()
     lists = PriceLists(scale, not (ratios or logged), None, step, _repeated_share(samples, None, step), 1.0, 0.0, 1.0)
     for name in samples[0][0] if ratios else ():

@@ -19,7 +19,7 @@ from ...core.options import Options
 from ...dataset import Array
 from ...documents.many_groups import SharedShape
 from ...documents.shape import FEWEST_ROWS, Spread, Tails, Term
-from ...estimators.stacks.least_squares import StackFit
+from ...estimators.stacks.least_squares import BatchedFits, StackFit
 from ...estimators.stacks.standardised import StandardisedStack
 from ..learning.candidates import Candidates, CandidateShape
 from ..learning.penalties import choices_in
@@ -30,8 +30,8 @@ from ..model.transformations import log_jacobian
 from .price_lists import are_lists, learn_lists
 from .spreads import learn_prior, log_levels
 from .stacks import MOST_SHARING_ROWS, Stack
-from .tails import learn_tails
-from .verdicts import LEAST_SCALE, search_under
+from .tails import FEWEST_FOR_TAILS, learn_tails
+from .verdicts import LEAST_SCALE, SearchedStack, search_under, with_prior
 
 # Chosen for speed.
 _CHOOSING_GROUPS = 300
@@ -40,9 +40,9 @@ _TAIL_ROWS = 40_000
 _MOST_STEPS = 4  # Of reweighting, or of scoring a trend.
 
 # Tuned on benchmarks/groups.py.
-_FEWEST_FOR_TAILS = 100  # Rows in all the groups together.
 _SPARE_ROWS = 3  # A group takes part only with so many rows beyond its coefficients.
 _ORDINARY_SD = 4.5  # A row is ordinary within so many spreads of a fit with t4 errors.
+_SLIP_LOG = 1.5  # A row that is so far under its fit on the log scale may have had its decimal point moved.
 _LARGEST_SQUARE = 16.0  # A squared error counts for no more than this in a trend.
 
 
@@ -80,14 +80,32 @@ def _as_one_stack(stacks: Sequence[Stack]) -> tuple[Stack, Array]:
     return Stack(np.arange(len(y)), real, predictors, y, weights), real
 
 
-def _robust_sizes(standardised: StandardisedStack, real: Array) -> Array:
-    """Return the sizes of the errors from a fit that takes them for a t4, which a few wrong rows do not sway."""
+def _robust_errors(standardised: StandardisedStack, real: Array) -> tuple[Array, Array]:
+    """Return the sizes of the errors in spreads, and the errors themselves, from a fit that takes them for a t4.
+
+    A few wrong rows do not sway it.
+    """
     weights = real.astype(float)
     for _ in range(_MOST_STEPS):
         fit = standardised.fit(weights)
         squares = fit.residuals**2 / np.maximum(fit.scales(weights) ** 2, ROUNDING_ERROR**2)
         weights = real * 5 / (4 + squares)
-    return np.sqrt(squares)
+    return np.sqrt(squares), fit.residuals / standardised.roots * standardised.scales[-1]
+
+
+def _ordinary_rows(stack: Stack, real: Array, usual: Sequence[CandidateShape]) -> Array:
+    """Return a mask of the rows that are ordinary under any of the usual transformations.
+
+    A price that is ten times too low is only a few spreads out on its own scale, but would count heavily against the
+    logarithm that exposes it. So such rows are left out too.
+    """
+    ordinary, slips = np.zeros((2, *real.shape), bool)
+    for candidate in usual:
+        sizes, errors = _robust_errors(stack.under(_shape_of(candidate)), real)
+        ordinary |= sizes < _ORDINARY_SD
+        if candidate.transformation.power == 0 and not candidate.transformation.shift:
+            slips |= (sizes > _ORDINARY_SD) & (errors < -_SLIP_LOG)
+    return np.asarray(real & ordinary & ~slips)
 
 
 class _SharedSearch(Stepwise[_SharedFit]):
@@ -200,8 +218,7 @@ def _chosen(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
     candidates = replace(candidates, trend_axes=axes, groups=len(stack.y))
     usual = [candidates.plain, *candidates.transformations(candidates.plain), *candidates.power_laws(candidates.plain)]
     usual = [each for each in usual if choices_in(each.transformation) <= 1]
-    sizes = np.fmin.reduce([_robust_sizes(stack.under(_shape_of(each)), real) for each in usual])
-    search = _SharedSearch(stack, real & (sizes < _ORDINARY_SD), candidates)
+    search = _SharedSearch(stack, _ordinary_rows(stack, real, usual), candidates)
     start = search.challenger(None, candidates.plain)
     best = search.first_step(start)
     if (transformed := search.best_move(start, search.first_moves)) is not start:
@@ -216,25 +233,33 @@ def _chosen(stacks: Sequence[Stack], plain: SharedShape) -> SharedShape:
     return plain if best.candidate == candidates.plain else _shape_of(best.candidate, best.spreads)
 
 
+def _inexact(searched: SearchedStack, fits: BatchedFits) -> Array:
+    """Return a mask of the groups that have a spread of their own, as ``[group, 1]``."""
+    return np.asarray((searched.scales > LEAST_SCALE) & (searched.fit.freedom > 1) & np.isfinite(fits.scales))
+
+
 def _with_errors(shape: SharedShape, stacks: Sequence[Stack], borrows: bool) -> SharedShape:
-    """Add the tails, and how alike the groups' spreads are, from the very errors that the verdict will test."""
+    """Add how alike the groups' spreads are, and then the tails, from the very errors that the verdict will test."""
     stride = 1 + sum(each.y.size for each in stacks) // _TAIL_ROWS
-    errors = [np.zeros((2, 0))]
+    taken = (each.take(np.flatnonzero(each.suited_to(shape))[::stride]) for each in stacks)
+    searches = [
+        (*search_under(each, shape, None, default_coverage(each.n, len(shape.terms)), Options.false_alarm), each)
+        for each in taken
+        if len(each.y)
+    ]
     spreads = [np.zeros((3, 0))]
-    for stack in stacks:
-        if len(groups := np.flatnonzero(stack.suited_to(shape))[::stride]):
-            stack = stack.take(groups)
-            h = default_coverage(stack.n, len(shape.terms))
-            searched, fits = search_under(stack, shape, None, h, Options.false_alarm)
-            inexact = (searched.scales > LEAST_SCALE) & (fits.freedom > 1) & np.isfinite(fits.scales)
-            known = np.isfinite(found := searched.errors) & (searched.freedom > 0) & inexact
-            errors.append(np.array([found[known], searched.freedom[known]]))
-            freedom, doubtful, widening = searched.inflation
-            of_groups = np.array([fits.scales[:, 0] * widening, freedom + doubtful, log_levels(stack.y)[:, 0]])
-            spreads.append(of_groups[:, inexact[:, 0]])
+    for searched, fits, stack in searches:
+        freedom, doubtful, widening = searched.inflation
+        of_groups = np.array([fits.scales[:, 0] * widening, freedom + doubtful, log_levels(stack.y)[:, 0]])
+        spreads.append(of_groups[:, _inexact(searched, fits)[:, 0]])
+    prior = learn_prior(*np.hstack(spreads)) if borrows else None
+    errors = [np.zeros((2, 0))]
+    for searched, fits, stack in searches:
+        tested = with_prior(searched, fits, stack, prior, Options.false_alarm)[0]
+        known = np.isfinite(found := tested.errors) & (searched.freedom > 0) & _inexact(searched, fits)
+        errors.append(np.array([found[known], tested.freedom[known]]))
     sizes, freedom = np.hstack(errors)
-    tails = learn_tails(sizes, freedom) if len(sizes) >= _FEWEST_FOR_TAILS else Tails()
-    return replace(shape, tails=tails, prior=learn_prior(*np.hstack(spreads)) if borrows else None)
+    return replace(shape, tails=learn_tails(sizes, freedom) if len(sizes) >= FEWEST_FOR_TAILS else Tails(), prior=prior)
 
 
 def learn_shared(stacks: Sequence[Stack], plain: SharedShape, pools: bool, logged: bool) -> SharedShape:

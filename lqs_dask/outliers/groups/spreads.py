@@ -17,9 +17,16 @@ _FEWEST_FOR_A_TREND = 10  # Groups.
 _SURE_TREND = 3.0  # In standard errors.
 
 
+def middles(values: Array) -> Array:
+    """Return the low median of each group's finite values, or NaN, in an array that broadcasts against its rows."""
+    ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=1)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.maximum(counts - 1, 0) // 2, axis=1)
+
+
 def log_levels(values: Array) -> Array:
     """Return the logarithm of the usual size of each group's values, which are given as ``[group, row]``."""
-    sizes = np.median(np.abs(np.nan_to_num(values)), axis=1, keepdims=True)
+    sizes = middles(np.abs(values))
     return np.asarray(np.log(np.where(sizes > 0, sizes, 1.0)))
 
 
@@ -54,6 +61,6 @@ def usual_spreads(prior: SpreadPrior, values: Array) -> Array:
     return np.asarray(np.exp(prior.log_spread + prior.slope * log_levels(values)))
 
 
-def moderated(variances: Array, freedom: Array, usual: Array, borrowed: float) -> Array:
+def moderated(variances: Array, freedom: Array, usual: Array, borrowed: Array | float) -> Array:
     """Combine variances that are known with so much freedom, and the usual spreads that are worth so much more."""
     return np.asarray((freedom * variances + borrowed * usual**2) / (freedom + borrowed))

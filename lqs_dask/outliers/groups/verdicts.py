@@ -16,7 +16,7 @@ from ...estimators.stacks.least_squares import BatchedFits, StackFit
 from ...estimators.stacks.standardised import StandardisedStack, low_medians
 from ..forward.regressions import RegressionStack, deletion_tests
 from ..forward.search import forward_search
-from ..learning.columns import bounds
+from ..learning.columns import bounds_of_groups
 from ..model.predictive import Predictive
 from ..model.transformations import log_jacobian, transform
 from ..model.verdicts import ranks_of, verdicts_of
@@ -112,7 +112,7 @@ def _borrowing(searched: SearchedStack, usual: Array, borrowed: float, false_ala
     return searched._replace(sizes=sizes, freedom=freedom, p_values=p_values, calibrated=found, inflation=inflation)
 
 
-def _with_prior(
+def with_prior(
     searched: SearchedStack, fits: BatchedFits, stack: Stack, prior: SpreadPrior | None, false_alarm: float
 ) -> tuple[SearchedStack, BatchedFits]:
     """Give the tests and the fits of a stack the spreads that they borrow from the other groups, if they can."""
@@ -136,7 +136,7 @@ def _verdict(
         "expected_low": np.where((y < model.expected) & (kept == (y < low)), near, low),
         "expected_high": np.where((y > model.expected) & (kept == (y > high)), near, high),
     }
-    ends = bounds_of_groups(y, kept)
+    ends = np.full((len(y), 2), np.nan) if "usual" in records else bounds_of_groups(y, kept)
     columns = {
         "p_value": tests["p_value"],
         "rank": ranks_of(tests["p_value"], tests["size"]),
@@ -144,12 +144,6 @@ def _verdict(
         "calibrated_p_value": tests["calibrated"],
     }
     return StackVerdict(kept, columns, {**records, "limits": np.hstack([levels, ends])}, irregular)
-
-
-def bounds_of_groups(y: Array, kept: Array) -> Array:
-    """Return the floor and the ceiling that each group's kept values plainly have, or NaN."""
-    found = [bounds(values[rows]) if rows.any() else (None, None) for values, rows in zip(y, kept, strict=True)]
-    return np.array(found, float).reshape(-1, 2)
 
 
 def plain_verdict(
@@ -172,7 +166,7 @@ def plain_verdict(
     irregular = (np.isnan(searched.p_values) | kept & (searched.p_values < levels)).any(axis=1)
     irregular |= ~(searched.scales[:, 0] > LEAST_SCALE) | ~searched.fit.full_rank
     fits = standardised.in_own_units(standardised.fit(kept), np.maximum(searched.scales, least_scales))
-    listed, pooled = _with_prior(searched, fits, stack, shape.prior, false_alarm)
+    listed, pooled = with_prior(searched, fits, stack, shape.prior, false_alarm)
     inflation = listed.inflation
     if shape.prior:  # A new row's p-value comes from the group's own spread, so the step from that is stored too.
         ratios = pooled.scales / fits.scales * np.maximum(least_scales / searched.scales, 1.0)
@@ -239,9 +233,7 @@ def shared_verdict(stack: Stack, shape: SharedShape, closeness: Array, h: int, f
 
     Long tails or a wider spread may take back a row that the forward search left out.
     """
-    searched, fits = _with_prior(
-        *search_under(stack, shape, closeness, h, false_alarm), stack, shape.prior, false_alarm
-    )
+    searched, fits = with_prior(*search_under(stack, shape, closeness, h, false_alarm), stack, shape.prior, false_alarm)
     level = false_alarm / stack.n
     of_errors = Predictive(np.zeros(1), np.ones(1), searched.freedom, tails=shape.tails)
     p_values = of_errors.p_values(searched.errors)

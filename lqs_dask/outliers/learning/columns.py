@@ -8,6 +8,7 @@ import numpy as np
 from ...core.numerics import ties
 from ...core.numerics.standardise import low_median
 from ...dataset import Array
+from ...documents.plain import vector
 from ...documents.shape import ColumnShape, Transformation
 
 POWERS = (0.0, 0.5, -1.0, 2.0)  # From Tukey's ladder, with the commonest first.
@@ -124,14 +125,26 @@ def power_transformations(values: Array, step: float, powers: tuple[float, ...] 
     return [Transformation(power, sign * shift, sign * (middle + shift)) for power in powers for shift in shifts]
 
 
+def bounds_of_groups(values: Array, kept: Array) -> Array:
+    """Return the floor and the ceiling that the kept values of each group plainly have, or NaN, as ``[group, 2]``."""
+    low = values.min(axis=1, where=kept, initial=np.inf)
+    high = values.max(axis=1, where=kept, initial=-np.inf)
+    floors = np.where(low >= 0, 0.0, np.nan)
+    tops = np.select([(0.9 * top <= high) & (high <= top) for top in (1.0, 100.0)], (1.0, 100.0), np.nan)
+    ceilings = np.where(low >= 0, tops, np.where(high <= 0, 0.0, np.nan))
+    rated = np.flatnonzero((low >= 1) & np.isin(high, _RATING_TOPS))
+    rated = rated[(values[rated] == np.rint(values[rated])).all(axis=1, where=kept[rated])]
+    floors[rated] = 1.0
+    ceilings[rated] = high[rated]
+    at_ends = np.maximum(*(np.count_nonzero(kept & (values == end[:, None]), axis=1) for end in (low, high)))
+    for group in np.flatnonzero(at_ends >= _FEWEST_SHARING).tolist():
+        piles = _spikes(values[group, kept[group]])
+        floors[group] = low[group] if low[group] in piles else floors[group]
+        ceilings[group] = high[group] if high[group] in piles else ceilings[group]
+    return np.column_stack([floors, ceilings])
+
+
 def bounds(values: Array) -> tuple[float | None, float | None]:
     """Return the floor and the ceiling that these values plainly have, if any."""
-    low, high = float(values.min()), float(values.max())
-    floor, ceiling = (0.0 if low >= 0 else None), (0.0 if high <= 0 else None)
-    if low >= 0:
-        ceiling = next((top for top in (1.0, 100.0) if 0.9 * top <= high <= top), None)
-    if low >= 1 and high in _RATING_TOPS and (values == np.rint(values)).all():
-        floor, ceiling = 1.0, high
-    tied = max(np.count_nonzero(values == low), np.count_nonzero(values == high)) >= _FEWEST_SHARING
-    piles = _spikes(values) if tied else ()
-    return low if low in piles else floor, high if high in piles else ceiling
+    floor, ceiling = vector(bounds_of_groups(values[None], np.ones((1, len(values)), bool))[0])
+    return floor, ceiling

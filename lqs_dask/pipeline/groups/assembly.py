@@ -20,7 +20,7 @@ from ...documents.grouped import (
 )
 from ...documents.many_groups import GroupTables, ManyGroupsDocument
 from ...documents.observations import Observations
-from ...documents.plain import Values
+from ...documents.plain import Values, vector
 from ...documents.pooling import Calibration
 from ...errors import InputError, counted, listing
 from ...outliers.groups.discoveries import VarianceInflation, errors_of, for_listing, listed, weighed_errors
@@ -46,11 +46,14 @@ class Remarks:
     failures: dict[str, str]
     warnings: dict[str, str]  # The first of each group.
     cautions: dict[str, Sequence[str]]
+    drawn: int  # The number that were fitted from drawn subsets.
 
     @classmethod
     def of(cls, tables: GroupTables) -> "Remarks":
         dropped = tables.groups["dropped"].combine_chunks().flatten().to_pylist()
-        return cls(dropped, *map(tables.by_group, ("failure", "warning", "cautions")))
+        drawn = np.flatnonzero(tables.has_record("draws", np.arange(len(tables.groups))))
+        count = int(np.count_nonzero(tables.records("draws", drawn, 2)[:, 0])) if len(drawn) else 0
+        return cls(dropped, tables.by_group("failure"), tables.by_group("warning"), tables.by_group("cautions"), count)
 
 
 def for_the_list(tables: GroupTables, groups: Groups) -> GroupTables:
@@ -105,7 +108,7 @@ def _checked(calibration: Calibration | None, groups: Groups, counts: Counts) ->
 
     Ties make p-values of zero there, which leave no trace in the shoulder.
     """
-    unshared = not groups.shape or not (groups.shape.terms or groups.shape.lists)
+    unshared = not (groups.columns or (groups.shape and (groups.shape.terms or groups.shape.lists)))
     common = counts.discoveries > max(_COMMON_SHARE * counts.rows, counts.groups) and _has_too_many_outliers(
         groups, counts
     )
@@ -119,6 +122,12 @@ def _model_cautions(groups: Groups, counts: Counts, calibration: Calibration | N
         return []
     remedy = "leave out --errors normal" if groups.options.errors == "normal" else "look at the plots of some groups"
     return [f"{share:.0%} of the groups have an outlier, so the model may be at fault and not the rows; {remedy}"]
+
+
+def _numbers(tables: GroupTables, record: str) -> Values | None:
+    """Return a record of each group that has it, as a document holds numbers."""
+    found = Values((name, list(vector(np.array(each)))) for name, each in tables.by_group(record).items() if each)
+    return found or None
 
 
 def grouped_document(
@@ -159,12 +168,18 @@ def grouped_document(
     if not groups.many:
         documents = {name: json.loads(text) for name, text in tables.by_group("document").items()}
         if groups.pools:
-            doubts = zip(tables.groups["group"].to_pylist(), tables.groups["doubt"].to_pylist(), strict=True)
-            fields["inflation"] = Values((name, numbers) for name, numbers in doubts if numbers)
+            fields |= {"inflation": _numbers(tables, "doubt"), "clouds": _numbers(tables, "cloud")}
+            fields["shared_columns"] = groups.columns.columns if groups.columns else None
         return GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations))
     cautions = (*own_cautions, *cautions_by_kind(remarks.cautions.items()))
     return ManyGroupsDocument(
-        **fields, groups=Values(), screen=groups.settings, tables=tables, cautions=cautions, searches_complete=complete
+        **fields,
+        groups=Values(),
+        screen=groups.settings,
+        tables=tables,
+        cautions=cautions,
+        searches_complete=complete,
+        drawn_groups=remarks.drawn,
     )
 
 

@@ -14,7 +14,19 @@ from ...documents.many_groups import GroupTables, joined_tables
 from ...documents.observations import Observations
 from ...outliers.groups.calibration import calibrated_group
 
-_RECORDS = ("doubt", "judged", "cleaned", "robust", "leverage", "limits", "usual", "reach", "draws", "predictors")
+_RECORDS = (
+    "doubt",
+    "judged",
+    "cleaned",
+    "robust",
+    "leverage",
+    "limits",
+    "usual",
+    "reach",
+    "draws",
+    "predictors",
+    "cloud",
+)
 _PLACE = "place"  # Of a row's group in the batch.
 
 Owned = tuple[Array, Array]  # Some numbers, and the place of the group that owns each.
@@ -68,7 +80,13 @@ class BatchTables:
         """Add the numbers of some incomplete rows, with the places of their groups."""
         self._dropped.append((rows, places))
 
-    def add_document(self, place: int, result: AnalysisDocument, listed: tuple[Array, Array] | None = None) -> None:
+    def add_document(
+        self,
+        place: int,
+        result: AnalysisDocument,
+        listed: tuple[Array, Array] | None = None,
+        records: Mapping[str, Array] | None = None,
+    ) -> None:
         """Add a group that has a document, with its p-values for the list and its inflation, or else its own."""
         columns = {name: result.observations[name] for name in result.observations.columns}
         if listed is None:
@@ -79,7 +97,7 @@ class BatchTables:
         table = coefficient_table({self.names[place]: result})
         self._coefficients.append((np.full(len(table), place), table))
         self._documents[place] = result
-        self._add_records(np.array([place]), {"doubt": inflation[None]})
+        self._add_records(np.array([place]), {"doubt": inflation[None], **(records or {})})
         self.add_dropped(np.array(result.dropped_rows, np.int64), np.full(len(result.dropped_rows), place))
 
     def add_failure(self, place: int, cause: str) -> None:

@@ -15,7 +15,7 @@ from ...search.engine.threads import Threads
 from ...storage.batches import read_batch_documents, read_batch_tables, write_batch
 from ...storage.checkpoint import Checkpoints
 from ..planning.old_releases import judged_again
-from .batch import analyse_batch
+from .analysing import analyse_batch
 from .batch_tables import BatchTables
 from .job import GroupBatch, Groups
 

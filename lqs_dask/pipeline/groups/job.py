@@ -17,6 +17,7 @@ from ...documents.pooling import Calibration
 from ...errors import InputError
 from ...estimators.stacks import lines
 from ...estimators.stacks import sampled as sampled_search
+from ...outliers.groups.columns import SharedColumns, learn_columns
 from ...outliers.groups.model import plain_shape
 from ...outliers.groups.shape import learn_shared
 from ...outliers.groups.shoulder import Shoulder
@@ -36,6 +37,7 @@ from ..work import Analysis, Work, analysis_of
 BATCH_SECONDS = 0.5  # A batch of many groups has twice the work, since a stack gains by its size.
 _ALONE_SECONDS = 2.0  # A group with more work is a search of its own, which is split across the workers.
 _GROUP_SECONDS = 0.008  # A group takes so long outside its searches.
+_CHECKED_GROUP_SECONDS = 0.001  # One that is checked in a stack takes only so long.
 _CELL_SECONDS = 1e-6  # Each of its cells adds this.
 
 
@@ -66,6 +68,7 @@ class Groups:
     """
 
     shape: SharedShape | None = None
+    columns: SharedColumns | None = None  # What the groups of a check or of a covariance share in its place.
     scope = ""  # It keeps their stages apart from those of the job's other groups, if it has more.
 
     def __init__(self, work: Work, is_part: bool = False) -> None:
@@ -96,7 +99,13 @@ class Groups:
     @property
     def has_lists(self) -> bool:
         """Say whether some groups may be judged as price lists."""
-        return bool(self.shape and self.shape.lists)
+        columns = self.columns.columns.values() if self.columns else ()
+        return bool(self.shape and self.shape.lists) or any(each.lists for each in columns)
+
+    @property
+    def checks_together(self) -> bool:
+        """Say whether the groups of a check are too many for each to learn a shape of its own."""
+        return self.options.analysis == "check" and self.pools and len(self.names) >= MANY_GROUPS
 
     def calibration(self, shoulder: Shoulder) -> Calibration | None:
         """Return how the job's p-values are corrected for the list. One that an earlier release began goes without."""
@@ -116,6 +125,10 @@ class Groups:
 
     def learn_shape(self) -> None:
         """Learn the shape that the groups share, if they can share one."""
+        if self.pools and self.options.analysis != "fit":
+            sample = self.rows_of(np.flatnonzero(sampled(self.names)), MOST_SAMPLED_ROWS)
+            with np.errstate(all="ignore"):
+                self.columns = learn_columns(*sample, whole_rows=self.options.analysis != "check")
         if self.plain and (self.plain.terms or self.pools) and self.options.errors == "auto":
             assert self.selection.response is not None
             groups = np.flatnonzero(sampled(self.names))
@@ -177,6 +190,8 @@ class Groups:
             return None
 
     def _seconds_of(self, rows: int) -> float:
+        if self.checks_together and self.columns and rows <= MOST_SHARING_ROWS:
+            return _CHECKED_GROUP_SECONDS + _CELL_SECONDS * rows * len(self.columns.columns) ** 2
         if self.many and (rows < 4 or self.line_plan(rows)):
             return lines.seconds_of(rows)
         if self.plain and self.sampled_coverage(rows) and (rows <= MOST_SHARING_ROWS or self.has_lists):

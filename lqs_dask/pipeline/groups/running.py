@@ -19,7 +19,7 @@ from ...search.engine.threads import Threads
 from ...storage.batches import stored_batches
 from ...storage.checkpoint import Checkpoints
 from .accumulator import Accumulator
-from .batch import analyse_batch
+from .analysing import analyse_batch
 from .checkpoints import store, stored
 from .job import BATCH_SECONDS, GroupBatch, Groups
 

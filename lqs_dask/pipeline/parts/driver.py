@@ -84,7 +84,10 @@ def _remarks(parts: list[Remarks], nameless: list[int], group_by: GroupBy) -> Re
 
     return Remarks(
         [*nameless, *(row for each in parts for row in each.dropped)],
-        *map(merged, ("failures", "warnings", "cautions")),
+        merged("failures"),
+        merged("warnings"),
+        merged("cautions"),
+        sum(each.drawn for each in parts),
     )
 
 

@@ -50,13 +50,30 @@ def discoveries_sentence(result: GroupedDocument, shortlist: Observations) -> st
 
 
 def rate_sentence(result: GroupedDocument) -> str:
-    """Say what a discovery is, and how they are ordered."""
+    """Say what a discovery is, whether the share of false ones can be promised, and how they are ordered."""
     assert result.discovery_rate is not None
     own_column = result.excerpt is not None and result.rank_by in result.excerpt.columns
     by = "the size of the error" if result.rank_by == BY_ERROR and not own_column else repr(result.rank_by)
     order = f" They are ordered by {by}, largest first." if result.rank_by else ""
+    if result.calibration and not result.calibration.holds:
+        return (
+            "A discovery stands out among the rows of all groups. The job's own p-values show that the model does not "
+            f"suit the good rows, so many discoveries may be false, and no share can be promised.{order}"
+        )
     share = percent(result.discovery_rate)
     return f"A discovery stands out among the rows of all groups: on average at most {share} of them are false.{order}"
+
+
+def zeros_sentence(result: GroupedDocument) -> str:
+    """Count the outliers that are only a zero, if they were kept off the list."""
+    if not (result.calibration and (count := result.calibration.zeros)):
+        return ""
+    what = (
+        "hold a 0 where their groups do not"
+        if result.findings is not None
+        else f"have a {response_name(result)!r} of 0"
+    )
+    return f" Another {count:,} rows {what}. They are outliers of one kind, and are not listed."
 
 
 def _keys(result: GroupedDocument, names: list[str]) -> list[Shown]:
@@ -77,7 +94,9 @@ def discoveries_table(result: GroupedDocument, shortlist: Observations, most: in
     expected = [each for each in expected if on_page or each.key not in ("expected_low", "expected_high")]
     first, *texts = shown_columns(shortlist, shown, {"rank": "rank", "row": "row", "id": "id"}, exact, True)
     last = [*shown_columns(shortlist, shown, {"robust_distance": "distance"} if not expected else {}, amount)]
-    last += shown_columns(shortlist, shown, {"ranked_by": "error"} if result.rank_by not in own else {}, amount)
+    last += shown_columns(
+        shortlist, shown, {"ranked_by": result.rank_by or BY_ERROR} if result.rank_by not in own else {}, amount
+    )
     last += shown_columns(shortlist, shown, {"q_value": "q"}, p_value)
     keys = _keys(result, shortlist["group"][shown].tolist())
     numbers = [*theirs[1:], *theirs[:1], *expected] if "response" in shortlist else [*expected, *theirs]

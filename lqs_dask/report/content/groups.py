@@ -12,7 +12,7 @@ from ..kinds import has_verdict, outliers_of, suspects_of
 from ..labels import number, p_value, percent
 from .analysis import FEW_FLAGGED, SCREEN_ROWS, Content
 from .check import cells_sentence
-from .discoveries import discoveries_sentence, discoveries_table, rate_sentence
+from .discoveries import discoveries_sentence, discoveries_table, rate_sentence, zeros_sentence
 from .findings import NOT_CONFIRMED, too_few_rows_sentence
 from .judging import how_all_were_judged, how_judged
 from .reading import reading_of
@@ -86,7 +86,12 @@ def _details(result: GroupedDocument) -> list[str]:
     if (chance := parts[0].false_alarm) is None:
         return []
     if result.findings is not None:
-        said.append(f"Each of {counted(len(parts), 'group')} was checked by itself.")
+        together = sum(part.search.kind == "direct" for part in parts)
+        said.append(
+            f"{together:,} of {counted(len(parts), 'group')} were checked by what all the groups show together."
+            if together
+            else f"Each of {counted(len(parts), 'group')} was checked by itself."
+        )
     elif shaped := [name for name, part in result.groups.items() if part.shape]:
         example = how_judged(result.groups[shaped[0]]).removeprefix("The")
         said.append(f"{len(shaped):,} of {counted(len(parts), 'group')} showed a shape. In {shaped[0]!r}, the{example}")
@@ -134,6 +139,16 @@ def grouped_content(result: GroupedDocument, most: int) -> Content:
     return _led_by_discoveries(result, said, most)
 
 
+def _drawn_sentence(result: ManyGroupsDocument) -> list[str]:
+    """Say that some robust fits come from drawn subsets, and how to have them searched in full."""
+    if not result.drawn_groups:
+        return []
+    return [
+        f"In {counted(result.drawn_groups, 'group')} the robust fit comes from drawn subsets, and is not proved to be "
+        "the best. --search exact proves it, at 10 ms or more a group."
+    ]
+
+
 def many_groups_content(result: ManyGroupsDocument, most: int) -> Content:
     """Say what a fit of many groups found, with at most that many rows in a table."""
     counts = result.counts
@@ -147,7 +162,7 @@ def many_groups_content(result: ManyGroupsDocument, most: int) -> Content:
         None,
         (*reading_of(result), *result.notes),
         [*result.doubts, *result.cautions][: most // 3],
-        [chance, how_all_were_judged(result.screen)],
+        [chance, how_all_were_judged(result.screen), *_drawn_sentence(result)],
     )
     return _led_by_discoveries(result, said, most)
 
@@ -160,7 +175,7 @@ def _led_by_discoveries(result: GroupedDocument, said: Content, most: int) -> Co
         listed = most <= SCREEN_ROWS and result.counts.discoveries
         said = dataclasses.replace(
             said,
-            finding=discoveries_sentence(result, shortlist),
+            finding=discoveries_sentence(result, shortlist) + zeros_sentence(result),
             details=[rate_sentence(result), own, *said.details],
             tables=[*([discoveries_table(result, shortlist, _ON_A_SCREEN, False)] if listed else []), *said.tables],
         )

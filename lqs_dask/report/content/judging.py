@@ -14,6 +14,7 @@ from ..labels import number
 
 _SCALES = {0.0: "log", 0.5: "square-root", -1.0: "reciprocal", 2.0: "square"}
 _MOST_NAMED = 4
+_NEARLY_ALL = 0.7  # If this share of the values repeat, hardly any group is judged by a fit.
 _PLAIN_FIT = "a straight fit with normal errors of one spread"
 
 
@@ -81,7 +82,15 @@ def _of_fit(shape: FitShape, response: str) -> str:
 
 def how_all_were_judged(settings: GroupSettings) -> str:
     """Say how the rows of very many groups were judged."""
-    if settings.shape is None and settings.options.get("errors", "auto") == "auto":
+    if not (settings.shape and (lists := settings.shape.lists)):
+        return _how_fits_were_judged(settings)
+    values = "values" if lists.per is None else f"ratios to {lists.per!r}"
+    said = f"Where a group keeps to a few {values}, as in a price list, rows were judged by their distance from those."
+    return said if lists.repeated > _NEARLY_ALL else f"{said} For the others: {_how_fits_were_judged(settings)}"
+
+
+def _how_fits_were_judged(settings: GroupSettings) -> str:
+    if not (settings.shape and settings.shape.terms) and settings.options.get("errors", "auto") == "auto":
         return "Each group's rows were judged by the shape that they show by themselves."
     if settings.shape is None or settings.shape.is_plain:
         why = ", as asked" if settings.shape is None else ": the groups together show no other shape"

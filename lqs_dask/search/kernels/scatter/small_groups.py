@@ -7,13 +7,50 @@ A row's coordinates in the simplex of q + 1 rows give its distance from their me
 import numpy as np
 
 from ..compilation.cache import Kernel
+from ..compilation.inlining import routine
 from ..simd.vector import Array
 from ..subsets.small import draw_rows, smallest_first, solve
+
+_DISTANCES, _COORDINATES, _ORDERED = range(3)
 
 
 def new_simplex(q: int, n: int) -> tuple[Array, Array, Array]:
     """Return room for a subset's rows, its system and three lines of distances."""
     return np.zeros(q + 1, np.int64), np.zeros((q + 1, 2 * q + 2)), np.zeros((3, n))
+
+
+@routine
+def _invert_simplex(points: Array, rows: Array, system: Array) -> float:
+    """Leave in the system's right half what turns a point into its coordinates. Return the size of the determinant."""
+    m = len(rows)
+    for j in range(m):
+        system[0, j] = 1.0
+        for k in range(1, m):
+            system[k, j] = points[k - 1, rows[j]]
+        for k in range(m):
+            system[k, m + j] = 1.0 if k == j else 0.0
+    return solve(system, m, 2 * m)
+
+
+@routine
+def _measure(points: Array, system: Array, lines: Array, h: int) -> float:
+    """Fill the first line with the squared distances from the simplex, and return the h-th smallest."""
+    m = len(system)
+    n = points.shape[1]
+    for i in range(n):
+        lines[_DISTANCES, i] = -1.0 / m
+    for j in range(m):
+        for i in range(n):
+            lines[_COORDINATES, i] = system[j, m]
+        for k in range(1, m):
+            factor = system[j, m + k]
+            for i in range(n):
+                lines[_COORDINATES, i] += factor * points[k - 1, i]
+        for i in range(n):
+            lines[_DISTANCES, i] += lines[_COORDINATES, i] * lines[_COORDINATES, i]
+    for i in range(n):
+        lines[_ORDERED, i] = lines[_DISTANCES, i]
+    return smallest_first(lines[_ORDERED], h)
 
 
 @Kernel
@@ -24,39 +61,18 @@ def small_ellipsoids(
 
     `points` are ``[group, column, row]``. A group whose ellipsoids are all flat is left as it is.
     """
-    m = len(rows)
     n = points.shape[2]
-    distances, coordinates, ordered = lines[0], lines[1], lines[2]
     for group in range(len(points)):
         least = np.inf
         for rank in range(draws):
             draw_rows(seed, rank, n, rows)
-            for j in range(m):
-                system[0, j] = 1.0
-                for k in range(1, m):
-                    system[k, j] = points[group, k - 1, rows[j]]
-                for k in range(m):
-                    system[k, m + j] = 1.0 if k == j else 0.0
-            if (determinant := solve(system, m, 2 * m)) == 0:
-                continue
-            for i in range(n):
-                distances[i] = -1.0 / m
-            for j in range(m):
-                for i in range(n):
-                    coordinates[i] = system[j, m]
-                for k in range(1, m):
-                    factor = system[j, m + k]
+            determinant = _invert_simplex(points[group], rows, system)
+            if determinant > 0:
+                radius = _measure(points[group], system, lines, h)
+                squared_volume = determinant * determinant
+                for _ in range(points.shape[1]):
+                    squared_volume *= radius
+                if 0 < squared_volume < least:
+                    least = squared_volume
                     for i in range(n):
-                        coordinates[i] += factor * points[group, k - 1, i]
-                for i in range(n):
-                    distances[i] += coordinates[i] * coordinates[i]
-            for i in range(n):
-                ordered[i] = distances[i]
-            radius = smallest_first(ordered, h)
-            squared_volume = determinant * determinant
-            for _ in range(m - 1):
-                squared_volume *= radius
-            if 0 < squared_volume < least:
-                least = squared_volume
-                for i in range(n):
-                    found[group, i] = distances[i] / radius
+                        found[group, i] = lines[_DISTANCES, i] / radius

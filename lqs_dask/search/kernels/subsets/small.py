@@ -3,14 +3,14 @@
 The kernels of the full search need more time to set up than such a group has subsets to try.
 """
 
-from ..compilation.inlining import routine, step
+from ..compilation.inlining import routine
 from ..simd.vector import Array
 from .ranks import random_below
 
 _LEAST_PIVOT = 1e-9  # In standardised units. A system with a smaller one is singular.
 
 
-@step
+@routine
 def draw_rows(seed: int, rank: int, n: int, rows: Array) -> None:
     """Fill `rows` with distinct rows out of n, which depend only on the seed and the rank."""
     count = attempt = 0
