@@ -78,15 +78,38 @@ def tails():
             row(rows, name, *(f"{ratio:.2f}" for ratio in count / (8 * len(table)) / LEVELS))
 
 
+def speed_jobs():
+    """Yield a name, a table of 3,000 groups of 40 rows whose last column is the response, and any options."""
+    random = np.random.default_rng(0)
+    group, x, y = audit(3000, 40, 30)[0].values()
+    more = {f"x{k}": random.normal(size=len(y)) for k in (2, 3, 4)}
+    yield "one predictor", {"group": group, "x": x, "y": y}, {}
+    yield "skewed prices", audit(3000, 40, 30, "prices")[0], {}
+    yield "tied prices", audit(3000, 40, 30, "tiered")[0], {}
+    yield "exact fits", {"group": group, "x": x, "y": group + 2 * x + 5 * (random.random(len(y)) < 0.01)}, {}
+    yield "no predictor", {"group": group, "y": y}, {}
+    yield "two predictors", {"group": group, "x": x, "x2": more["x2"], "y": y}, {}
+    yield "four predictors", {"group": group, "x": x, **more, "y": y}, {}
+    yield "weights", {"group": group, "w": random.uniform(0.8, 1.2, len(y)), "x": x, "y": y}, {"weights": "w"}
+
+
+def least_seconds(function, *arguments, **options):
+    return min(timed(function, *arguments, **options)[0] for _ in range(3))
+
+
 def speed():
-    row("Data", "Method", "ltsReg, ms a group", "ours", "ratio")
-    for kind in ("normal", "prices"):
-        table = audit(3000, 40, 30, kind)[0]
-        loop = "robustbase::ltsReg |> (\\(lts) for (g in split(1:nrow(d), d[, 1])) lts(d[g, 2], d[g, 3]))()"
-        theirs = in_r(np.column_stack(list(table.values())), loop)[0]
-        for method in ("lqs", "lts"):
-            ours = min(timed(fitted, table, method=method)[0] for _ in range(2))
-            row(kind, method, f"{theirs / 3:.2f}", f"{ours / 3:.2f}", f"{theirs / ours:.1f}")
+    """`ltsReg` takes no weights, so it is timed without them. Its first 1,000 groups stand for all."""
+    row("Groups", "ltsReg, ms a group", "LQS", "ratio", "LTS", "ratio")
+    for name, table, options in speed_jobs():
+        matrix = np.column_stack([values for key, values in table.items() if key != "w"])[:40_000]
+        call = "lts(d[g, 2] ~ 1)" if matrix.shape[1] == 2 else "lts(d[g, 2:(ncol(d) - 1)], d[g, ncol(d)])"
+        loop = f"for (g in split(1:nrow(d), d[, 1])) suppressWarnings(try({call}, silent = TRUE))"
+        theirs = in_r(matrix, f"robustbase::ltsReg |> (\\(lts) {loop})()")[0]
+        ours = [least_seconds(fitted, table, method=method, **options) / 3 for method in ("lqs", "lts")]
+        row(name, f"{theirs:.2f}", *(cell for each in ours for cell in (f"{each:.3f}", f"{theirs / each:.1f}")))
+    table = next(table for name, table, _ in speed_jobs() if name == "four predictors")
+    del table["x4"]
+    row("check of four columns", f"{least_seconds(lqs_dask.check, table, group_by='group', threads=1) / 3:.2f}")
 
 
 class Peaks(threading.Thread):

@@ -103,7 +103,9 @@ class Scorer:
         self.fitted_rows = result.rows_judged
         self.rank_by = getattr(result, "rank_by", None)
         self.new_groups: dict[str, None] = {}
-        self.has_lists = isinstance(result, GroupedDocument) and IN_PRICE_LIST in result.shortlist()
+        self.has_lists = (
+            isinstance(result, GroupedDocument) and bool(result.calibration) and IN_PRICE_LIST in result.shortlist()
+        )
         self.zeros = 0  # The outliers that are counted and not listed.
         self.discovery_rate = getattr(result, "discovery_rate", None) or DISCOVERY_RATE
         self.new_prices = NewPrices()

@@ -5,6 +5,7 @@ import pinned
 import pytest
 
 JOBS = pinned.jobs()
+del JOBS["few groups"]  # They now share a shape, which `groups/test_promise.py` holds to its promise.
 
 
 @pytest.fixture(scope="module")

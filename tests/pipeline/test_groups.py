@@ -46,7 +46,7 @@ def test_other_methods_in_groups(analysis, method, table):
     assert result.coefficients.num_rows == 9
 
 
-@pytest.mark.parametrize(("count", "files"), [(90, "groups.0-*"), (600, "screen.0-*.observations.*")])
+@pytest.mark.parametrize(("count", "files"), [(90, "screen.0-*.groups.*"), (600, "screen.0-*.observations.*")])
 def test_small_groups_are_few_tasks_and_resume(count, files, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "BATCH_SECONDS", 0.2 if count < 100 else 0.005)
     X, y = samples.linear(0, 10 * count, 1)
@@ -77,7 +77,7 @@ def test_dry_run_and_no_usable_group(table):
 def test_a_summary_says_of_each_group_only_what_is_so(table):
     table.loc[table.site == "NA", "y"] = 1.0
     table.loc[table.site == NAMES[0], "y"] = 2.0
-    result = lqs_dask.fit(table, response="y", group_by="site")
+    result = lqs_dask.fit(table, response="y", group_by="site", errors="normal")
     assert f"in group '{NAMES[0]}' (1 other group had a similar warning), y is 2 in every row" in samples.said(result)
     assert result.failures["tiny"] in samples.said(result)
 
@@ -102,7 +102,7 @@ def test_several_keys_name_each_group_once(table, tmp_path, cli):
         tmp_path / "out",
         "--json",
     ).json
-    assert (again["run"], again["group_by"], again["format"]) == (result.run, ["site", "rank"], 3)
+    assert (again["run"], again["group_by"], again["format"]) == (result.run, ["site", "rank"], 5)
     assert lqs_dask.load(tmp_path / "out").groups["x", "y, z"] == result.groups["x", "y, z"]
 
 

@@ -123,8 +123,8 @@ def test_batches_that_were_cut_otherwise_are_kept(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("lqs_dask.pipeline.groups.job.BATCH_SECONDS", 0.0)
         first = lqs_dask.fit(table, **options, out=tmp_path)
-    for name in ("result.json", "checkpoints/groups.3-4.parquet", "checkpoints/groups.4-5.parquet"):
-        (tmp_path / name).unlink()
+    for file in (tmp_path / "result.json", *tmp_path.glob("checkpoints/screen.[34]-*")):
+        file.unlink()
     resumed = lqs_dask.fit(table, **options, out=tmp_path)
     assert (answer(resumed), resumed.run["resumed_subsets"], resumed.run["ranges"]) == (answer(first), 8, 1)
 

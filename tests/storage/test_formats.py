@@ -141,7 +141,13 @@ def test_normal_errors_give_the_verdict_of_format_2(name, judged, cli):
     assert new.observations["p_value"] == pytest.approx(old.observations["p_value"], rel=1e-8)
 
 
-def test_unfinished_jobs_of_format_2_resume_and_learn_a_shape(judged, cli):
+@pytest.fixture
+def unpooled(monkeypatch):
+    """New jobs judge each group without the others' spreads, as a job that an earlier release began must."""
+    monkeypatch.setattr("lqs_dask.pipeline.planning.old_releases.Origin.pools", False)
+
+
+def test_unfinished_jobs_of_format_2_resume_and_learn_a_shape(judged, cli, unpooled):
     resumed = cli("resume", judged / "unfinished", "--json").json
     assert (resumed["run"]["resumed_subsets"], resumed["shape"]["formula"]) == (1770, "log(price) ~ size")
     (judged / "grouped" / "result.json").unlink()
@@ -212,7 +218,7 @@ def test_lopsided_groups_of_format_4_score_as_they_were_judged(name, lopsided, t
 
 
 @pytest.mark.parametrize(("name", "resumed"), [("stacked", 0), ("few", 4)])
-def test_no_batch_of_0_3_is_taken_up_under_another_shape(name, resumed, lopsided, cli):
+def test_no_batch_of_0_3_is_taken_up_under_another_shape(name, resumed, lopsided, cli, unpooled):
     (lopsided / name / "result.json").unlink()
     assert (
         cli("run", lopsided / f"{name}.toml").code
@@ -224,7 +230,9 @@ def test_no_batch_of_0_3_is_taken_up_under_another_shape(name, resumed, lopsided
     pd.testing.assert_frame_equal(again.observations.to_pandas(), fresh.observations.to_pandas(), rtol=1e-7)
 
 
-def test_a_job_of_few_groups_writes_the_files_that_0_3_did(lopsided, cli):
+def test_a_job_of_few_groups_that_0_3_began_ends_with_the_files_of_0_3(lopsided, cli):
+    (lopsided / "new").mkdir()
+    shutil.copy(lopsided / "few" / "job.json", lopsided / "new")
     assert cli("run", lopsided / "few.toml", "--out", lopsided / "new").code == 0
     old, new = (
         {path.relative_to(top): path for path in top.rglob("*.parquet")} for top in (lopsided / "few", lopsided / "new")

@@ -64,6 +64,12 @@ class TestedStack:
         """Return the p-value of every row. With `whole_rows` it also counts if many cells are a little off."""
         return row_p_values(self.cells, self.tests.of_rows if whole_rows else None)
 
+    @property
+    def by_lists(self) -> Array:
+        """Return a mask of the rows whose least p-value is that of a price list."""
+        columns = np.nan_to_num(self.cells, nan=2.0).argmin(axis=-1)
+        return np.take_along_axis(self.clouds.are_lists, columns, axis=1)
+
     def _weighed(self, column: int, cells: Array) -> tuple[Array, Array, Array]:
         """Return the odds of an error, the cause and the suggested value of some cells of a column."""
         shared = self._shared[column]

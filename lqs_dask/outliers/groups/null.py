@@ -20,9 +20,9 @@ _SHOULDER = slice(1, 4)  # The bins from 0.05 to 0.001.
 _KNOTS = 10.0 ** -np.array([300, 100, 40, 24, 16, 12, 10, 8, 7, 6, 5, 4, 3, 2, 1, 0.0])
 
 # Tuned on benchmarks/discoveries.py. A null is Student's t with more inverse freedom than the rows have, and a width.
-_PRIOR_OF_TAILS = {0.0: 0.4, 1 / 40: 0.1, 1 / 20: 0.12, 1 / 12: 0.12, 1 / 8: 0.11, 1 / 6: 0.08, 1 / 4: 0.07}
+_PRIOR_OF_TAILS = {0.0: 0.3, 1 / 40: 0.08, 1 / 20: 0.08, 1 / 12: 0.08, 1 / 8: 0.1, 1 / 6: 0.12, 1 / 4: 0.14, 1 / 3: 0.1}
 _WIDTHS = np.exp(np.linspace(-0.7, 0.9, 129))
-_WIDTH_DOUBT = 0.12  # Of its logarithm, about the width at which the null has the variance of the model.
+_WIDTH_DOUBT = 0.12  # Of its logarithm, about the width at which the null has about the spread of the model.
 _MISTAKE_SHARES = np.append(0.0, np.geomspace(1e-5, 0.3, 24))
 _FARTHEST_MISTAKE = 20.0  # In spreads. Mistakes lie evenly out to here.
 _FREEDOM_LIMITS = (12.0, 60.0)
@@ -58,7 +58,7 @@ def _log_likelihoods(counts: Array, freedom: float) -> Array:
 
 def _log_prior() -> Array:
     inverse_freedoms = np.array(list(_PRIOR_OF_TAILS))[:, None]
-    departures = (np.log(_WIDTHS) - np.log1p(-2 * inverse_freedoms) / 2) / _WIDTH_DOUBT
+    departures = (np.log(_WIDTHS) - np.log1p(-inverse_freedoms) / 2) / _WIDTH_DOUBT
     return np.asarray(np.log(list(_PRIOR_OF_TAILS.values()))[:, None] - departures**2 / 2)
 
 

@@ -42,6 +42,7 @@ _MOST_STEPS = 4  # Of reweighting, or of scoring a trend.
 # Tuned on benchmarks/groups.py.
 _SPARE_ROWS = 3  # A group takes part only with so many rows beyond its coefficients.
 _ORDINARY_SD = 4.5  # A row is ordinary within so many spreads of a fit with t4 errors.
+_REMOTE_SD = 3.0  # A predictor is remote beyond so many of its spreads from its median.
 _SLIP_LOG = 1.5  # A row that is so far under its fit on the log scale may have had its decimal point moved.
 _LARGEST_SQUARE = 16.0  # A squared error counts for no more than this in a trend.
 
@@ -83,9 +84,11 @@ def _as_one_stack(stacks: Sequence[Stack]) -> tuple[Stack, Array]:
 def _robust_errors(standardised: StandardisedStack, real: Array) -> tuple[Array, Array]:
     """Return the sizes of the errors in spreads, and the errors themselves, from a fit that takes them for a t4.
 
-    A few wrong rows do not sway it.
+    A few wrong rows do not sway it. Rows whose predictors are remote start with little weight, or else bad leverage
+    points would draw the fit to themselves and pass for a bend.
     """
-    weights = real.astype(float)
+    remoteness = np.abs(standardised.columns[standardised.intercept : -1]).max(axis=0, initial=0.0)
+    weights = real / np.maximum(remoteness / _REMOTE_SD, 1.0) ** 6
     for _ in range(_MOST_STEPS):
         fit = standardised.fit(weights)
         squares = fit.residuals**2 / np.maximum(fit.scales(weights) ** 2, ROUNDING_ERROR**2)

@@ -67,7 +67,8 @@ def for_the_list(tables: GroupTables, groups: Groups) -> GroupTables:
         columns |= {"rank_in_group" if name == "rank" else name: rows[name] for name in rows.columns}
         if groups.has_lists:
             doubts = tables.records("doubt", np.flatnonzero(tables.numbers("rows")))
-            columns[IN_PRICE_LIST] = np.repeat(VarianceInflation(*doubts.T).are_lists, np.diff(edges))
+            of_groups = np.repeat(VarianceInflation(*doubts.T).are_lists, np.diff(edges))
+            columns[IN_PRICE_LIST] = of_groups | (columns.pop(IN_PRICE_LIST, 0) == 1)
         if ranked_by := groups.selection.ranked_by:
             values = ranked_by.values[np.searchsorted(groups.selection.rows, rows["row"])]
             columns["ranked_by"] = values if ranked_by.name == groups.options.rank_by else weighed_errors(rows, values)

@@ -84,20 +84,23 @@ class BatchTables:
         self,
         place: int,
         result: AnalysisDocument,
-        listed: tuple[Array, Array] | None = None,
+        listed: Mapping[str, Array] | None = None,
         records: Mapping[str, Array] | None = None,
     ) -> None:
-        """Add a group that has a document, with its p-values for the list and its inflation, or else its own."""
-        columns = {name: result.observations[name] for name in result.observations.columns}
-        if listed is None:
-            p_values, found = calibrated_group(result)
-            listed = p_values, np.concatenate(found)
-        columns["calibrated_p_value"], inflation = listed
+        """Add a group that has a document, with the columns and the records that the list needs of it.
+
+        Without those, its own p-values are calibrated for the list.
+        """
+        if listed is None or records is None:
+            p_values, inflation = calibrated_group(result)
+            listed = {"calibrated_p_value": p_values}
+            records = {"doubt": np.concatenate(inflation)}
+        columns = {name: result.observations[name] for name in result.observations.columns} | dict(listed)
         self._rows.append(Observations({_PLACE: np.full(result.n, place)} | columns))
         table = coefficient_table({self.names[place]: result})
         self._coefficients.append((np.full(len(table), place), table))
         self._documents[place] = result
-        self._add_records(np.array([place]), {"doubt": inflation[None], **(records or {})})
+        self._add_records(np.array([place]), {name: numbers[None] for name, numbers in records.items()})
         self.add_dropped(np.array(result.dropped_rows, np.int64), np.full(len(result.dropped_rows), place))
 
     def add_failure(self, place: int, cause: str) -> None:

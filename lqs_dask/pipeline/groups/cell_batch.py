@@ -9,6 +9,7 @@ import numpy as np
 from ...core.numerics.coverage import default_coverage
 from ...dataset import Array
 from ...documents.check import CELL_KEYS, CheckDocument
+from ...documents.grouped import IN_PRICE_LIST
 from ...documents.observations import Observations
 from ...documents.plain import Values
 from ...documents.search import Proof, Refinement, Trials, search_record
@@ -74,13 +75,14 @@ class CellBatch(Batch):
         is_check = self.options.analysis == "check"
         tested = TestedStack.of(shared.columns, stack.values, shared.offsets(self.selection, stack))
         p_values = tested.p_values(whole_rows=not is_check)
-        has_lists = tested.clouds.are_lists.any(axis=1)
+        has_lists = np.asarray(tested.clouds.are_lists.any(axis=1))
         only_lists = np.asarray(has_lists & np.isnan(tested.clouds.centres).all(axis=1))
         testable = ~np.isnan(p_values).all(axis=1) & (has_lists | (stack.values.shape[1] <= MOST_SHARING_ROWS))
         by_shared_model = testable & is_check & (has_lists | self.groups.checks_together)
         if by_shared_model.any():
             rows, cells = check_stack(tested, self.options.false_alarm)
             shapes = tested.shapes()
+        by_lists = tested.by_lists.astype(float)  # As numbers, since other groups will have blanks there.
         packed = tested.clouds.packed()
         for k in np.flatnonzero(testable).tolist():
             place = int(stack.groups[k])
@@ -93,8 +95,9 @@ class CellBatch(Batch):
             else:
                 continue
             inflation = VarianceInflation.of_lists(1) if only_lists[k] else VarianceInflation.none(1)
-            listed = p_values[k], np.concatenate(inflation)
-            self.tables.add_document(place, result, listed, {} if is_check else {"cloud": packed[k : k + 1]})
+            listed = {"calibrated_p_value": p_values[k]} | ({IN_PRICE_LIST: by_lists[k]} if has_lists[k] else {})
+            records = {"doubt": np.concatenate(inflation)} | ({} if is_check else {"cloud": packed[k]})
+            self.tables.add_document(place, result, listed, records)
 
     def add_stacks(self) -> None:
         """Analyse the groups that have enough rows for the shared model. Large ones are left to their own."""

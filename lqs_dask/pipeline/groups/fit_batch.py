@@ -127,10 +127,12 @@ class FitBatch(Batch):
                     result, analysis = fitted.pop(shared[positions[j]])
                     own = _some(columns, j)
                     records = _some(verdict.records, j)
-                    listed = own.pop("calibrated_p_value"), records["doubt"]
+                    listed = {"calibrated_p_value": own.pop("calibrated_p_value")}
                     if verdict.is_shared:
                         result = with_shared_verdict(result, analysis.problem, self.options, shape, own, records)
-                    self.tables.add_document(int(some.groups[positions[j]]), result, listed)
+                    self.tables.add_document(
+                        int(some.groups[positions[j]]), result, listed, {"doubt": records["doubt"]}
+                    )
         for k, (result, _) in fitted.items():
             self.tables.add_document(int(stack.groups[k]), result)
 

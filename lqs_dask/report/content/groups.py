@@ -94,7 +94,8 @@ def _details(result: GroupedDocument) -> list[str]:
         )
     elif shaped := [name for name, part in result.groups.items() if part.shape]:
         example = how_judged(result.groups[shaped[0]]).removeprefix("The")
-        said.append(f"{len(shaped):,} of {counted(len(parts), 'group')} showed a shape. In {shaped[0]!r}, the{example}")
+        how = "were judged by a learned shape" if result.calibration else "showed a shape"
+        said.append(f"{len(shaped):,} of {counted(len(parts), 'group')} {how}. In {shaped[0]!r}, the{example}")
     elif parts[0].errors:
         said.append("The rows of every group were judged by the plain normal model.")
     if count := int(suspects_of(result).sum()):

@@ -42,6 +42,7 @@ def test_stacks_equal_groups_that_are_fitted_one_by_one(kind, monkeypatch):
     table = audit(100, 14, 10, kind)[0]
     stacked = fitted(table)
     monkeypatch.setattr(Groups, "line_plan", lambda self, n: None)
+    monkeypatch.setattr(Groups, "sampled_coverage", lambda self, n: None)
     singly = fitted(table)
     assert (stacked.tables.groups["document"].null_count > 85, singly.tables.groups["document"].null_count) == (True, 0)
     ours, theirs = (each.observations.to_pandas().drop(columns="rank") for each in (stacked, singly))
@@ -50,6 +51,16 @@ def test_stacks_equal_groups_that_are_fitted_one_by_one(kind, monkeypatch):
             rows["p_value"] = rows.p_value.mask(rows.verdict == "outlier", rows.calibrated_p_value)
     pd.testing.assert_frame_equal(ours, theirs[ours.columns], rtol=1e-6, atol=1e-7)
     pd.testing.assert_frame_equal(stacked.coefficients.to_pandas(), singly.coefficients.to_pandas(), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("groups", "spoiled"), [(2, 2), (12, 4), (120, 120)])
+def test_bad_leverage_points_do_not_pass_for_a_bend(groups, spoiled):
+    random = np.random.default_rng(1)
+    x = random.normal(size=20 * groups)
+    y = 1 - 2.5 * x + random.normal(size=len(x))
+    x[:spoiled] += 10
+    rows = fitted({"group": np.arange(len(x)) % groups, "x": x, "y": y}).observations
+    assert set(rows["row"][rows["discovery"]]) >= set(range(1, spoiled + 1))
 
 
 def test_groups_that_share_no_shape_have_the_verdicts_of_single_fits():
