@@ -222,11 +222,11 @@ class Scorer:
         calibration = self.result.calibration
         borrowed = calibration is not None and self.first.errors == "auto"
         calibrated[places >= 0] = inflation.calibrated(calibrated[places >= 0], places[places >= 0], borrowed)
-        shared = by_shared_columns(
+        shared, by_lists = by_shared_columns(
             self.result, names, places, {name: each.values for name, each in new.columns.items()}
         )
         calibrated = np.where(np.isnan(shared + calibrated), calibrated, shared)
-        in_lists = np.append(inflation.are_lists, False)[places]
+        in_lists = np.append(inflation.are_lists, False)[places] | by_lists
         table = Observations(scores | {"calibrated_p_value": calibrated, IN_PRICE_LIST: in_lists})
         table = for_listing(table, calibration)
         self.zeros += int(are_zeros(table).sum()) if calibration and calibration.zeros else 0

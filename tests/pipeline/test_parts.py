@@ -74,6 +74,17 @@ def test_files_that_hold_whole_groups_need_no_shuffle(table, tmp_path, monkeypat
     )
 
 
+def test_price_lists_and_their_zeros_are_judged_as_in_the_whole_table(tmp_path):
+    table = pd.DataFrame(audit(300, (8, 20), 10, "tiered")[0])
+    table.loc[::101, "y"] = 0.0
+    table.sample(frac=1, random_state=0).to_parquet(tmp_path / "data.parquet", row_group_size=700, index=False)
+    options = {"response": "y", "group_by": "group", "rank_by": "error*x"}
+    whole = lqs_dask.fit(tmp_path / "data.parquet", **options)
+    result = lqs_dask.fit(tmp_path / "data.parquet", out=tmp_path / "out", **options)
+    assert (result, result.summary(), result.tables.count > 1) == (whole, whole.summary(), True)
+    assert whole.calibration.zeros > 20
+
+
 def test_a_huge_group_is_split_by_the_driver(table, tmp_path, monkeypatch):
     table = table.assign(
         product=np.where(table.index < 450, -1, table["product"]), origin=table.origin.mask(table.index < 450, "c1")

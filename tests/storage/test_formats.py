@@ -242,6 +242,20 @@ def test_a_job_of_few_groups_that_0_3_began_ends_with_the_files_of_0_3(lopsided,
         pd.testing.assert_frame_equal(pd.read_parquet(new[name]), pd.read_parquet(old[name]), rtol=1e-7)
 
 
+@pytest.mark.parametrize(("name", "groups"), [("price-lists", 100), ("few", 5), ("clouds", 5)])
+@pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
+def test_groups_that_were_judged_together_in_format_5_open_and_score(name, groups):
+    folder = STORED.with_name("format-5")
+    result, document = lqs_dask.load(folder / name), json.loads((folder / name / "result.json").read_text())
+    assert (result.format, len(result.groups), holds(result.to_dict(False), document)) == (5, groups, True)
+    assert "could not be drawn" not in result.to_html()
+    rows, scores = (
+        result.observations,
+        result.score(pd.read_parquet(folder / "prices.parquet").query("group < @groups")),
+    )
+    assert set(scores["row"][scores["discovery"]]) == set(rows["row"][rows["discovery"]]) != set()
+
+
 @pytest.mark.parametrize("name", ["stacked", "group"])
 @pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 def test_tails_with_a_mode_of_format_5_open_and_score(name, lopsided):

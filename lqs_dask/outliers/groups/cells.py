@@ -22,6 +22,7 @@ from .clouds import (
     cell_models,
     cell_p_values,
     conditionals,
+    decided_by_lists,
     fit_clouds,
     row_p_values,
     transformed,
@@ -67,8 +68,7 @@ class TestedStack:
     @property
     def by_lists(self) -> Array:
         """Return a mask of the rows whose least p-value is that of a price list."""
-        columns = np.nan_to_num(self.cells, nan=2.0).argmin(axis=-1)
-        return np.take_along_axis(self.clouds.are_lists, columns, axis=1)
+        return decided_by_lists(self.clouds, self.cells)
 
     def _weighed(self, column: int, cells: Array) -> tuple[Array, Array, Array]:
         """Return the odds of an error, the cause and the suggested value of some cells of a column."""

@@ -221,10 +221,18 @@ def row_p_values(cells: Array, whole: Array | None = None) -> Array:
     return np.asarray(least if whole is None else np.fmin(np.where(np.isnan(whole), 1, 2) * np.fmin(least, whole), 1.0))
 
 
-def new_row_p_values(columns: Sequence[SharedColumn], clouds: Clouds, values: Array) -> Array:
-    """Return the p-values for the list of new rows of a covariance, ``[row, column]``, each with its group's cloud."""
+def decided_by_lists(clouds: Clouds, cells: Array) -> Array:
+    """Return a mask of the rows in which the cell with the least p-value is judged as a price list."""
+    return np.take_along_axis(clouds.are_lists, np.nan_to_num(cells, nan=2.0).argmin(axis=-1), axis=1)
+
+
+def new_row_p_values(columns: Sequence[SharedColumn], clouds: Clouds, values: Array) -> tuple[Array, Array]:
+    """Test new rows of a covariance, ``[row, column]``, each with its group's cloud.
+
+    Return their p-values for the list, and a mask of those that a price list decided.
+    """
     values = values[:, None]
     with np.errstate(all="ignore"):
         tests = conditionals(clouds, transformed(columns, values), False, borrowed_by(columns))
         cells = cell_p_values(columns, clouds, tests, np.zeros(values.shape), values)
-    return row_p_values(cells, tests.of_rows)[:, 0]
+    return row_p_values(cells, tests.of_rows)[:, 0], decided_by_lists(clouds, cells)[:, 0]

@@ -36,7 +36,7 @@ class SortKeys(NamedTuple):
     @classmethod
     def of(cls, table: Observations) -> "SortKeys":
         calibrated = table["calibrated_p_value"]
-        own = table["p_value"]
+        own = np.where(calibrated < 1, table["p_value"], 1.0)  # The rest go by row, as a job in parts sends them.
         sizes = np.zeros(len(own))
         sizes[own == 0] = -sizes_of(table.take(np.flatnonzero(own == 0)))
         return cls(calibrated, own, sizes, table["row"])

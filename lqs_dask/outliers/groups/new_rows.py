@@ -35,20 +35,24 @@ def inflation_of(result: GroupedDocument, names: Sequence[str]) -> VarianceInfla
     return VarianceInflation(*np.hstack([calibrated_group(result.groups[name])[1] for name in names]))
 
 
-def by_shared_columns(result: GroupedDocument, names: Sequence[str], places: Array, columns: Columns) -> Array:
+def by_shared_columns(
+    result: GroupedDocument, names: Sequence[str], places: Array, columns: Columns
+) -> tuple[Array, Array]:
     """Return the p-values for the list of a covariance's new rows, or NaN where a group has no shared model.
 
-    `places` has the position of each row's group among the `names`, or -1.
+    With them comes a mask of those that a price list decided. `places` has the position of each row's group among the
+    `names`, or -1.
     """
     found = np.full(len(places), np.nan)
+    by_lists = np.zeros(len(places), bool)
     if result.shared_columns and result.clouds:
         known = np.array([*(name in result.clouds for name in names), False])
         if len(rows := np.flatnonzero(known[places])):
             lines = np.array([result.clouds[name] for name in itertools.compress(names, known)], float)
             clouds = Clouds.unpacked(lines[(np.cumsum(known) - 1)[places[rows]]], len(result.shared_columns))
             values = np.column_stack([columns[name][rows] for name in result.shared_columns])
-            found[rows] = new_row_p_values(list(result.shared_columns.values()), clouds, values)
-    return found
+            found[rows], by_lists[rows] = new_row_p_values(list(result.shared_columns.values()), clouds, values)
+    return found, by_lists
 
 
 def count_in_group(count: int, rows_of_group: Array | int, rows_of_job: int) -> Array:

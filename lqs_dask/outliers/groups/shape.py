@@ -81,14 +81,18 @@ def _as_one_stack(stacks: Sequence[Stack]) -> tuple[Stack, Array]:
     return Stack(np.arange(len(y)), real, predictors, y, weights), real
 
 
+def _remoteness(standardised: StandardisedStack) -> Array:
+    """Return how many times as far out as `_REMOTE_SD` each row's predictors lie, or 1 if they lie within that."""
+    return np.abs(standardised.columns[standardised.intercept : -1] / _REMOTE_SD).max(axis=0, initial=1.0)
+
+
 def _robust_errors(standardised: StandardisedStack, real: Array) -> tuple[Array, Array]:
     """Return the sizes of the errors in spreads, and the errors themselves, from a fit that takes them for a t4.
 
     A few wrong rows do not sway it. Rows whose predictors are remote start with little weight, or else bad leverage
     points would draw the fit to themselves and pass for a bend.
     """
-    remoteness = np.abs(standardised.columns[standardised.intercept : -1]).max(axis=0, initial=0.0)
-    weights = real / np.maximum(remoteness / _REMOTE_SD, 1.0) ** 6
+    weights = real / _remoteness(standardised) ** 6
     for _ in range(_MOST_STEPS):
         fit = standardised.fit(weights)
         squares = fit.residuals**2 / np.maximum(fit.scales(weights) ** 2, ROUNDING_ERROR**2)
@@ -104,10 +108,11 @@ def _ordinary_rows(stack: Stack, real: Array, usual: Sequence[CandidateShape]) -
     """
     ordinary, slips = np.zeros((2, *real.shape), bool)
     for candidate in usual:
-        sizes, errors = _robust_errors(stack.under(_shape_of(candidate)), real)
+        standardised = stack.under(_shape_of(candidate))
+        sizes, errors = _robust_errors(standardised, real)
         ordinary |= sizes < _ORDINARY_SD
         if candidate.transformation.power == 0 and not candidate.transformation.shift:
-            slips |= (sizes > _ORDINARY_SD) & (errors < -_SLIP_LOG)
+            slips |= (sizes > _ORDINARY_SD) & (errors < -_SLIP_LOG) & (_remoteness(standardised) == 1)
     return np.asarray(real & ordinary & ~slips)
 
 

@@ -40,15 +40,16 @@ def test_new_rows_are_scored_as_their_own_groups_score_them(kind, options, inter
 @pytest.mark.parametrize("kind", KINDS)
 def test_stacks_equal_groups_that_are_fitted_one_by_one(kind, monkeypatch):
     table = audit(100, 14, 10, kind)[0]
+    monkeypatch.setattr(Groups, "sampled_coverage", lambda self, n: None)  # Drawn subsets give other robust fits.
     stacked = fitted(table)
     monkeypatch.setattr(Groups, "line_plan", lambda self, n: None)
-    monkeypatch.setattr(Groups, "sampled_coverage", lambda self, n: None)
     singly = fitted(table)
     assert (stacked.tables.groups["document"].null_count > 85, singly.tables.groups["document"].null_count) == (True, 0)
     ours, theirs = (each.observations.to_pandas().drop(columns="rank") for each in (stacked, singly))
     if stacked.screen.shape.is_plain:  # In a stack, an outlier shows its calibrated p-value.
         for rows in (ours, theirs):
             rows["p_value"] = rows.p_value.mask(rows.verdict == "outlier", rows.calibrated_p_value)
+            del rows["rank_in_group"]  # It follows those p-values.
     pd.testing.assert_frame_equal(ours, theirs[ours.columns], rtol=1e-6, atol=1e-7)
     pd.testing.assert_frame_equal(stacked.coefficients.to_pandas(), singly.coefficients.to_pandas(), rtol=1e-6)
 
