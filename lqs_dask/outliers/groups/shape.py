@@ -35,7 +35,7 @@ from .verdicts import LEAST_SCALE, SearchedStack, search_under, with_prior
 
 # Chosen for speed.
 _CHOOSING_GROUPS = 300
-_CHOOSING_ROWS_A_GROUP = 48
+_CHOOSING_ROWS_A_GROUP = 48  # Fewer groups give more rows each.
 _TAIL_ROWS = 40_000
 _MOST_STEPS = 4  # Of reweighting, or of scoring a trend.
 
@@ -67,8 +67,9 @@ def _shape_of(candidate: CandidateShape, spreads: tuple[Spread, ...] = ()) -> Sh
 
 def _as_one_stack(stacks: Sequence[Stack]) -> tuple[Stack, Array]:
     """Pad or thin some groups of every size to one. Return them with a mask of the rows that are no padding."""
-    width = min(max(each.n for each in stacks), _CHOOSING_ROWS_A_GROUP)
-    stride = 1 + sum(len(each.y) for each in stacks) // _CHOOSING_GROUPS
+    groups = sum(len(each.y) for each in stacks)
+    width = min(max(each.n for each in stacks), _CHOOSING_ROWS_A_GROUP * max(_CHOOSING_GROUPS // groups, 1))
+    stride = 1 + groups // _CHOOSING_GROUPS
     places = [np.arange(width) * max(each.n, width) // width % each.n for each in stacks]
 
     def joined(arrays: Iterable[Array]) -> Array:

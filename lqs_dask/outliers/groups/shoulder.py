@@ -30,9 +30,14 @@ class Shoulder:
         zeros = are_zeros(rows)
         listed = rows[IN_PRICE_LIST] if IN_PRICE_LIST in rows else np.zeros(len(rows), bool)
         p_values = rows["calibrated_p_value"]
-        groups = int(np.count_nonzero(~listed[group_edges(rows["group"])[:-1]]))
-        counts = shoulder_counts(p_values[~zeros & ~listed]), shoulder_counts(p_values[~zeros & listed])
-        return cls(*counts, int(zeros.sum()), groups)
+        edges = group_edges(rows["group"])
+        listed_counts = np.add.reduceat(listed.astype(np.int64), edges[:-1])
+        # In a check a list decides only the rows that stray from it, so the others of their group count as usual.
+        of_lists = np.where(listed, p_values, 1.0)[~zeros & np.repeat(listed_counts > 0, np.diff(edges))]
+        fitted_groups = int(np.count_nonzero(listed_counts < np.diff(edges)))
+        return cls(
+            shoulder_counts(p_values[~zeros & ~listed]), shoulder_counts(of_lists), int(zeros.sum()), fitted_groups
+        )
 
     def __add__(self, other: "Shoulder") -> "Shoulder":
         counts = self.of_fits + other.of_fits, self.of_lists + other.of_lists

@@ -32,6 +32,10 @@ def test_only_the_slips_are_discoveries(groups, columns):
     assert listed(lqs_dask.check(table[["group", "y"]], group_by="group").observations) == planted
 
 
+def test_a_check_keeps_its_promise_where_only_one_column_is_a_list():
+    assert lqs_dask.check(sales(120, 3)[0], group_by="group").calibration.holds
+
+
 def test_the_value_of_an_invoice_is_judged_by_its_unit_price():
     table, planted = audit(120, 40, 5, "invoiced")
     assert listed(fitted(table).observations) == set(planted)
