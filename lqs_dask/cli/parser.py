@@ -61,6 +61,9 @@ def _add_options(parser: argparse.ArgumentParser, analyses: tuple[str, ...], nam
             text = spec.help + (f"; one of: {' '.join(kind.choices)}" if kind.choices else "")
             if kind.parse is None:
                 group.add_argument(_flag(name), action="store_true", help=text)
+            elif kind.singular:
+                flags = _flag(kind.singular), _flag(name)
+                group.add_argument(*flags, dest=name, action="append", metavar=kind.metavar, help=text)
             else:
                 group.add_argument(_flag(name), type=kind.parse, metavar=kind.metavar, help=text)
 

@@ -126,6 +126,8 @@ class CovarianceKeywords(_EstimateKeywords, total=False):
 class CheckKeywords(_SharedKeywords, total=False):
     columns: str | Iterable[str | int] | None
     categorical: str | Iterable[str | int] | None
+    rules: str | Iterable[str] | None
+    no_rules: bool | None
     discovery_rate: float | None
     rank_by: str | int | None
     export: str | os.PathLike[str] | None

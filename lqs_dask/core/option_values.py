@@ -23,6 +23,7 @@ class ValueKind:
     metavar: str = "NAME"
     parse: Callable[[str], Any] | None = str  # None for a flag that takes no value.
     choices: tuple[str, ...] = ()
+    singular: str | None = None  # The name of a flag that is given once for each value.
 
 
 def _is_real(value: Any) -> bool:
@@ -85,6 +86,12 @@ def _values(name: str, value: Any) -> tuple[str, ...]:
     return _names(name, [value] if _is_real(value) else value)
 
 
+def _texts(name: str, value: Any) -> tuple[str, ...]:
+    if not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list of texts, not {value!r}")
+    return tuple(_text(name, each) for each in ([value] if isinstance(value, str) else value))
+
+
 def _coverage(name: str, value: Any) -> int | float:
     """Check a coverage, which is a count of rows or a share. The range of a count depends on the data."""
     if _is_whole(value):
@@ -145,6 +152,7 @@ COLUMN = ValueKind(_column, "str | int", "COL")
 NAMES = ValueKind(_names, "str | Iterable[str | int]", "A,B")
 KEYS = ValueKind(_keys, "str | int | Iterable[str | int]", "A,B")
 VALUES = ValueKind(_values, "str | float | Iterable[str | float]", "A,B")
+RULES = ValueKind(_texts, "str | Iterable[str]", "TEXT", singular="rule")
 SWITCH = ValueKind(_switch, "bool", parse=None)
 DIRECTORY = ValueKind(_text, "str | os.PathLike[str]", "DIR")
 FILE = ValueKind(_text, "str | os.PathLike[str]", "FILE")

@@ -15,6 +15,7 @@ from .option_values import (
     FILE,
     KEYS,
     NAMES,
+    RULES,
     SCALES,
     SECONDS,
     SWITCH,
@@ -85,6 +86,10 @@ class Options:
     false_alarm: float = _option(
         VERDICT, CHANCE, "the chance that a clean table gets any outlier (default: 0.05)", default=0.05
     )
+    rules: tuple[str, ...] = _option(
+        VERDICT, RULES, 'a rule that every row must obey, such as "total = net + tax"; repeat it for more', CHECK, ()
+    )
+    no_rules: bool = _option(VERDICT, SWITCH, "look for no rules, and test only those that are given", CHECK, False)
     errors: str = _option(
         VERDICT,
         one_of("auto", "normal"),
@@ -240,6 +245,8 @@ def _check_together(options: Options) -> None:
         raise InputError(f"{method.name} always covers half the rows, so h does not apply to it")
     if options.group_by is None and (given := [name for name in OF_GROUPS if name in options.identity()]):
         raise InputError(f"{given[0]} applies to the one list of a job with groups; add group_by, or leave it out")
+    if options.rules and options.group_by is not None:
+        raise InputError("rules are tested in a check of the whole table; leave out group_by, or the rules")
     if options.weights and not method.takes_weights:
         raise InputError(f"{method.name} takes no weights")
     if options.second_minimum and method.searched is not Searched.HYPERPLANES:

@@ -6,14 +6,37 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .common import AnalysisDocument
+from ..dataset import Array
+from .common import RULES_FORMAT, AnalysisDocument
 from .observations import Observations
-from .plain import Values
+from .plain import Values, stored_if_set
 from .shape import CovarianceShape
 
 # What is said of one cell, in a finding and in the row that it is blamed for.
 CELL_KEYS = ("column", "value", "expected", "expected_low", "expected_high", "cause", "suggested")
+RULE_KEYS = ("rule", "candidates")  # What is also said of it, where rules were tested.
 _KINDS: dict[str, Any] = {"row": np.int64, "id": object, "column": object, "cause": object}
+
+
+@dataclass(frozen=True)
+class RuleRecord:
+    """A rule was declared, or was found because nearly all the rows obey it."""
+
+    kind: str
+    text: str
+    columns: tuple[str, ...]
+    rows_tested: int
+    rows_broken: int
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A pattern is one fact that explains many rows."""
+
+    text: str
+    columns: tuple[str, ...]
+    rows: tuple[int, ...]
+    count: int
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,6 +51,12 @@ class CheckDocument(AnalysisDocument):
     missing_cells: int
     findings: Observations
     shape: CovarianceShape
+    rules: tuple[RuleRecord, ...] | None = stored_if_set(None)  # None for a group, and in a result of 0.3.
+    patterns: tuple[Pattern, ...] | None = stored_if_set(None)
+
+    @property
+    def format(self) -> int:
+        return RULES_FORMAT if self.rules else super().format
 
     def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
         return {"wrong_cells": {name: float(np.sum(self.findings["column"] == name)) for name in self.columns}}
@@ -36,7 +65,14 @@ class CheckDocument(AnalysisDocument):
         return super().to_dict(observations) | {"findings": self.findings.to_records()}
 
 
-def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool) -> Observations:
+def object_column(items: Sequence[Any]) -> Array:
+    """Return a column with one object in each cell, even if those are lists."""
+    return np.fromiter(items, object, len(items))
+
+
+def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules: bool) -> Observations:
     """Rebuild the table of findings from its stored records."""
     keys = ("row", *["id"] * with_id, *CELL_KEYS)
-    return Observations({key: np.array([each[key] for each in records], _KINDS.get(key, float)) for key in keys})
+    columns = {key: np.array([each[key] for each in records], _KINDS.get(key, float)) for key in keys}
+    of_rules = {key: object_column([each[key] for each in records]) for key in RULE_KEYS if with_rules}
+    return Observations(columns | of_rules)

@@ -16,6 +16,7 @@ MANY_GROUPS_FORMAT = 4
 MODE_FORMAT = 5  # Its tails may have a mode away from the fit, or say how many rows lie below that.
 LOCAL_TIME_FORMAT = 5  # Its formula takes parts of a time on a local clock.
 POOLED_FORMAT = 5  # Its groups were judged by what they show together.
+RULES_FORMAT = 5  # Its findings may be in columns that only a rule tests.
 RESULT_FORMAT = 5  # The newest.
 INTERCEPT = "intercept"
 

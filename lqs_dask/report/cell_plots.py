@@ -23,6 +23,9 @@ def columns_to_plot(result: CheckDocument) -> list[str]:
 
 
 def _partner(result: CheckDocument, column: str) -> str | None:
+    if column not in result.columns:  # Only a rule tests it.
+        others = (name for rule in result.rules or () if column in rule.columns for name in rule.columns)
+        return next((name for name in others if name != column), None)
     scatter = np.array(result.shape.scatter)
     k = result.columns.index(column)
     closeness = np.where(np.arange(result.p) == k, -1.0, np.abs(scatter[k]) / np.sqrt(np.diag(scatter)))
@@ -56,7 +59,7 @@ def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> Non
     """
     column = column or columns_to_plot(result)[0]
     rows = result.observations["row"]
-    if column not in result.columns:
+    if column not in result.columns and not any(column in rule.columns for rule in result.rules or ()):
         raise InputError(f"{column!r} was not judged{suggestion(column, result.columns)}")
     if result.excerpt is None:
         raise Unavailable("this result was stored without its values")
@@ -64,7 +67,7 @@ def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> Non
     values = result.excerpt.at(rows)
     x, y = rows.astype(float) if partner is None else _numbers(values[partner]), _numbers(values[column])
     for name, shown, axis in ((partner, x, sheet.xaxis), (column, y, sheet.yaxis)):
-        if name and suits_logs(result.shape.columns[name].scale, shown):
+        if name and name in result.columns and suits_logs(result.shape.columns[name].scale, shown):
             axis.scale = "log"
     points(sheet, _blaming_only(result, column), x, y)
     sheet.describe(f"The cells of {column}", partner or "row", column)

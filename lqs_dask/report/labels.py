@@ -17,6 +17,8 @@ CAUSE_WORDS = {
     "sign": "wrong sign",
     "digits_exchanged": "digits exchanged",
     "cells_exchanged": "cells exchanged",
+    "wrong_digit": "one digit wrong",
+    "breaks_rule": "breaks a rule",
     "unit": "another unit",
     "missing_code": "code for missing",
     "not_a_number": "not a number",

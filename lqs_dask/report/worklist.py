@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..dataset import Array
-from ..documents.check import CELL_KEYS
+from ..documents.check import CELL_KEYS, RULE_KEYS
 from ..documents.observations import Observations
 from ..tables.cells.text import matching, present
 from ..tables.unscorable import NO_VALUE
 
-_KEYS = ("discovery", "verdict", *CELL_KEYS, "q_value", "p_value", "reason")
+_KEYS = ("discovery", "verdict", *CELL_KEYS, *RULE_KEYS, "q_value", "p_value", "reason")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..core.group_names import keys_of
 from ..core.options import Options
 from ..dataset import Array
-from ..documents.check import CELL_KEYS
+from ..documents.check import CELL_KEYS, RULE_KEYS
 from ..documents.common import Document
 from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.observations import Observations
@@ -33,6 +33,7 @@ _KEYS: tuple[str, ...] = (
     "q_value",
     "p_value",
     *CELL_KEYS,
+    *RULE_KEYS,
     "class",
     "fitted",
     "lower",

@@ -8,10 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.limits import check_size
-from ..dataset import Array
+from ..dataset import DATE, TIMESTAMP, Array
 from ..errors import InputError
 from .choice import choose, is_category, is_numeric, way_out
 from .columns import Column, category, labels
+from .formulas.date_parts import takes_part_of
+from .formulas.relations import parse_rule
 from .reading import Reader
 
 _MOST_LEVELS = 600
@@ -21,6 +23,7 @@ _IDENTIFIER = re.compile(
     r"|(?i:^id[\W_])|[a-z](ID|Id|Key|Code|No)$"
 )
 _IN_SEQUENCE = 0.8
+ONLY_BY_RULE = "tested only by its rule"
 _NAME_IT = "judged only if named in --columns"
 
 
@@ -54,6 +57,33 @@ def _unasked(reader: Reader, name: str, column: str) -> Column | str:
     return category(name, reader.array(column), reader.source.untyped)
 
 
+def _for_rules(reader: Reader, found: dict[str, Column | str]) -> dict[str, Column]:
+    """Read the columns that only a declared rule needs, and refuse a rule that cannot be tested."""
+    source = reader.source
+    known = {source.find(name): each for name, each in found.items() if isinstance(each, Column)}
+    further = {}
+    for relation in (relation for text in reader.options.rules for relation in parse_rule(text)):
+        try:
+            columns = [source.find(name) for name in relation.difference.columns]
+            for column in columns:
+                if is_category(reader, column) or (column in known and known[column].levels is not None):
+                    raise InputError(f"it needs numbers or dates, but {column!r} is read as a category")
+                if column not in known:
+                    known[column] = further[column] = _measurements(reader, column, column)
+                    if np.isinf(known[column].values).any() and not np.isfinite(known[column].values).any():
+                        raise InputError(f"it needs numbers or dates, but {column!r} has none")
+            for name, column in zip(relation.difference.columns, columns, strict=True):
+                if known[column].reading != DATE and takes_part_of(relation.text, name):
+                    raise InputError(
+                        f"it can take the parts of a date, but {column!r} is a {known[column].reading.type}"
+                    )
+            if {DATE.type, TIMESTAMP.type} <= {known[column].reading.type for column in columns}:
+                raise InputError("it compares a date, which counts days, with a timestamp, which counts seconds")
+        except InputError as error:
+            raise InputError(f"the rule {relation.text!r} cannot be tested: {error}") from None
+    return further
+
+
 def checked_columns(reader: Reader, reserved: dict[str, str]) -> tuple[list[Column], dict[str, str], tuple[str, ...]]:
     """Return the columns, the reason why each other one is carried along, and notes."""
     source = reader.source
@@ -77,4 +107,7 @@ def checked_columns(reader: Reader, reserved: dict[str, str]) -> tuple[list[Colu
     unnamed = [name for name in source.schema.names if name not in (*choice.predictors.values(), *reserved)]
     carried = dict.fromkeys(unnamed, "row names" if options.columns is None else "not named in --columns")
     carried |= {name: each for name, each in found.items() if isinstance(each, str)}
+    further = _for_rules(reader, found)
+    carried |= dict.fromkeys(further, ONLY_BY_RULE)
+    found |= further
     return [each for each in found.values() if isinstance(each, Column)], carried, choice.notes

@@ -121,7 +121,7 @@ def roles_of(data: Dataset) -> Roles:
 
     A numeric one with two values, or hardly any but its commonest, counts as a category.
     """
-    named = data.named
+    named = {name: values for name, values in data.named.items() if name not in data.carried}
     sample = thinned(np.ones(data.n, bool), FITTING_ROWS)
     found = {name: _measured(name, values, sample) for name, values in named.items() if name not in data.categories}
     if not (measured := {name: each for name, each in found.items() if each}):

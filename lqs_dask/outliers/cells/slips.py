@@ -13,6 +13,7 @@ import numpy as np
 
 from ...dataset import Array
 from ..model.codes import is_code
+from ..model.slip_forms import with_digits_exchanged
 from .conditionals import LARGEST_CELL_ERROR, Conditional, log_student
 from .digits import commoner
 
@@ -56,7 +57,6 @@ _ODD_FREEDOM = 3.0  # with so many degrees of freedom.
 # By definition: inches, feet and miles; ounces and pounds; gallons; square feet; calories; minutes, hours and months.
 _UNITS = (2.54, 0.3048, 1.609344, 28.349523125, 0.45359237, 3.785411784, 0.09290304, 4.184, 60.0, 24.0, 12.0)
 _HIGHEST_PEAK = 0.4  # From theory: no density of Student's rises above the normal's peak.
-_MOST_DIGITS = 8  # Exchanges are looked for only in values of up to so many.
 
 
 class Explanation(NamedTuple):
@@ -65,19 +65,6 @@ class Explanation(NamedTuple):
     log_odds: Array  # How much likelier each value is if it is wrong than if it is right.
     cause: Array
     suggested: Array
-
-
-def _exchanged_digits(values: Array, step: float) -> Iterator[tuple[Array, Array]]:
-    """Yield the values with each pair of neighbouring digits exchanged, or NaN, and the number of such pairs."""
-    if step <= 0:
-        return
-    unit = 10.0 ** math.floor(math.log10(step) + 1e-9)
-    whole = np.rint(np.where(np.abs(values) < unit * 10**_MOST_DIGITS, np.abs(values) / unit, 0.0)).astype(np.int64)
-    pairs = np.maximum(np.floor(np.log10(np.maximum(whole, 1))), 1)
-    for place in (10**k for k in range(_MOST_DIGITS - 1) if (whole >= 10 ** (k + 1)).any()):
-        lower, upper = whole // place % 10, whole // (10 * place) % 10
-        other = np.copysign((whole + 9 * place * (lower - upper)) * unit, values)
-        yield np.where((whole >= 10 * place) & (lower != upper), other, np.nan), pairs
 
 
 def _undone(values: Array, step: float, decimals: Array | None) -> Iterator[tuple[Cause, Array, Array | float]]:
@@ -89,7 +76,7 @@ def _undone(values: Array, step: float, decimals: Array | None) -> Iterator[tupl
             share / 10.0**places * (_SAME_DIGITS * ratio + 1 - _SAME_DIGITS),
         )
     yield Cause.SIGN, -values, _SIGN
-    for other, pairs in _exchanged_digits(values, step):
+    for other, pairs in with_digits_exchanged(values, step):
         yield Cause.DIGITS_EXCHANGED, other, _DIGITS / pairs
     for factor in (*_UNITS, *(1 / each for each in _UNITS)):
         yield Cause.UNIT, values * factor, _EACH_UNIT * factor

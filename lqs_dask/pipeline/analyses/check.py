@@ -1,4 +1,4 @@
-"""Run a whole check: choose the columns, start from the MCD, learn a shape, and judge every cell."""
+"""Run a whole check: choose the columns, start from the MCD, find the rules, learn a shape, and judge every cell."""
 
 import dataclasses
 
@@ -14,11 +14,14 @@ from ...documents.plain import Values
 from ...documents.shape import Limits
 from ...errors import InputError, counted, listing
 from ...estimators.scatter.estimate import estimate_covariance
+from ...outliers.cells.broken_rules import with_rules
 from ...outliers.cells.learning import choosing_rows, learn_cells
 from ...outliers.cells.roles import roles_of
 from ...outliers.cells.start import start_of
 from ...outliers.cells.verdict import judge_table
+from ...outliers.rules.table import rules_of
 from ...search.engine.runner import Runner
+from ...tables.checked import ONLY_BY_RULE
 
 # Judgements.
 _LEAST_SPARE_ROWS = 5  # A check needs so many rows beyond its columns.
@@ -63,8 +66,12 @@ class CheckAnalysis:
         roles = self.roles
         false_alarm = self.options.false_alarm
         mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
-        rows = learn_cells(roles.table, self.start.among_all(mcd.observations["weight"] == 1))
+        rules = rules_of(data, self.options) if self.options.group_by is None else None
+        table = roles.table.without(rules.derived if rules else ())
+        rows = learn_cells(table, self.start.among_all(mcd.observations["weight"] == 1))
         verdict = judge_table(rows, false_alarm)
+        verdict = with_rules(verdict, rules, data) if rules else verdict
+        derived = {name: ONLY_BY_RULE for name in roles.table.columns if name not in table.columns}
         positions = verdict.findings.pop("position")
         labels = None if data.labels is None else data.labels[positions]
         findings = Observations.of(data.rows[positions], labels, verdict.findings)
@@ -72,7 +79,7 @@ class CheckAnalysis:
         return CheckDocument(
             method=mcd.method,
             n=data.n,
-            p=mcd.p,
+            p=len(table.columns),
             h=mcd.h,
             breakdown=None,
             search=dataclasses.replace(mcd.search, best_subset=None),
@@ -88,7 +95,9 @@ class CheckAnalysis:
             shape=rows.shape,
             columns=tuple(rows.shape.columns),
             categories=roles.categories,
-            carried=Values(roles.carried),
+            carried=Values(roles.carried | derived),
             missing_cells=int(np.isnan(rows.values).sum()),
             findings=findings,
+            rules=rules.records if rules else None,
+            patterns=rules.patterns if rules else None,
         )

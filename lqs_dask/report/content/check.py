@@ -14,8 +14,11 @@ from .findings import ROWS_FOR_EACH, false_alarm_sentence
 from .judging import how_judged
 from .reading import reading_of
 from .rows import findings_table
+from .rules import rule_sentences
 from .sentences import describe_search, provisional, which
 from .tables import Table, more
+
+_FEW_RULES = 4
 
 
 def cells_sentence(findings: Observations, n: int) -> str:
@@ -27,6 +30,10 @@ def cells_sentence(findings: Observations, n: int) -> str:
     where = f"row {worst['row']}" + (f" ({worst['id']})" if worst.get("id") else "")
     expected = "" if np.isnan(worst["expected"]) else f", where about {amount(worst['expected'])} is expected"
     what = f"{worst['column']!r} in {where} is {exact(worst['value']) or 'not a number'}{expected}"
+    if worst.get("candidates"):
+        what = f"{where} breaks a rule, so one of {listing(worst['candidates'], 4)} is wrong there"
+    elif worst.get("rule") and not expected:
+        what += f", against the rule {worst['rule']}"
     if len(findings) == 1:
         return f"1 cell of the {n:,} rows looks wrong: {what}."
     return f"{len(findings):,} cells look wrong, in {rows:,} of {n:,} rows. The worst: {what}."
@@ -64,7 +71,7 @@ def _doubts(result: CheckDocument) -> str:
 def _columns_table(result: CheckDocument, most: int) -> Table:
     counts = Counter(result.findings["column"].tolist())
     described = result.descriptives or {}
-    names = sorted(result.columns, key=lambda name: -counts[name])
+    names = sorted(dict.fromkeys([*result.columns, *counts]), key=lambda name: -counts[name])
     rows = [
         (name, f"{counts[name]:,}", number(described[name].median), number(described[name].mad))
         for name in names[:most]
@@ -83,5 +90,5 @@ def check_content(result: CheckDocument, most: int) -> Content:
         findings_table(result.findings, most),
         (*reading_of(result), *result.notes),
         result.cautions,
-        [_roles(result), how_judged(result), _doubts(result)],
+        [*rule_sentences(result, most if on_page else _FEW_RULES), _roles(result), how_judged(result), _doubts(result)],
     )

@@ -29,6 +29,7 @@ _AT_A_GLANCE = (
     "verdict",
     "column",
     "cause",
+    "candidates",
     "value",
     "response",
     "observed",
@@ -57,10 +58,15 @@ def shown_columns(
     )
 
 
+def _names_in_words(names: list[str] | str | None) -> str:
+    return ", ".join(names) if isinstance(names, list) else names or ""
+
+
 def cell_columns(table: Observations, positions: Array) -> tuple[list[Shown], list[Shown]]:
     """Return the texts and the numbers that name a wrong cell."""
     texts = [*shown_columns(table, positions, {"column": "column"}, exact, True)]
     texts += shown_columns(table, positions, {"cause": "cause"}, lambda cause: CAUSE_WORDS.get(cause, ""), True)
+    texts += shown_columns(table, positions, {"candidates": "one of"}, _names_in_words, True)
     numbers = [
         *shown_columns(table, positions, {"value": "value"}, exact),
         *shown_columns(table, positions, _RANGE, amount),

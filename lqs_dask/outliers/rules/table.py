@@ -1,0 +1,102 @@
+"""Gather the rules of one table, declared and found, and test them in all its rows."""
+
+import re
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.numerics.ordering import thinned
+from ...core.options import Options
+from ...dataset import NUMBER, Array, Dataset
+from ...documents.check import Pattern, RuleRecord
+from ...tables.formulas.relations import parse_rule
+from ...tables.source import fold
+from .classes import MissingClass, set_classes_aside
+from .discovery import FEWEST_ROWS, NEARLY_ALL, discovered
+from .rule import Outcome, Rule, outcome_of, step_of
+from .sample import Sample
+
+_SAMPLE_ROWS = 3000  # Chosen for speed,
+_MOST_COLUMNS = 150  # and so is this. Rules are sought among the first so many columns of numbers.
+_LARGEST = 1e100  # A larger value takes no part in the search.
+_COVERED_SHARE = 0.9  # A judgement: a column is left to its equation if that accounts for this share of its values.
+
+
+@dataclass(frozen=True)
+class TableRules:
+    """These are the rules of a table, with how each fared."""
+
+    outcomes: list[Outcome]
+    steps: dict[str, float]
+    derived: list[str]  # The columns that an equation computes from others.
+    records: tuple[RuleRecord, ...]
+    patterns: tuple[Pattern, ...]
+
+
+def _declared(data: Dataset, options: Options) -> list[Rule]:
+    own = {fold(name): name for name in data.names} | {name: name for name in data.names}
+    return [
+        Rule(
+            "declared", each, {name: own.get(name) or own[fold(name)] for name in each.difference.columns}, data.read_as
+        )
+        for text in options.rules
+        for each in parse_rule(text)
+    ]
+
+
+def _sample(data: Dataset, rows: Array, steps: dict[str, float]) -> Sample:
+    columns = {name: values[rows] for name, values in data.named.items()}
+    usable = {name: np.where(np.abs(columns[name]) < _LARGEST, columns[name], np.nan) for name in steps}
+    names = [
+        name
+        for name, values in usable.items()
+        if np.count_nonzero(~np.isnan(values)) >= FEWEST_ROWS and not re.search(r"[`\n]|^$", name)
+    ][:_MOST_COLUMNS]
+    return Sample(names, np.array([usable[name] for name in names]).reshape(len(names), len(rows)), steps, columns)
+
+
+def _pattern(data: Dataset, rule: Rule, found: MissingClass) -> Pattern:
+    count = int(found.rows.sum())
+    where = ""
+    if found.level:
+        name, value = found.level
+        level = repr(data.categories[name][int(value)]) if name in data.categories else f"{value:.12g}"
+        where = f" where {name!r} is {level}"
+    by = f"their {found.column!r}" if found.column else f"{found.amount:.8g}" if found.amount else ""
+    what = (
+        f"miss the rule for {rule.subject!r} by exactly {by}" if by else f"do not follow the rule for {rule.subject!r}"
+    )
+    return Pattern(f"{count:,} rows{where} {what}", rule.columns, tuple(data.rows[found.rows].tolist()), count)
+
+
+def _is_derived(outcome: Outcome, classes: list[MissingClass], data: Dataset) -> bool:
+    explained = outcome.held.sum() + sum(each.rows.sum() for each in classes if each.column or each.amount)
+    broken = outcome.broken.sum()
+    covered = explained + broken >= _COVERED_SHARE * np.isfinite(data.named[outcome.rule.subject]).sum()
+    has_sources = outcome.rule.is_equation and len(outcome.rule.columns) > 1
+    return bool(has_sources and covered and explained >= NEARLY_ALL * (explained + broken))
+
+
+@np.errstate(all="ignore")
+def rules_of(data: Dataset, options: Options) -> TableRules:
+    """Test the declared rules, and unless the options forbid it, those that a sample of the rows shows."""
+    rows = thinned(np.ones(data.n, bool), _SAMPLE_ROWS)
+    numbers = {name: values for name, values in data.named.items() if name not in data.categories}
+    steps = {name: step_of(values[rows]) for name, values in numbers.items()}
+    rules = _declared(data, options)
+    if not options.no_rules and data.n >= FEWEST_ROWS:
+        plain = {name: step for name, step in steps.items() if data.read_as.get(name, NUMBER).type == NUMBER.type}
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of medians with no values.
+            rules += discovered(_sample(data, rows, plain), rules)
+    outcomes, derived, records, patterns = [], [], [], []
+    for rule in rules:
+        outcome, classes = set_classes_aside(outcome_of(rule, numbers, steps), numbers, data.named)
+        tested = int(np.count_nonzero(~np.isnan(outcome.misses)))
+        if rule.kind != "declared" and outcome.broken.sum() > (1 - NEARLY_ALL) * tested:
+            continue  # The sample misled.
+        outcomes.append(outcome)
+        derived += [rule.subject] * _is_derived(outcome, classes, data)
+        records.append(RuleRecord(rule.kind, rule.text, rule.columns, tested, int(outcome.broken.sum())))
+        patterns += [_pattern(data, rule, each) for each in classes]
+    return TableRules(outcomes, steps, derived, tuple(records), tuple(patterns))
