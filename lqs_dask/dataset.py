@@ -104,7 +104,7 @@ class Dataset:
     terms: dict[str, Product] | None = None  # If a formula made the columns.
     no_intercept: bool = False  # If a formula asks for none.
     derived: tuple[str, ...] = ()  # Its continuous terms that bring no new column, such as a square.
-    context: dict[str, Context] = field(default_factory=dict)  # Only cautions use it, so the digest leaves it out.
+    context: dict[str, Context] = field(default_factory=dict)  # The digest leaves it out.
     doubts: tuple[str, ...] = ()  # What may have been misread.
     carried: dict[str, str] = field(default_factory=dict)  # The columns that a check left unread, and why.
     checksums: dict[str, int] = field(default_factory=dict)  # Of each column as it was read, with every row.

@@ -185,6 +185,7 @@ class Options:
         RUNNING, SECONDS, "stop searching after this long, and finish from the best fit so far"
     )
     other_responses: tuple[str, ...] = ()  # For a method whose `response` is given as a list.
+    by_first_rules: bool = False  # For a check that 0.3 began, whose checkpoints are of the columns as it took them.
 
     @property
     def method_record(self) -> Method:

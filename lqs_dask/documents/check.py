@@ -1,6 +1,6 @@
 """A check is recorded in this document."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -37,6 +37,10 @@ class Pattern:
     columns: tuple[str, ...]
     rows: tuple[int, ...]
     count: int
+
+    @classmethod
+    def of(cls, text: str, columns: Iterable[str], rows: Array) -> "Pattern":
+        return cls(text, tuple(columns), tuple(rows.tolist()), len(rows))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

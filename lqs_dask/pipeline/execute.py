@@ -39,7 +39,7 @@ from .loading import JobResult, result_of
 from .parts.driver import fit_in_parts
 from .parts.scratch import Scratch
 from .same_job import as_begun
-from .work import Work, analyse, analysis_of
+from .work import Work, analyse
 
 log = logging.getLogger("lqs_dask")
 
@@ -96,7 +96,7 @@ def _compute(work: Work, executor: Executor, monitors: Sequence[Monitor], checkp
     document: Document
     with one_blas_thread():
         if isinstance(work.data, Dataset):
-            analysis = analysis_of(work.data, work.options)
+            analysis = work.analysis
             plan = work.origin.plan(analysis.sizes, work.options, runner.stored)
             with compiling_for(plan, executor):
                 document = analyse(analysis, plan, runner)

@@ -97,7 +97,14 @@ class Work:
         """Return the plan, or None for a grouped job. This raises what the analysis would raise at its start."""
         if not isinstance(self.data, Dataset):
             return None
-        return self.origin.plan(analysis_of(self.data, self.options).sizes, self.options)
+        return self.origin.plan(self.analysis.sizes, self.options)
+
+    @functools.cached_property
+    def analysis(self) -> Analysis:
+        """Return the analysis of a job that has no groups."""
+        assert isinstance(self.data, Dataset)
+        old_check = self.options.analysis == "check" and not self.origin.finds_rules
+        return analysis_of(self.data, dataclasses.replace(self.options, by_first_rules=old_check))
 
     def identity(self) -> dict[str, Any]:
         """Return what a job directory is tied to: the content of the data, and the options that matter."""

@@ -15,7 +15,7 @@ from .checked import checked_columns
 from .checksums import checksums_of
 from .choice import choose, way_out
 from .columns import Column, category, category_of_numbers, labels, look_alikes, with_baseline
-from .context import context_of
+from .context import context_of, limits_of
 from .formulas.date_parts import takes_part_of
 from .formulas.factors import Factor
 from .formulas.syntax import Formula, parse_formula
@@ -130,7 +130,9 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
         keys=tuple(keys),
         ranked_by=ranked_by,
         checksums=checksums_of(columns, rows),
-        context=context_of(reader),  # Last, since how its columns were read is not to be noted.
+        context=tuple(limits_of(reader, predictors))
+        if options.analysis == "check"
+        else context_of(reader),  # Last, since how its columns were read is not to be noted.
     )
 
 

@@ -141,6 +141,7 @@ class Selection:
             read_as=self.read_as,
             doubts=self.doubts,
             carried=self.carried,
+            context={column.name: Context(column.values, column.levels) for column in self.context},
             checksums=self.checksums,
         )
 

@@ -256,6 +256,14 @@ def test_groups_that_were_judged_together_in_format_5_open_and_score(name, group
     assert set(scores["row"][scores["discovery"]]) == set(rows["row"][rows["discovery"]]) != set()
 
 
+def test_a_check_with_rules_in_format_5_opens():
+    folder = STORED.with_name("format-5") / "rules"
+    result, document = lqs_dask.load(folder), json.loads((folder / "result.json").read_text())
+    assert (result.format, holds(result.to_dict(), document), len(result.rules)) == (5, True, 2)
+    assert "total" in result.findings["candidates"][0]
+    assert "could not be drawn" not in result.to_html()
+
+
 @pytest.mark.parametrize("name", ["stacked", "group"])
 @pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 def test_tails_with_a_mode_of_format_5_open_and_score(name, lopsided):

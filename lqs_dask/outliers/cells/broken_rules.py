@@ -35,8 +35,8 @@ def _of_rule(outcome: Outcome, rows: Array, rules: TableRules, data: Dataset, ju
     return {
         "position": rows,
         "column": names[blame.column],
-        "value": values,
-        "expected": tidy(blame.expected),
+        "value": np.where(np.isfinite(values), values, np.nan),
+        "expected": tidy(np.where(np.isfinite(blame.expected), blame.expected, np.nan)),
         "expected_low": np.full(len(rows), np.nan),
         "expected_high": np.full(len(rows), np.nan),
         "cause": blame.cause,

@@ -5,12 +5,13 @@ write that function in a module of its own and list it in `SOURCES`. The verdict
 and the export then follow from what it says.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ...dataset import Array
+from .blocks import Block
 from .conditionals import Rows
 from .judging import Cells, coded_cells
 from .slips import Cause
@@ -50,6 +51,14 @@ def non_numbers(rows: Rows) -> Evidence:
     """Name the cells that hold no finite number."""
     columns, positions = np.nonzero(np.isinf(rows.values))
     return Evidence(columns, positions, Cause.NOT_A_NUMBER)
+
+
+def slipped_blocks(rows: Rows, blocks: Mapping[int, Block]) -> Iterator[Evidence]:
+    """Name the cells of each block that has one slip."""
+    for column, block in blocks.items():
+        positions = np.flatnonzero(block.rows)
+        cause = Cause.SIGN if block.factor < 0 else Cause.DECIMAL_POINT
+        yield Evidence(np.array(column), positions, cause, suggested=block.factor * rows.values[column, positions])
 
 
 SOURCES: list[Callable[[Rows], Evidence]] = [missing_codes, non_numbers]  # A later one wins a tie.

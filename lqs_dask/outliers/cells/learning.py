@@ -4,7 +4,6 @@ The shape is chosen as a covariance's is, with whole rows as contamination. It i
 cells left out, as in the cellwise MCD (Raymaekers and Rousseeuw 2024), so that their rows' other cells still count.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,16 +42,6 @@ class Table:
     def take(self, rows: Array) -> "Table":
         categories = [each[rows] for each in self.categories]
         return replace(self, values=self.values[:, rows], usable=self.usable[:, rows], categories=categories)
-
-    def without(self, names: Collection[str]) -> "Table":
-        """Leave some columns out, unless none would be left."""
-        if not (kept := [k for k, name in enumerate(self.columns) if name not in names]) or len(kept) == len(
-            self.columns
-        ):
-            return self
-        columns = {name: each for name, each in self.columns.items() if name not in names}
-        fences = tuple(each for each in self.fences if each.column in columns)
-        return Table(self.values[kept], self.usable[kept], columns, fences, self.categories)
 
     def levels(self, weights: Array) -> Levels | None:
         return Levels.of(self.categories, weights) if self.categories else None

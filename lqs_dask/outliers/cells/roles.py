@@ -1,6 +1,8 @@
 """Decide which columns a check judges, which explain them, and which it only carries along."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.special
@@ -10,10 +12,13 @@ from ...core.numerics.ordering import thinned
 from ...dataset import Array, Dataset
 from ...documents.shape import ColumnShape, Fence
 from ...errors import InputError, listing
+from ...tables.checked import ONLY_BY_RULE
 from ..learning.columns import cell_column
 from ..learning.fences import code_fences
 from ..learning.learned import FITTING_ROWS
 from ..model.terms import fenced_off
+from .blocks import Block, slipped_block
+from .coded_columns import holds_codes
 from .learning import Table
 
 # Judgements, which benchmarks/cells.py tests.
@@ -25,6 +30,9 @@ _RELATED_P_VALUE = 0.01  # A category that explains nothing is used with this ch
 _MOST_CATEGORIES = 12
 _MOST_LEVELS = 600
 
+_CODES = "codes, judged only if named in --columns"
+_Measured = tuple[Array, ColumnShape, list[Fence]]
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -33,6 +41,7 @@ class Roles:
     table: Table
     categories: dict[str, tuple[str, ...]]  # Each with its levels.
     carried: dict[str, str]  # Each with the reason.
+    blocks: dict[int, Block]  # By the position of their column. The shape is learned without them.
 
 
 def _codes(values: Array) -> Array:
@@ -46,7 +55,7 @@ def _levels(data: Dataset, name: str) -> tuple[str, ...]:
     return tuple(names[int(value)] if names else f"{value:.12g}" for value in values[~np.isnan(values)].tolist())
 
 
-def _measured(name: str, values: Array, sample: Array) -> tuple[Array, ColumnShape, list[Fence]] | None:
+def _measured(name: str, values: Array, sample: Array) -> _Measured | None:
     """Return a column's usable values, how they are taken, and its codes, or None if too few of them differ."""
     usable = np.where(
         np.abs(values) < LARGEST_TO_SQUARE, np.where(np.abs(values) < 1 / LARGEST_TO_SQUARE, 0.0, values), np.nan
@@ -116,26 +125,72 @@ def _explaining(candidates: dict[str, Array], usable: Array, sample: Array) -> t
     return [name for name in candidates if name in chosen], left
 
 
-def roles_of(data: Dataset) -> Roles:
-    """Give each column its role.
+def with_id_as_category(data: Dataset, name: str | None) -> Dataset:
+    """Add the rows' labels as a category if they repeat, as the name of a city does."""
+    if name is None or data.labels is None or name in data.names:
+        return data
+    levels = sorted({label for label in data.labels.tolist() if label is not None})
+    if not 1 < len(levels) <= min(data.n // _ROWS_FOR_A_LEVEL, _MOST_LEVELS):
+        return data
+    places = {level: float(k) for k, level in enumerate(levels)}
+    columns = np.vstack([data.columns, [places.get(label, np.nan) for label in data.labels.tolist()]])
+    return replace(data, names=(*data.names, name), columns=columns, categories=data.categories | {name: tuple(levels)})
 
-    A numeric one with two values, or hardly any but its commonest, counts as a category.
+
+def _coded(measured: dict[str, _Measured], sample: Array) -> list[str]:
+    ranks = np.array([_standard_ranks(each[0][sample]) for each in measured.values()])
+    return [
+        name
+        for k, (name, each) in enumerate(measured.items())
+        if holds_codes(name, each[0][sample], np.delete(ranks, k, axis=0))
+    ]
+
+
+def _without(measured: dict[str, _Measured], names: Collection[str]) -> dict[str, _Measured]:
+    """Leave some columns out, unless none would be left."""
+    return {name: each for name, each in measured.items() if name not in names} or measured
+
+
+def _blocks(usable: Array, categories: list[Array]) -> dict[int, Block]:
+    """Return the blocks of slips by the positions of their columns. Ranks are costly, so they are made on demand."""
+    ranks = functools.cache(lambda: np.array(list(map(_standard_ranks, usable))))
+    found = {
+        k: slipped_block(values, lambda k=k: np.delete(ranks(), k, axis=0), categories)  # type: ignore[misc]
+        for k, values in enumerate(usable)
+    }
+    return {k: block for k, block in found.items() if block}
+
+
+def roles_of(
+    data: Dataset, derived: Collection[str] = (), finds_codes: bool = False, finds_blocks: bool = False
+) -> Roles:
+    """Give each column its role. Those that are `derived` from others are left to their rules.
+
+    A numeric one with two values, or hardly any but its commonest, counts as a category, and so may one of codes.
     """
     named = {name: values for name, values in data.named.items() if name not in data.carried}
     sample = thinned(np.ones(data.n, bool), FITTING_ROWS)
     found = {name: _measured(name, values, sample) for name, values in named.items() if name not in data.categories}
-    if not (measured := {name: each for name, each in found.items() if each}):
+    if not (numeric := {name: each for name, each in found.items() if each}):
         few = f"; {listing(list(found))} would need {FEWEST_VALUES} values, of three kinds or more" if found else ""
         raise InputError(f"there is no measured column to check{few}")
+    sources = _without(numeric, derived)
+    measured = _without(sources, _coded(sources, sample) if finds_codes else ())
     usable, columns, fences = zip(*measured.values(), strict=True)
-    candidates = {name: _codes(values) for name, values in named.items() if name not in measured}
+    by_rule = dict.fromkeys((name for name in numeric if name not in sources), ONLY_BY_RULE)
+    candidates = {name: _codes(values) for name, values in named.items() if name not in (*measured, *by_rule)}
     categories, left = _explaining(candidates, points := np.array(usable), sample)
     left |= {name: "too few different values" for name in found if left.get(name, "constant") != "constant"}
+    left |= {name: _CODES for name in sources if name in left}
+    codes = [candidates[name] for name in categories]
+    blocks = _blocks(points, codes) if finds_blocks else {}
+    for k, block in blocks.items():
+        points[k, block.rows] = np.nan
     table = Table(
         np.array([named[name] for name in measured]),
         points,
         dict(zip(measured, columns, strict=True)),
         tuple(fence for each in fences for fence in each),
-        [candidates[name] for name in categories],
+        codes,
     )
-    return Roles(table, {name: _levels(data, name) for name in categories}, data.carried | left)
+    return Roles(table, {name: _levels(data, name) for name in categories}, data.carried | left | by_rule, blocks)

@@ -1,6 +1,6 @@
 """Turn the judgement of every cell into a verdict on each row, and the list of wrong cells."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,11 +109,11 @@ def _described(rows: Rows, cells: Listed, levels: Array, wrong: Array) -> Listed
     }
 
 
-def judge_table(rows: Rows, false_alarm: float) -> CellVerdict:
+def judge_table(rows: Rows, false_alarm: float, further: Iterable[Evidence] = ()) -> CellVerdict:
     """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error."""
     n = rows.values.shape[1]
     step = max(_BLOCK_CELLS // len(rows.values), 1)
-    evidence = [source(rows) for source in SOURCES]
+    evidence = [*further, *(source(rows) for source in SOURCES)]
     blocks = (_judge_block(rows.take(slice(start, start + step)), start, evidence) for start in range(0, n, step))
     known, cells = map(_joined, zip(*blocks, strict=True))
     tested = ~np.isnan(known["p_value"])

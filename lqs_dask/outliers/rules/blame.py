@@ -79,9 +79,7 @@ def _cell(outcome: Outcome, numbers: Numbers, rows: Array, name: str, step: floa
     written = np.rint(repairs / step) * step if step else repairs
 
     def obeys(others: Array) -> Array:
-        # A slip may have narrowed or widened the allowance in proportion.
-        widening = np.clip(np.abs(others / values), 1, 1e3) if rule.kind != "sum" else 1.0
-        return np.asarray(np.abs(rule.misses({**own, name: others})) <= np.maximum(allowed, allowed * widening))
+        return np.asarray(np.abs(rule.misses({**own, name: others})) <= allowed)
 
     for cause, others in _slips(values, written, step):
         fitting = np.isnan(undone) & obeys(others) & (others != values)

@@ -19,6 +19,7 @@ from .sample import Sample
 
 _SAMPLE_ROWS = 3000  # Chosen for speed,
 _MOST_COLUMNS = 150  # and so is this. Rules are sought among the first so many columns of numbers.
+_FEW_VALUES = 12  # A judgement: a term with no more is a fixed charge, which its equation tests well enough.
 _LARGEST = 1e100  # A larger value takes no part in the search.
 _COVERED_SHARE = 0.9  # A judgement: a column is left to its equation if that accounts for this share of its values.
 
@@ -29,7 +30,7 @@ class TableRules:
 
     outcomes: list[Outcome]
     steps: dict[str, float]
-    derived: list[str]  # The columns that an equation computes from others.
+    derived: list[str]  # The columns that are left to their equations.
     records: tuple[RuleRecord, ...]
     patterns: tuple[Pattern, ...]
 
@@ -67,7 +68,7 @@ def _pattern(data: Dataset, rule: Rule, found: MissingClass) -> Pattern:
     what = (
         f"miss the rule for {rule.subject!r} by exactly {by}" if by else f"do not follow the rule for {rule.subject!r}"
     )
-    return Pattern(f"{count:,} rows{where} {what}", rule.columns, tuple(data.rows[found.rows].tolist()), count)
+    return Pattern.of(f"{count:,} rows{where} {what}", rule.columns, data.rows[found.rows])
 
 
 def _is_derived(outcome: Outcome, classes: list[MissingClass], data: Dataset) -> bool:
@@ -76,6 +77,18 @@ def _is_derived(outcome: Outcome, classes: list[MissingClass], data: Dataset) ->
     covered = explained + broken >= _COVERED_SHARE * np.isfinite(data.named[outcome.rule.subject]).sum()
     has_sources = outcome.rule.is_equation and len(outcome.rule.columns) > 1
     return bool(has_sources and covered and explained >= NEARLY_ALL * (explained + broken))
+
+
+def _is_tariff(values: Array) -> bool:
+    """Say whether a column keeps to a few values of like size, as a fixed charge does."""
+    sizes = np.abs(values[np.isfinite(values)])
+    is_few = len(np.unique(sizes[:_SAMPLE_ROWS])) <= _FEW_VALUES
+    return bool(
+        is_few
+        and len(np.unique(sizes)) <= _FEW_VALUES
+        and sizes.max() <= 2 * np.quantile(sizes, 0.99)
+        and (sizes % 1).any()
+    )
 
 
 @np.errstate(all="ignore")
@@ -96,7 +109,8 @@ def rules_of(data: Dataset, options: Options) -> TableRules:
         if rule.kind != "declared" and outcome.broken.sum() > (1 - NEARLY_ALL) * tested:
             continue  # The sample misled.
         outcomes.append(outcome)
-        derived += [rule.subject] * _is_derived(outcome, classes, data)
+        if _is_derived(outcome, classes, data):
+            derived += [name for name in rule.columns if name == rule.subject or _is_tariff(numbers[name])]
         records.append(RuleRecord(rule.kind, rule.text, rule.columns, tested, int(outcome.broken.sum())))
         patterns += [_pattern(data, rule, each) for each in classes]
     return TableRules(outcomes, steps, derived, tuple(records), tuple(patterns))

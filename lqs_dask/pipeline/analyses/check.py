@@ -1,4 +1,4 @@
-"""Run a whole check: choose the columns, start from the MCD, find the rules, learn a shape, and judge every cell."""
+"""Run a whole check: find the rules, choose the columns, start from the MCD, learn a shape, and judge every cell."""
 
 import dataclasses
 
@@ -8,20 +8,23 @@ from ...core.numerics.coverage import default_coverage
 from ...core.options import Options
 from ...core.plans import SearchPlan, Sizes
 from ...dataset import Array, Dataset
-from ...documents.check import CheckDocument
+from ...documents.check import CheckDocument, Pattern
 from ...documents.observations import Observations
 from ...documents.plain import Values
 from ...documents.shape import Limits
 from ...errors import InputError, counted, listing
 from ...estimators.scatter.estimate import estimate_covariance
 from ...outliers.cells.broken_rules import with_rules
+from ...outliers.cells.evidence import slipped_blocks
 from ...outliers.cells.learning import choosing_rows, learn_cells
-from ...outliers.cells.roles import roles_of
+from ...outliers.cells.other_kinds import Recoding, mirror_returns, unwrap_angles, without_limits
+from ...outliers.cells.patterns import duplicates, shared_patterns, without_doubtful_slips, without_other_kinds
+from ...outliers.cells.roles import roles_of, with_id_as_category
+from ...outliers.cells.spreads import unlike_spreads
 from ...outliers.cells.start import start_of
 from ...outliers.cells.verdict import judge_table
 from ...outliers.rules.table import rules_of
 from ...search.engine.runner import Runner
-from ...tables.checked import ONLY_BY_RULE
 
 # Judgements.
 _LEAST_SPARE_ROWS = 5  # A check needs so many rows beyond its columns.
@@ -29,12 +32,13 @@ _MANY_OUTLIERS = 0.1  # A larger share of outliers may be another kind of row.
 _MANY_ALIKE = 5  # So many findings of one kind get a caution.
 
 
-def _cautions(findings: Observations, outliers: Array) -> list[str]:
+def _cautions(findings: Observations, outliers: Array, suggested: Array) -> list[str]:
     said = []
     for cause, what in (("not_a_number", "hold no finite number"), ("missing_code", "hold a code for a missing value")):
         if np.count_nonzero(alike := findings["cause"] == cause) >= _MANY_ALIKE:
             columns = listing(list(dict.fromkeys(findings["column"][alike])), 3)
             said.append(f"{counted(int(alike.sum()), 'cell')} in {columns} {what}; --missing-values can allow that")
+    outliers = outliers & np.isnan(suggested)  # Those that a slip explains are mistakes, however many.
     if not said and outliers.mean() > _MANY_OUTLIERS and outliers.sum() >= _MANY_ALIKE:
         said.append(
             f"{outliers.mean():.0%} of the rows are outliers, so they may be another kind of row and no mistakes; "
@@ -46,11 +50,21 @@ def _cautions(findings: Observations, outliers: Array) -> list[str]:
 class CheckAnalysis:
     """This is the check of one table. Making one refuses unfit data, and settles the role of each column."""
 
-    @np.errstate(over="ignore")
+    @np.errstate(all="ignore")
     def __init__(self, data: Dataset, options: Options) -> None:
         self.data = data
         self.options = options
-        self.roles = roles_of(data)
+        self.recoding = Recoding(data)
+        self.rules = None
+        if options.group_by is None and not options.by_first_rules:
+            self.recoding = without_limits(with_id_as_category(data, options.id if options.columns is None else None))
+            self.ruled = self.recoding.data
+            self.rules = rules_of(self.ruled, options)
+            mirror_returns(self.recoding)
+            unwrap_angles(self.recoding)
+            self.roles = roles_of(self.recoding.data, self.rules.derived, options.columns is None, finds_blocks=True)
+        else:
+            self.roles = roles_of(data)
         table = self.roles.table
         q, n = table.values.shape
         needed = q + _LEAST_SPARE_ROWS
@@ -66,20 +80,25 @@ class CheckAnalysis:
         roles = self.roles
         false_alarm = self.options.false_alarm
         mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
-        rules = rules_of(data, self.options) if self.options.group_by is None else None
-        table = roles.table.without(rules.derived if rules else ())
-        rows = learn_cells(table, self.start.among_all(mcd.observations["weight"] == 1))
-        verdict = judge_table(rows, false_alarm)
-        verdict = with_rules(verdict, rules, data) if rules else verdict
-        derived = {name: ONLY_BY_RULE for name in roles.table.columns if name not in table.columns}
+        rows = learn_cells(roles.table, self.start.among_all(mcd.observations["weight"] == 1))
+        verdict = judge_table(rows, false_alarm, slipped_blocks(rows, roles.blocks))
+        rules = self.rules
+        patterns: tuple[Pattern, ...] | None = None
+        of_spreads: list[str] = []
+        if rules:
+            verdict, kinds = without_other_kinds(self.recoding.restored(without_doubtful_slips(verdict)), data)
+            verdict = with_rules(verdict, rules, self.ruled)
+            patterns = (*rules.patterns, *self.recoding.patterns, *kinds)
+            patterns += (*shared_patterns(verdict.findings, self.ruled), *duplicates(data, rules.derived))
+            of_spreads += unlike_spreads(rows, dict(zip(roles.categories, roles.table.categories, strict=True)))
         positions = verdict.findings.pop("position")
         labels = None if data.labels is None else data.labels[positions]
         findings = Observations.of(data.rows[positions], labels, verdict.findings)
-        cautions = tuple(_cautions(findings, verdict.rows["verdict"] == "outlier"))
+        cautions = (*_cautions(findings, verdict.rows["verdict"] == "outlier", verdict.rows["suggested"]), *of_spreads)
         return CheckDocument(
             method=mcd.method,
             n=data.n,
-            p=len(table.columns),
+            p=mcd.p,
             h=mcd.h,
             breakdown=None,
             search=dataclasses.replace(mcd.search, best_subset=None),
@@ -95,9 +114,9 @@ class CheckAnalysis:
             shape=rows.shape,
             columns=tuple(rows.shape.columns),
             categories=roles.categories,
-            carried=Values(roles.carried | derived),
+            carried=Values(roles.carried),
             missing_cells=int(np.isnan(rows.values).sum()),
             findings=findings,
             rules=rules.records if rules else None,
-            patterns=rules.patterns if rules else None,
+            patterns=patterns,
         )

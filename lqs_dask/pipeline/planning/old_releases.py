@@ -121,6 +121,11 @@ class Origin:
         """Say whether groups of any number are judged by what they show together. A job of 0.3 goes on without."""
         return self.rules > 4
 
+    @property
+    def finds_rules(self) -> bool:
+        """Say whether a check looks for rules, codes and patterns. One of 0.3 goes on without."""
+        return self.rules > 4
+
     def plan(
         self, sizes: Sizes, options: Options, has_checkpoint: Callable[[str], object] = lambda name: False
     ) -> SearchPlan:

@@ -52,7 +52,8 @@ def _roles(result: CheckDocument) -> str:
 
 
 def _doubts(result: CheckDocument) -> str:
-    suspects = suspects_of(result)
+    in_patterns = [row for each in result.patterns or () for row in each.rows]
+    suspects = suspects_of(result) & ~np.isin(result.observations["row"], in_patterns)
     said = []
     if count := int(suspects.sum()):
         subject = "1 row is a suspect" if count == 1 else f"{count:,} rows are suspects"
@@ -71,7 +72,9 @@ def _doubts(result: CheckDocument) -> str:
 def _columns_table(result: CheckDocument, most: int) -> Table:
     counts = Counter(result.findings["column"].tolist())
     described = result.descriptives or {}
-    names = sorted(dict.fromkeys([*result.columns, *counts]), key=lambda name: -counts[name])
+    names = sorted(
+        dict.fromkeys([*result.columns, *filter(described.__contains__, counts)]), key=lambda name: -counts[name]
+    )
     rows = [
         (name, f"{counts[name]:,}", number(described[name].median), number(described[name].mad))
         for name in names[:most]
