@@ -155,7 +155,9 @@ def causes_in(clean, kind):
     for i in np.flatnonzero(wrong >= 0):
         found, true = findings.get((i, wrong[i]), {}), clean[i, wrong[i]]
         restored = kind == "missing_code" or abs(found.get("suggested", np.nan) - true) <= 0.02 * abs(true)
-        outcomes.append((bool(found), bool(found.get("cause")), found.get("cause") == kind and restored))
+        outcomes.append(
+            (bool(found), found.get("cause") not in (None, "breaks_rule"), found.get("cause") == kind and restored)
+        )
     return outcomes
 
 

@@ -1,5 +1,7 @@
 """A check finds the exact rules of a table, tests those that are declared, and blames a cell honestly."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,6 +131,16 @@ def test_columns_that_are_shuffled_or_only_agree_closely_have_no_rule(seed):
     table["height"] = random.normal(170, 10, len(table)).round()
     table["reported"] = (table.height + random.normal(0, 0.6, len(table))).round()
     assert lqs_dask.check(table).rules == ()
+
+
+def test_a_check_that_0_3_began_goes_on_with_the_columns_that_it_had(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("lqs_dask.pipeline.planning.old_releases.Origin.finds_rules", False)
+        first = lqs_dask.check(invoices(), out=tmp_path)
+    (tmp_path / "job.json").write_text(json.dumps(json.loads((tmp_path / "job.json").read_text()) | {"rules": 4}))
+    (tmp_path / "result.json").unlink()
+    again = lqs_dask.check(invoices(), out=tmp_path)
+    assert (again, again.rules, "total" in again.columns, again.run["ranges"]) == (first, None, True, 0)
 
 
 def test_declared_rules_from_the_command_line_and_a_job_file(tmp_path, cli):
