@@ -24,6 +24,17 @@ def table(seed):
     return frame.assign(name=[f"é{k}" for k in range(59)] + [None], t=10**18 + random.permutation(60) * 1001)
 
 
+def test_batches_that_another_job_judged_together_are_not_taken_up(tmp_path):
+    def run(seed):
+        return lqs_dask.fit(table(seed), response="y", predictors="x", group_by="g", out=tmp_path / str(seed))
+
+    first, _ = run(0), run(1)
+    shutil.copytree(tmp_path / "1" / "checkpoints", tmp_path / "0" / "checkpoints", dirs_exist_ok=True)
+    (tmp_path / "0" / "result.json").unlink()
+    again = run(0)
+    assert (again, again.run["resumed_subsets"]) == (first, 0)
+
+
 @pytest.mark.parametrize(
     ("files", "grouped"),
     [
@@ -36,7 +47,8 @@ def table(seed):
 )
 def test_a_file_of_another_job_is_an_error(files, grouped, tmp_path):
     def run(seed):
-        return lqs_dask.fit(table(seed), response="y", predictors="x", group_by=grouped, out=tmp_path / str(seed))
+        options = {"response": "y", "predictors": "x", "group_by": grouped, "errors": "normal"}
+        return lqs_dask.fit(table(seed), **options, out=tmp_path / str(seed))
 
     run(0), run(1)
     for path in (tmp_path / "1").glob(files):

@@ -10,7 +10,7 @@ from ...core.methods import Searched
 from ...core.numerics.ordering import total
 from ...core.options import Options
 from ...dataset import Array
-from ...search.kernels.criteria import CRITERIA, LQS, Scoring
+from ...search.kernels.criteria import CRITERIA, LQS, LTS, Scoring
 from ...search.kernels.regression.small_groups import new_room, small_fits
 from ...search.kernels.scatter.small_groups import new_simplex, small_ellipsoids
 from .fits import NEARLY_EXACT, StackEstimate
@@ -26,7 +26,8 @@ def suits(options: Options) -> bool:
     """Say whether the options leave the choice of the search to us, and ask for nothing that only a document holds."""
     further = options.one_step or options.test or options.second_minimum or options.subsets
     by_ellipsoid = options.distance_method is None or options.distance_method.searched is Searched.ELLIPSOIDS
-    return options.method in ("lqs", "lts") and options.search == "auto" and by_ellipsoid and not further
+    is_trimmed = CRITERIA.get(options.method) in (LQS, LTS)
+    return is_trimmed and options.search == "auto" and by_ellipsoid and not further
 
 
 def draws_for(size: int) -> int:

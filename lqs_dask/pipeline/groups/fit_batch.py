@@ -21,6 +21,7 @@ from ...outliers.groups.judging import can_be_judged, judge_stack
 from ...outliers.groups.price_lists import are_lists
 from ...outliers.groups.stacks import Stack, complete_rows, stacks_of
 from ...outliers.groups.verdicts import StackVerdict
+from ...outliers.regression.verdict import with_cautions_of_rows
 from ..work import in_users_units
 from .batch import Batch
 
@@ -130,6 +131,8 @@ class FitBatch(Batch):
                     listed = {"calibrated_p_value": own.pop("calibrated_p_value")}
                     if verdict.is_shared:
                         result = with_shared_verdict(result, analysis.problem, self.options, shape, own, records)
+                        if self.groups.pools and not self.groups.many:
+                            result = with_cautions_of_rows(result, analysis.problem)
                     self.tables.add_document(
                         int(some.groups[positions[j]]), result, listed, {"doubt": records["doubt"]}
                     )

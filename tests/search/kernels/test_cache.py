@@ -68,6 +68,7 @@ lqs_dask.fit(*samples.linear(0, 150, 2), search="all", diagnostics=False)
 for n in (12, 60, 20_000):
     lqs_dask.covariance(samples.linear(0, n, 2)[0], method="mcd")
 lqs_dask.fit(audits.audit(100, 6)[0], response="y", group_by="group")
+lqs_dask.fit(audits.audit(100, 9)[0] | {"z": samples.linear(0, 900, 1)[1]}, response="y", group_by="group")
 assert {each for each in gc.get_objects() if type(each) is Kernel} == set(examples())
 print([kernel.name for kernel in examples() if kernel.dispatcher is None])
 """
