@@ -7,6 +7,7 @@ import numpy as np
 from ...core.options import Options
 from ...dataset import Array
 from ...documents.many_groups import SharedShape
+from ..learning.fences import code_fences
 from .price_lists import are_lists
 from .stacks import MOST_SHARING_ROWS, Stack
 from .verdicts import StackVerdict, list_verdict, plain_verdict, shared_verdict
@@ -21,6 +22,13 @@ def can_be_judged(stack: Stack, shape: SharedShape, pools: bool) -> Array:
     if fitted.any():
         fitted &= (True if pools else ~stack.tied()) & (True if shape.is_plain else stack.suited_to(shape))
     return np.asarray(fitted | are_lists(shape.lists, stack.predictors, stack.y))
+
+
+def hold_codes(stack: Stack) -> Array:
+    """Return a mask of the groups with a code for a missing value, such as -9999. Only a group alone allows for one."""
+    columns = {**stack.predictors, "": stack.y}
+    groups = ({name: values[k] for name, values in columns.items()} for k in range(len(stack.y)))
+    return np.array([bool(code_fences(each)) for each in groups], bool)
 
 
 def judge_stack(

@@ -17,10 +17,8 @@ from ...estimators.regression.problem import Problem
 from ..cautions import sentences as cautions
 from ..cautions.levels import level_cautions
 from ..learning.columns import bounds
-from ..learning.fences import code_fences
 from ..learning.learned import Learned
 from ..model.expectations import Expectations, expectations, limit_over
-from ..model.terms import fenced_off
 from ..model.verdicts import with_verdict
 from .assumptions import CheckedResiduals, cluster_caution, error_cautions, is_uneven, plain_residuals, shaped_residuals
 from .capture import idle_cluster
@@ -127,12 +125,11 @@ def _by_best_model(result: FitDocument, problem: Problem, plain: Plain, false_al
 
 
 def with_cautions_of_rows(result: FitDocument, problem: Problem) -> FitDocument:
-    """Add the cautions on codes, levels, order and influence to a group that was judged by what the groups share."""
+    """Add the cautions on levels, order and influence to a group that was judged by what the groups share."""
     data = problem.data
     table = result.observations
     kept = table["verdict"] != "outlier"
-    fences = [each for each in code_fences(data.named) if not kept[fenced_off([each], data.named, data.n)].any()]
-    said = cautions.fenced(fences, data.named, data.rows)
+    said = []
     if result.shape and not result.shape.usual:  # A price list has no fit whose residuals could be doubted.
         residuals = shaped_residuals(problem, result.shape, kept)
         said += level_cautions(data, ~kept, table)

@@ -17,7 +17,7 @@ from ...estimators.stacks.fits import StackEstimate, estimates_of, finish_fits
 from ...estimators.stacks.leverage import Ellipsoids, leverage_of
 from ...estimators.stacks.standardised import StandardisedStack
 from ...outliers.groups.documents import with_shared_verdict
-from ...outliers.groups.judging import can_be_judged, judge_stack
+from ...outliers.groups.judging import can_be_judged, hold_codes, judge_stack
 from ...outliers.groups.price_lists import are_lists
 from ...outliers.groups.stacks import Stack, complete_rows, stacks_of
 from ...outliers.groups.verdicts import StackVerdict
@@ -145,6 +145,8 @@ class FitBatch(Batch):
             self.runner.check()
             with np.errstate(all="ignore"):
                 stack = stack.take(can_be_judged(stack, self.shape, self.groups.pools))
+                if not self.groups.many:
+                    stack = stack.take(~hold_codes(stack) | are_lists(self.shape.lists, stack.predictors, stack.y))
                 for add in (self._add_lines, self._add_sampled, self._add_documents):
                     add(stack.take(~self.tables.done[stack.groups]))
         dropped = ~complete_rows(self.selection) & self.tables.stacked[self.places]
