@@ -1,4 +1,4 @@
-"""These records hold what a job learned from all its groups together, beside the form of their fits."""
+"""Record what a job learned from all its groups together, beside the form of their fits."""
 
 from dataclasses import dataclass
 

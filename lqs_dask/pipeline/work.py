@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.locations import STANDARD_INPUT
+from ..core.numerics.blas import one_blas_thread
 from ..core.numerics.descriptives import descriptives
 from ..core.options import Options
 from ..core.plans import SearchPlan
@@ -104,7 +105,8 @@ class Work:
         """Return the analysis of a job that has no groups."""
         assert isinstance(self.data, Dataset)
         old_check = self.options.analysis == "check" and not self.origin.finds_rules
-        return analysis_of(self.data, dataclasses.replace(self.options, by_first_rules=old_check))
+        with one_blas_thread():  # The plan may ask first, and the bits must not depend on who does.
+            return analysis_of(self.data, dataclasses.replace(self.options, by_first_rules=old_check))
 
     def identity(self) -> dict[str, Any]:
         """Return what a job directory is tied to: the content of the data, and the options that matter."""

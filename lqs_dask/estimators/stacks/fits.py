@@ -24,7 +24,7 @@ _LOST_DIGITS = 1e-11  # Centring lays bare rounding error of more than this.
 
 
 class StackEstimate(NamedTuple):
-    """These are the robust fits of a stack, standardised. An `irregular` group has none."""
+    """An estimate holds the standardised robust fit of each group in a stack. An `irregular` group has none."""
 
     coefficients: Array  # [term, group, 1].
     objective: Array
@@ -35,7 +35,7 @@ class StackEstimate(NamedTuple):
 
 @dataclass(frozen=True)
 class StackFits:
-    """These are the finished fits of a stack. Each array has a line for each group."""
+    """The finished fits of a stack are held in arrays that have a line for each group."""
 
     columns: dict[str, Array]  # Of the observations.
     estimates: dict[str, Array]

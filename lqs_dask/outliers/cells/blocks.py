@@ -17,7 +17,7 @@ _FACTORS = (10.0, 100.0, 1000.0, 0.1, 0.01, 0.001)
 
 
 class Block(NamedTuple):
-    """These cells of one column become ordinary when they are multiplied by the `factor`."""
+    """A block is some cells of one column that become ordinary when they are multiplied by one `factor`."""
 
     rows: Array  # A mask.
     factor: float
@@ -33,16 +33,18 @@ def _splits(values: Array) -> Iterator[Block]:
     if 2 * low > high - low:
         yield Block(sign * values < 0, -1.0)
     middle = np.median(usual)
+    sizes = np.where(sign * values > 0, sign * values, np.nan)
     for factor in _FACTORS:
-        distances = np.abs(np.log10(np.where(sign * values > 0, sign * values, np.nan) * factor / middle))
+        distances = np.abs(np.log10(sizes * factor / middle))
         if not np.any((distances > 0.4) & (distances < 0.6)):
             yield Block(distances < 0.5, factor)
 
 
 def _fits(values: Array, block: Block) -> bool:
+    if (count := block.rows.sum()) < _FEWEST_CELLS:
+        return False
     others = values[~block.rows & ~np.isnan(values)]
-    count = block.rows.sum()
-    if not _FEWEST_CELLS <= count <= _MOST_CELLS * (count + len(others)) or len(np.unique(others)) < _FEWEST_VALUES:
+    if count > _MOST_CELLS * (count + len(others)) or len(np.unique(others)) < _FEWEST_VALUES:
         return False
     undone = values[block.rows] * block.factor
     low, first, last, high = np.quantile(others, [0.01, 0.1, 0.9, 0.99])

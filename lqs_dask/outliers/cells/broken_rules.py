@@ -12,7 +12,7 @@ from ...documents.check import CELL_KEYS, RULE_KEYS, object_column
 from ..rules.blame import blame_of
 from ..rules.rule import Outcome
 from ..rules.table import TableRules
-from .verdict import CellVerdict, Listed, tidy
+from .verdict import CellVerdict, Listed, tidy, without_slips
 
 _UNUSUAL_P_VALUE = 1e-3  # A judgement: a cell under this is a witness in the blame for a broken rule.
 _NO_SLIPS = ("missing_code", "not_a_number")
@@ -74,9 +74,7 @@ def _cleared(cells: Listed, positions: Array, outcomes: list[Outcome]) -> Listed
     for name in {name for each in outcomes for name in each.rule.columns}:
         own = np.flatnonzero(cells["column"] == name)
         obeying[own] = _counts(outcomes, name, positions[own])[1] > 0
-    obeying &= ~np.isin(cells["cause"].astype(str), _NO_SLIPS)
-    causes = np.where(obeying, np.array(None), cells["cause"])
-    return cells | {"cause": causes, "suggested": np.where(obeying, np.nan, cells["suggested"])}
+    return without_slips(cells, obeying & ~np.isin(cells["cause"].astype(str), _NO_SLIPS))
 
 
 def _superseded(findings: Listed, of_rules: Listed) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ...dataset import Array, Dataset
 from ...documents.check import Pattern
 from ...errors import listing
-from .verdict import CellVerdict, Listed
+from .verdict import CellVerdict, Listed, without_slips
 
 # Judgements.
 _FEWEST_ROWS = 3
@@ -58,9 +58,7 @@ class Recoding:
             cells["value"][own] = (cells["value"][own] - turns[positions[own]]).round(10)
             for key in ("expected", "expected_low", "expected_high"):
                 cells[key][own] %= _CIRCLE
-            undone = own & (turns[positions] != 0) & ~np.isnan(cells["suggested"])
-            cells["suggested"][undone] = np.nan
-            cells["cause"][undone] = None
+            cells = without_slips(cells, own & (turns[positions] != 0) & ~np.isnan(cells["suggested"]))
         return cells
 
 

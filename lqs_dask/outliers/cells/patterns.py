@@ -8,7 +8,7 @@ import numpy as np
 from ...dataset import Array, Dataset
 from ...documents.check import CELL_KEYS, Pattern
 from ...errors import counted
-from .verdict import CellVerdict, Listed
+from .verdict import CellVerdict, Listed, without_slips
 
 # Judgements, which benchmarks/rules.py tests.
 _MANY_ALIKE = 5  # Findings.
@@ -41,11 +41,7 @@ def without_doubtful_slips(verdict: CellVerdict) -> CellVerdict:
         wrong = np.zeros(len(cells["column"]), bool)
         for name, sign in doubted:
             wrong |= (cells["column"] == name) & (np.sign(cells["value"] - cells["expected"]) == sign)
-        wrong &= ~np.isnan(cells["suggested"])
-        return cells | {
-            "cause": np.where(wrong, np.array(None), cells["cause"]),
-            "suggested": np.where(wrong, np.nan, cells["suggested"]),
-        }
+        return without_slips(cells, wrong & ~np.isnan(cells["suggested"]))
 
     return CellVerdict(withheld(verdict.rows), withheld(findings), verdict.limit)
 

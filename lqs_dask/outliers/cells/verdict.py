@@ -79,6 +79,12 @@ def tidy(values: Array) -> Array:
     return values
 
 
+def without_slips(cells: Listed, withheld: Array) -> Listed:
+    """Return some cells with no cause and no suggested value where a mask says so."""
+    causes = np.where(withheld, np.array(None), cells["cause"])
+    return cells | {"cause": causes, "suggested": np.where(withheld, np.nan, cells["suggested"])}
+
+
 def _bounds_of(values: Array) -> tuple[float | None, float | None]:
     if not len(values):
         return None, None

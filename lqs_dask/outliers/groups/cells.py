@@ -34,7 +34,7 @@ Listed = dict[str, Array]
 
 @dataclass(frozen=True)
 class TestedStack:
-    """These are the cells of a stack of groups, ``[group, row, column]``, each tested against the rest of its row."""
+    """A tested stack holds the test of each cell against the rest of its row, as ``[group, row, column]``."""
 
     columns: dict[str, SharedColumn]
     values: Array

@@ -30,7 +30,7 @@ _SLIP_LOG = 1.5  # A value that is so far under its median on the log scale may 
 
 
 class CellStack(NamedTuple):
-    """These are groups with the same number of rows. Values are ``[group, row, column]``."""
+    """A stack holds groups with the same number of rows. Its values are ``[group, row, column]``."""
 
     groups: Array
     positions: Array  # Of their rows in the selection.
@@ -39,7 +39,7 @@ class CellStack(NamedTuple):
 
 @dataclass(frozen=True)
 class SharedColumns:
-    """These are the measured columns of a job, and the effects of its categories on their transformed values."""
+    """A job's groups share its measured columns, and the effects of its categories on their transformed values."""
 
     columns: dict[str, SharedColumn]
     effects: dict[str, Array]  # Of each category, as ``[level, column]``. The last level is that of a gap.

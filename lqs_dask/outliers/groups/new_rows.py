@@ -73,7 +73,7 @@ def _distances(moments: Array, design: Array) -> Array:
 
 @dataclass(frozen=True)
 class _NewRows:
-    """These are new rows of groups that were fitted in stacks. Each is a stack of one, so arrays are ``[row, 1]``."""
+    """Each new row of a group that was fitted in a stack is a stack of one, so its arrays are ``[row, 1]``."""
 
     result: ManyGroupsDocument
     positions: Array  # Of their groups in the result's tables.

@@ -16,7 +16,7 @@ _MANY_ZEROS = 20  # A judgement: so many outliers that are only a zero would bur
 
 @dataclass(frozen=True)
 class Shoulder:
-    """These are the numbers of rows in each bin of p-values, but for the outliers that are only a zero."""
+    """A shoulder counts the rows in each bin of p-values, but for the outliers that are only a zero."""
 
     of_fits: Array
     of_lists: Array

@@ -85,8 +85,9 @@ def _cell(outcome: Outcome, numbers: Numbers, rows: Array, name: str, step: floa
         fitting = np.isnan(undone) & obeys(others) & (others != values)
         causes[fitting] = cause
         undone[fitting] = others[fitting]
-    repairs = np.where(np.isnan(undone), np.where(obeys(written), written, repairs), undone)
-    is_written = obeys(written) | ~np.isnan(undone) | (step < 1)
+    rounded_obeys = obeys(written)
+    repairs = np.where(np.isnan(undone), np.where(rounded_obeys, written, repairs), undone)
+    is_written = rounded_obeys | ~np.isnan(undone) | (step < 1)
     causes[strange & np.array([is_code(value) for value in np.nan_to_num(values).tolist()], bool)] = "missing_code"
     return _Cell(repairs, is_written & (repairs >= low) & (repairs <= high), strange, causes, undone)
 

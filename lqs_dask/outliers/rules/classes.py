@@ -19,7 +19,7 @@ _BROKEN_IN_A_LEVEL = 0.5  # A rule does not apply in a level where this share of
 
 
 class MissingClass(NamedTuple):
-    """These rows miss an equation by the value of a `column`, by one `amount`, or else because of their level."""
+    """A class of rows misses an equation by the value of a `column`, by one `amount`, or because of its level."""
 
     rows: Array  # A mask.
     column: str | None = None

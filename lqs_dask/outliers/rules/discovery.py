@@ -66,7 +66,8 @@ def discovered(sample: Sample, declared: list[Rule]) -> list[Rule]:
 
     if len(sample.names) > 1:
         for rule in _equations(sample):
-            found += [rule] * is_new(rule)
+            if is_new(rule):
+                found.append(rule)
     found += list(filter(is_new, inequalities.orders(sample)))[:_MOST_ORDERS]
     bounded = [each.columns for each in declared]
     return found + [rule for rule in inequalities.bounds(sample) if rule.columns not in bounded]

@@ -77,11 +77,6 @@ class Rule:
         found[not_finite] = np.nan
         return found
 
-    def sensitivity(self, numbers: Numbers, name: str, change: Array | float) -> Array:
-        """Return how far the miss moves when one column changes by so much."""
-        moved = self.misses({**numbers, name: numbers[name] + change})
-        return np.nan_to_num(np.abs(moved - self.misses(numbers)))
-
 
 @dataclass(frozen=True)
 class Outcome:
@@ -95,10 +90,15 @@ class Outcome:
     is_exact: bool  # Whether nothing but the rule's subject was rounded.
 
 
-def _allowances(rule: Rule, numbers: Numbers, steps: Mapping[str, float]) -> list[Array]:
+def _allowances(rule: Rule, numbers: Numbers, misses: Array, steps: Mapping[str, float]) -> list[Array]:
     """Return ever looser allowances: for the subject's rounding, short floats, rounded decimals, and every term."""
-    rounding = {name: rule.sensitivity(numbers, name, steps[name] / 2) for name in rule.columns}
-    single = sum(rule.sensitivity(numbers, name, _SINGLE_ERROR * numbers[name]) for name in rule.columns)
+
+    def effect_of(name: str, change: Array | float) -> Array:
+        moved = rule.misses({**numbers, name: numbers[name] + change})
+        return np.nan_to_num(np.abs(moved - misses))
+
+    rounding = {name: effect_of(name, steps[name] / 2) for name in rule.columns}
+    single = sum(effect_of(name, _SINGLE_ERROR * numbers[name]) for name in rule.columns)
     floats = single * (_FLOAT_ERROR / _SINGLE_ERROR)
     if not rule.is_equation:
         return [np.asarray(floats)]
@@ -110,7 +110,7 @@ def _allowances(rule: Rule, numbers: Numbers, steps: Mapping[str, float]) -> lis
 def outcome_of(rule: Rule, numbers: Numbers, steps: Mapping[str, float]) -> Outcome:
     """Test every row with the tightest allowance that the table bears out, so that an exact sum may not miss by 1."""
     misses = rule.misses(numbers)
-    allowances = _allowances(rule, numbers, steps)
+    allowances = _allowances(rule, numbers, misses, steps)
     if rule.is_equation:
         passed = [np.abs(misses) <= each for each in allowances]
     else:

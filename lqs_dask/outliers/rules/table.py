@@ -26,7 +26,7 @@ _COVERED_SHARE = 0.9  # A judgement: a column is left to its equation if that ac
 
 @dataclass(frozen=True)
 class TableRules:
-    """These are the rules of a table, with how each fared."""
+    """A table's rules are held with how each fared in its rows, and with the patterns of those that miss."""
 
     outcomes: list[Outcome]
     steps: dict[str, float]
