@@ -148,24 +148,32 @@ def ranking(pool, tables):
 
 
 def causes_in(clean, kind):
-    """For each planted cell: whether it is a finding, whether it has a cause, and whether that restores it."""
+    """For each planted cell: whether it is found, has a cause, the right one, a suggestion, and the right one."""
     X, wrong = spoiled(clean, kind, 1)
     findings = {(each["row"] - 1, int(each["column"][1:]) - 1): each for each in checked(X).findings}
     outcomes = []
     for i in np.flatnonzero(wrong >= 0):
         found, true = findings.get((i, wrong[i]), {}), clean[i, wrong[i]]
-        restored = kind == "missing_code" or abs(found.get("suggested", np.nan) - true) <= 0.02 * abs(true)
-        outcomes.append(
-            (bool(found), found.get("cause") not in (None, "breaks_rule"), found.get("cause") == kind and restored)
-        )
+        suggested = found.get("suggested", np.nan)
+        named = found.get("cause") not in (None, "breaks_rule")
+        restored = abs(suggested - true) <= 0.02 * abs(true)
+        outcomes.append((bool(found), named, found.get("cause") == kind, suggested == suggested, restored))
     return outcomes
 
 
 def causes(pool, tables):
-    row("Planted", "found, % of cells", "with a cause, % of those", "right, % of those")
+    row(
+        "Planted",
+        "found, % of cells",
+        "with a cause, % of those",
+        "right, % of those",
+        "with a suggestion, % of found",
+        "right, % of those",
+    )
     for kind in SLIPS:
-        found, named, right = np.concatenate(pool.starmap(causes_in, [(X, kind) for X in tables])).T
-        row(kind, percent(found.mean()), percent(named[found].mean()), percent(right[named].mean()))
+        found, named, right, suggests, restored = np.concatenate(pool.starmap(causes_in, [(X, kind) for X in tables])).T
+        shares = found, named[found], right[named], suggests[found], restored[suggests]
+        row(kind, *(percent(each.mean()) if len(each) else "-" for each in shares))
     shares = [np.mean(each.observations["verdict"] == "outlier") for each in pool.map(checked, tables)]
     print(
         f"as they are, {percent(np.mean(np.array(shares) > 0))}% of the tables get an outlier, and "

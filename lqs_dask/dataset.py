@@ -61,6 +61,7 @@ DATE = Reading("date", "days since 1970")
 TIMESTAMP = Reading("timestamp", "seconds since 1970")
 TIME = Reading("time", "seconds since midnight")
 DURATION = Reading("duration", "seconds")
+TIME_UNITS = {DATE: "D", TIMESTAMP: "s"}  # As NumPy names them.
 
 
 def meanings(read_as: Mapping[str, Reading] | None, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:
@@ -78,6 +79,7 @@ class Context:
 
     values: Array
     levels: tuple[str, ...] | None  # The values are positions in these. None for a date.
+    reading: Reading = NUMBER
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class Dataset:
     carried: dict[str, str] = field(default_factory=dict)  # The columns that a check left unread, and why.
     checksums: dict[str, int] = field(default_factory=dict)  # Of each column as it was read, with every row.
     input_digest: str | None = None  # Of the columns behind a formula, if it computes terms from them.
+    keys_and_dates: dict[str, Context] = field(default_factory=dict)  # Of a check, which does not judge them.
 
     @property
     def n(self) -> int:
@@ -136,6 +139,16 @@ class Dataset:
         named += [(str(self.response), self.y)] if with_response else []
         return [(values, self.remainders.get(name)) for name, values in named]
 
+    def spelt(self, name: str, value: float) -> str:
+        """Spell a value of one of a check's columns as its user knows it: a level, a date or a number."""
+        if not np.isfinite(value):
+            return "no number"
+        if name in self.categories:
+            return self.categories[name][int(value)]
+        if (unit := TIME_UNITS.get(self.read_as.get(name, NUMBER))) and abs(value) < 1e12:
+            return str(np.datetime64(round(value), unit)).replace("T", " ")  # type: ignore[call-overload]
+        return f"{value:.12g}"
+
     def rounded(self) -> "Dataset":
         """Return the dataset with its values as floats hold them."""
         return replace(self, remainders={})
@@ -151,6 +164,7 @@ class Dataset:
             *self.remainders.values(),
             self.weights,
             *self.other_responses.values(),
+            *(each.values for each in self.keys_and_dates.values()),
         ):
             if array is not None:
                 digest.update(np.ascontiguousarray(array, "<f8").ravel().data)

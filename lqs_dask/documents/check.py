@@ -15,6 +15,7 @@ from .shape import CovarianceShape
 # What is said of one cell, in a finding and in the row that it is blamed for.
 CELL_KEYS = ("column", "value", "expected", "expected_low", "expected_high", "cause", "suggested")
 RULE_KEYS = ("rule", "candidates")  # What is also said of it, where rules were tested.
+REASON_KEYS = ("why", "written")  # Only a finding has these, and only in a check of a whole table.
 _KINDS: dict[str, Any] = {"row": np.int64, "id": object, "column": object, "cause": object}
 
 
@@ -57,6 +58,9 @@ class CheckDocument(AnalysisDocument):
     shape: CovarianceShape
     rules: tuple[RuleRecord, ...] | None = stored_if_set(None)  # None for a group, and in a result of 0.3.
     patterns: tuple[Pattern, ...] | None = stored_if_set(None)
+    own_spreads: dict[str, str] | None = stored_if_set(
+        None
+    )  # Columns whose spread differs by level, with the category.
 
     @property
     def format(self) -> int:
@@ -78,5 +82,6 @@ def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules:
     """Rebuild the table of findings from its stored records."""
     keys = ("row", *["id"] * with_id, *CELL_KEYS)
     columns = {key: np.array([each[key] for each in records], _KINDS.get(key, float)) for key in keys}
-    of_rules = {key: object_column([each[key] for each in records]) for key in RULE_KEYS if with_rules}
+    keys_with_rules = (*RULE_KEYS, *REASON_KEYS)
+    of_rules = {key: object_column([each.get(key) for each in records]) for key in keys_with_rules if with_rules}
     return Observations(columns | of_rules)

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from ..dataset import DATE, TIMESTAMP, Array, Dataset, Reading, dummy_name
+from ..dataset import TIME_UNITS, Array, Dataset, Reading, dummy_name
 from ..documents.common import Document
 from ..documents.excerpt import Excerpt
 from ..report.choice import rows_to_keep
 from ..tables.columns import Column
 from ..tables.formulas.inverses import undone
 from ..tables.selection import Selection
-
-_TIME_UNITS = {DATE: "D", TIMESTAMP: "s"}
 
 
 def _category(data: Dataset, name: str, positions: Array) -> Column | None:
@@ -41,9 +39,9 @@ def _readable(column: Column, reading: Reading | None) -> Array:
     present = np.isfinite(column.values)
     if column.levels is not None:
         return np.array([*column.levels, None], object)[np.where(present, column.values, -1).astype(np.int64)]
-    if reading not in _TIME_UNITS:
+    if reading not in TIME_UNITS:
         return column.values
-    moments = np.where(present, column.values, 0).astype(np.int64).astype(f"datetime64[{_TIME_UNITS[reading]}]")
+    moments = np.where(present, column.values, 0).astype(np.int64).astype(f"datetime64[{TIME_UNITS[reading]}]")
     return np.where(present, moments.astype(str).astype(object), np.array(None))
 
 

@@ -53,7 +53,9 @@ def _dataset_parts(data: Dataset) -> tuple[dict[str, Any], dict[str, Array | Non
     arrays = {f"values {k}": values for k, values in enumerate(data.columns)} | {"y": data.y, "weights": data.weights}
     arrays |= {f"response {k}": values for k, values in enumerate(data.other_responses.values())}
     arrays |= {f"remainders {k}": values for k, values in enumerate(data.remainders.values())}
-    return facts | {"remainders": list(data.remainders)}, arrays
+    arrays |= {f"key {k}": each.values for k, each in enumerate(data.keys_and_dates.values())}
+    keys = [[name, each.levels, each.reading] for name, each in data.keys_and_dates.items()]
+    return facts | {"remainders": list(data.remainders)} | ({"keys_and_dates": keys} if keys else {}), arrays
 
 
 def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array | None]]:
@@ -113,9 +115,13 @@ def _dataset(header: dict[str, Any], arrays: dict[str, Array]) -> Dataset:
     for k in range(len(columns)):
         columns[k] = arrays.pop(f"values {k}")
     remainders = {name: arrays[f"remainders {k}"] for k, name in enumerate(header["remainders"])}
-    given = {"y": arrays.get("y"), "labels": arrays.get("labels"), "remainders": remainders}
+    given: dict[str, Any] = {"y": arrays.get("y"), "labels": arrays.get("labels"), "remainders": remainders}
     others = {name: arrays[f"response {k}"] for k, name in enumerate(header["other_responses"])}
     given |= {"weights": arrays.get("weights"), "other_responses": others, "rows": arrays["rows"].astype(np.int64)}
+    given["keys_and_dates"] = {
+        name: Context(arrays[f"key {k}"], levels and tuple(levels), from_plain(Reading, reading))
+        for k, (name, levels, reading) in enumerate(header.get("keys_and_dates", ()))
+    }
     data: Dataset = from_plain(Dataset, header, columns=columns, context=_context(header, arrays), **given)
     return data
 

@@ -15,17 +15,23 @@ from .sheet import Sheet
 _SMALLEST_P = 1e-30  # The axis of the index plot ends here.
 
 
+def _has_numbers(result: CheckDocument, name: str) -> bool:
+    """Say whether a column can be plotted. A rule may also name a key or a date."""
+    kept = result.excerpt.columns if result.excerpt else {}
+    return name in result.columns or (name in kept and kept[name].dtype != object)
+
+
 def columns_to_plot(result: CheckDocument) -> list[str]:
     """List the columns with wrong cells, from that of the worst. With none, give that of the worst row."""
-    return list(dict.fromkeys(result.findings["column"])) or [
-        result.observations["column"][result.observations["rank"].argmin()]
-    ]
+    worst = result.observations["column"][result.observations["rank"].argmin()]
+    names = dict.fromkeys(result.findings["column"] if len(result.findings) else [worst])
+    return [name for name in names if _has_numbers(result, name)] or [result.columns[0]]
 
 
 def _partner(result: CheckDocument, column: str) -> str | None:
     if column not in result.columns:  # Only a rule tests it.
         others = (name for rule in result.rules or () if column in rule.columns for name in rule.columns)
-        return next((name for name in others if name != column), None)
+        return next((name for name in others if name != column and _has_numbers(result, name)), None)
     scatter = np.array(result.shape.scatter)
     k = result.columns.index(column)
     closeness = np.where(np.arange(result.p) == k, -1.0, np.abs(scatter[k]) / np.sqrt(np.diag(scatter)))
@@ -63,6 +69,8 @@ def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> Non
         raise InputError(f"{column!r} was not judged{suggestion(column, result.columns)}")
     if result.excerpt is None:
         raise Unavailable("this result was stored without its values")
+    if not _has_numbers(result, column):
+        raise Unavailable("keys and dates are not plotted")
     partner = _partner(result, column)
     values = result.excerpt.at(rows)
     x, y = rows.astype(float) if partner is None else _numbers(values[partner]), _numbers(values[column])

@@ -102,7 +102,7 @@ class _Writer:
         sheet = self.book.add_worksheet(title)
         row = 0
         for k, name in enumerate(names):
-            sheet.set_column(k, k, 45 if name.endswith("reason") else min(max(len(name) + 3, 12), 30))
+            sheet.set_column(k, k, 45 if name.endswith(("reason", "why")) else min(max(len(name) + 3, 12), 30))
             self.text(sheet, 0, k, name, self.format(bold=True, bottom=1))
         for row, values in enumerate(lines, 1):
             fills = marks.get(row - 1, {})

@@ -60,4 +60,7 @@ def worklist_of(ours: pa.Table, findings: Observations | None) -> Worklist:
         cells = Observations({key: findings[key]}).to_arrow()[key].cast(lines[key].type)
         joined = pa.chunked_array([*cells.chunks, *lines[key][len(findings) :].chunks], cells.type)
         lines = lines.set_column(lines.column_names.index(key), key, joined)
+    if findings is not None and "why" in findings:
+        reasons = pa.array([*findings["why"], *[None] * (len(lines) - len(findings))], pa.string())
+        lines = lines.add_column(lines.column_names.index("suggested") + 1, "why", reasons)
     return Worklist(lines.add_column(0, "row", pa.array(positions + 1)), positions)

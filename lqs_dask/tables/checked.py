@@ -1,7 +1,9 @@
-"""Choose the columns that a check reads: measurements and categories, but no identifiers, dates or free text."""
+"""Choose the columns that a check reads: measurements and categories, and the keys and dates that rules may name."""
 
+import contextlib
 import dataclasses
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +27,9 @@ _IDENTIFIER = re.compile(
 _IN_SEQUENCE = 0.8
 ONLY_BY_RULE = "tested only by its rule"
 _NAME_IT = "judged only if named in --columns"
+_TIME_OR_AMOUNT = f"a date, a time or an amount with a unit, {_NAME_IT}"
+_NUMBERING = f"an identifier, {_NAME_IT}"
+_FREE_TEXT = "an identifier or free text"
 
 
 def _is_identifier(column: Column) -> bool:
@@ -50,10 +55,10 @@ def _unasked(reader: Reader, name: str, column: str) -> Column | str:
             return read
     elif not is_category(reader, column):
         plain = reader.is_text(column) or pa.types.is_temporal(reader.source.types[column])
-        return f"a date, a time or an amount with a unit, {_NAME_IT}" if plain else "neither numbers nor text"
+        return _TIME_OR_AMOUNT if plain else "neither numbers nor text"
     levels = pc.count_distinct(labels(name, reader.array(column))).as_py()
     if levels > min(_MOST_LEVELS, reader.source.rows / _ROWS_FOR_A_LEVEL):
-        return f"an identifier, {_NAME_IT}" if is_numeric(reader, column) else "an identifier or free text"
+        return _NUMBERING if is_numeric(reader, column) else _FREE_TEXT
     return category(name, reader.array(column), reader.source.untyped)
 
 
@@ -111,3 +116,24 @@ def checked_columns(reader: Reader, reserved: dict[str, str]) -> tuple[list[Colu
     carried |= dict.fromkeys(further, ONLY_BY_RULE)
     found |= further
     return [each for each in found.values() if isinstance(each, Column)], carried, choice.notes
+
+
+def _as_key(reader: Reader, name: str, column: str) -> Column | None:
+    """Read a column of many labels as a category, if they repeat much, or at all under an identifier's name."""
+    cells = labels(name, reader.array(column))
+    levels = pc.count_distinct(cells).as_py()
+    repeats = len(cells) - cells.null_count - levels
+    if repeats >= levels or (repeats and _IDENTIFIER.search(name)):
+        return category(name, reader.array(column), reader.source.untyped)
+    return None
+
+
+def keys_and_dates(reader: Reader, carried: dict[str, str]) -> Iterator[Column]:
+    """Yield the keys and the dates among the columns that are carried along. One that cannot be read is passed over."""
+    for name, reason in carried.items():
+        with contextlib.suppress(InputError, pa.ArrowException):
+            column = reader.source.find(name)
+            if reason in (_NUMBERING, _FREE_TEXT) and (key := _as_key(reader, name, column)):
+                yield key
+            elif reason == _TIME_OR_AMOUNT and (read := reader.numbers(name, column)).reading in (DATE, TIMESTAMP):
+                yield read

@@ -11,7 +11,7 @@ from ..core.limits import check_size
 from ..core.options import BY_ERROR, Options
 from ..dataset import Array, quoted
 from ..errors import InputError, counted, listing
-from .checked import checked_columns
+from .checked import checked_columns, keys_and_dates
 from .checksums import checksums_of
 from .choice import choose, way_out
 from .columns import Column, category, category_of_numbers, labels, look_alikes, with_baseline
@@ -115,7 +115,7 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
     alike = [note for column in (*predictors, *key_columns) for note in look_alikes(column)]
     columns = filter(None, [*key_columns, *predictors, response, weights, *other_responses])
     ranked_by = _ranked_by(reader)
-    return Selection(
+    selection = Selection(
         rows,
         tuple(predictors),
         response,
@@ -130,10 +130,12 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
         keys=tuple(keys),
         ranked_by=ranked_by,
         checksums=checksums_of(columns, rows),
-        context=tuple(limits_of(reader, predictors))
-        if options.analysis == "check"
-        else context_of(reader),  # Last, since how its columns were read is not to be noted.
     )
+    # These come last, since how their columns were read is not to be noted.
+    if options.analysis != "check":
+        return dataclasses.replace(selection, context=context_of(reader))
+    further = () if keys else tuple(keys_and_dates(reader, carried))
+    return dataclasses.replace(selection, context=tuple(limits_of(reader, predictors)), keys_and_dates=further)
 
 
 def factor_column(factor: Factor, inputs: dict[str, Column], rows: Array) -> Column:

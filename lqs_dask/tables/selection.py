@@ -49,6 +49,7 @@ class Selection:
     ranked_by: Column | None = None
     checksums: dict[str, int] = dataclasses.field(default_factory=dict)  # Of the columns, before any formula.
     input_digest: str | None = None  # The same, if a formula computes terms from them.
+    keys_and_dates: tuple[Column, ...] = ()  # Of a check with no groups.
 
     @property
     def used(self) -> tuple[Column, ...]:
@@ -143,6 +144,7 @@ class Selection:
             carried=self.carried,
             context={column.name: Context(column.values, column.levels) for column in self.context},
             checksums=self.checksums,
+            keys_and_dates={each.name: Context(each.values, each.levels, each.reading) for each in self.keys_and_dates},
         )
 
     def dataset(self, options: Options) -> Dataset:

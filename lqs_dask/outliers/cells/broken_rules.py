@@ -7,15 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...dataset import Array, Dataset
+from ...dataset import TIME_UNITS, Array, Dataset
 from ...documents.check import CELL_KEYS, RULE_KEYS, object_column
-from ..rules.blame import blame_of
+from ..rules.blame import blame_of, plain_slips
+from ..rules.dependence import Breaks, Dependence
 from ..rules.rule import Outcome
 from ..rules.table import TableRules
+from .reasons import cells_in_words
+from .slips import NO_SLIPS
 from .verdict import CellVerdict, Listed, tidy, without_slips
 
 _UNUSUAL_P_VALUE = 1e-3  # A judgement: a cell under this is a witness in the blame for a broken rule.
-_NO_SLIPS = ("missing_code", "not_a_number")
 
 
 def _counts(outcomes: list[Outcome], name: str, rows: Array) -> tuple[Array, Array]:
@@ -43,12 +45,50 @@ def _of_rule(outcome: Outcome, rows: Array, rules: TableRules, data: Dataset, ju
         "suggested": tidy(blame.suggested),
         "rule": np.full(len(rows), outcome.rule.text, object),
         "candidates": object_column([names[each].tolist() if each.sum() > 1 else None for each in blame.candidates.T]),
+        "why": np.array([_why(outcome, data, position) for position in rows.tolist()], object),
     }
 
 
-def _not_numbers(name: str, rows: Array) -> Listed:
+def _why(outcome: Outcome, data: Dataset, position: int) -> str:
+    rule = outcome.rule
+    if rule.is_equation:
+        return f"the row misses the rule {rule.text} by {abs(outcome.misses[position]):.6g}"
+    return f"the row breaks the rule {rule.text}, since {cells_in_words(data, rule.columns, position)}"
+
+
+def _of_dependence(rule: Dependence, breaks: Breaks, rules: TableRules, data: Dataset, verdict: CellVerdict) -> Listed:
+    """Return a finding for each cell of one column that disagrees with what its source settles."""
+    name = breaks.column
+    found = verdict.findings
+    doubted = found["position"][found["column"] == rule.source] + rule.lag
+    # The cell in the row before has its own finding, and then this row is right.
+    kept = ~np.isin(breaks.rows, doubted) if rule.lag else np.ones(len(breaks.rows), bool)
+    rows, expected, witnesses = breaks.rows[kept], breaks.expected[kept], breaks.witnesses[kept]
+    is_number = name not in data.categories
+    is_curve = rule.kind == "function" and not rule.lag
+    slips = np.full(len(rows), None)
+    if is_number and not is_curve and data.read_as.get(name) not in TIME_UNITS:
+        slips = plain_slips(data.named[name][rows], expected, rules.steps[name])
+    of_source = is_curve & np.isin(rows, doubted)
+    values = np.where(of_source, data.named[rule.source][rows], data.named[name][rows])
+    shown = [rule.source] if rule.lag else list(dict.fromkeys([rule.source, name]))
+    reasons = [f"{rule.text}, but in row {data.rows[k]} {cells_in_words(data, shown, k)}" for k in witnesses.tolist()]
+    return _blank(name, rows, "breaks_rule") | {
+        "column": np.where(of_source, rule.source, name).astype(object),
+        "value": np.where(is_number, values, np.nan),
+        "expected": tidy(np.where(is_number & ~of_source, expected, np.nan)),
+        "cause": np.where(slips.astype(bool), slips, "breaks_rule"),
+        "suggested": np.where(slips.astype(bool), expected, np.nan),
+        "rule": np.full(len(rows), rule.text, object),
+        "candidates": object_column([[rule.source, name] if is_curve and not each else None for each in of_source]),
+        "why": np.array(reasons, object),
+    }
+
+
+def _blank(name: str, rows: Array, cause: str) -> Listed:
+    """Return findings that say only where they are, and their cause."""
     found: Listed = {key: np.full(len(rows), np.nan) for key in CELL_KEYS}
-    texts = {"column": name, "cause": "not_a_number", "rule": None, "candidates": None}
+    texts = {"column": name, "cause": cause, "rule": None, "candidates": None, "why": None}
     return found | {"position": rows} | {key: np.full(len(rows), text, object) for key, text in texts.items()}
 
 
@@ -62,10 +102,12 @@ def _rule_findings(rules: TableRules, data: Dataset, verdict: CellVerdict) -> It
             for name in outcome.rule.columns:
                 blamed[name][rows[found["column"] == name]] = True
             yield found
-    for name in blamed:
+    for rule in rules.dependences:
+        yield from (_of_dependence(rule, breaks, rules, data, verdict) for breaks in rule.breaks)
+    for name in dict.fromkeys([*blamed, *(name for rule in rules.dependences for name in rule.columns)]):
         rows = np.flatnonzero(np.isinf(data.named[name]))
         listed = verdict.findings["position"][verdict.findings["column"] == name]
-        yield _not_numbers(name, np.setdiff1d(rows, listed))
+        yield _blank(name, np.setdiff1d(rows, listed), "not_a_number")
 
 
 def _cleared(cells: Listed, positions: Array, outcomes: list[Outcome]) -> Listed:
@@ -74,7 +116,7 @@ def _cleared(cells: Listed, positions: Array, outcomes: list[Outcome]) -> Listed
     for name in {name for each in outcomes for name in each.rule.columns}:
         own = np.flatnonzero(cells["column"] == name)
         obeying[own] = _counts(outcomes, name, positions[own])[1] > 0
-    return without_slips(cells, obeying & ~np.isin(cells["cause"].astype(str), _NO_SLIPS))
+    return without_slips(cells, obeying & ~np.isin(cells["cause"].astype(str), NO_SLIPS))
 
 
 def _superseded(findings: Listed, of_rules: Listed) -> Array:
@@ -89,8 +131,8 @@ def _superseded(findings: Listed, of_rules: Listed) -> Array:
 @np.errstate(all="ignore")
 def with_rules(verdict: CellVerdict, rules: TableRules, data: Dataset) -> CellVerdict:
     """Return the verdict with the rows that break a rule first."""
-    findings = verdict.findings | {key: np.full(len(verdict.findings["position"]), None) for key in RULE_KEYS}
-    if not rules.outcomes:
+    findings = verdict.findings | {key: np.full(len(verdict.findings["position"]), None) for key in (*RULE_KEYS, "why")}
+    if not rules.records:
         return CellVerdict(verdict.rows, findings, verdict.limit)
     parts = list(_rule_findings(rules, data, verdict))
     of_rules = {key: np.concatenate([each[key] for each in parts]) for key in findings}

@@ -10,7 +10,9 @@ from ...dataset import Array
 _NAME = re.compile(r"(?i:(code|(^|[\W_])(type|month|weekday|district|region|station))$)|[a-z](Type|Month)$")
 _FEWEST_SORTED = 10  # A table is taken to be sorted by a code if that has so many values,
 _FILLED_RANGE = 0.5  # which fill this share of their range.
-_MISSED_REPEATS = 6.0  # Measurements that lie as close as an identifier's values would repeat so many times.
+_MISSED_REPEATS = 6.0  # Measurements that lie as close as an identifier's values would repeat so many times,
+_CHANCE_FOR_A_REPEAT = 30.0  # and so many more for each value that does.
+_ROWS_FOR_A_CATALOGUE_NUMBER = 50
 _SPACING = 8  # The density of the values is read from every so many of them.
 _FEWEST_LEVELS = 4
 _ROWS_FOR_A_LEVEL = 3
@@ -19,11 +21,22 @@ _MOST_ORDERED = 0.15  # and no trend explains more than this share of any.
 _SURE_DEVIATIONS = 6.0
 
 
-def _never_repeats(ordered: Array) -> bool:
-    """Say whether no value comes twice, although they lie so close that measurements would."""
-    if len(ordered) <= _SPACING or not np.diff(ordered).all():
+def _hardly_repeats(values: Array, distinct: Array) -> bool:
+    """Say whether hardly any value comes twice, although they lie so close that measurements would."""
+    repeats = len(values) - len(distinct)
+    if len(distinct) <= _SPACING:
         return False
-    return bool(np.sum((_SPACING - 1) / (ordered[_SPACING:] - ordered[:-_SPACING])) / 2 >= _MISSED_REPEATS)
+    by_chance = np.sum((_SPACING - 1) / (distinct[_SPACING:] - distinct[:-_SPACING])) / 2
+    return bool(by_chance >= _MISSED_REPEATS + _CHANCE_FOR_A_REPEAT * repeats)
+
+
+def _are_catalogue_numbers(values: Array, distinct: Array) -> bool:
+    """Say whether there are only a few large values, which are neither round, evenly spaced nor years."""
+    if not _FEWEST_LEVELS < len(distinct) <= len(values) / _ROWS_FOR_A_CATALOGUE_NUMBER or distinct[0] < 100:
+        return False
+    places = np.ptp(distinct) / np.gcd.reduce(np.diff(distinct).clip(max=1e15).astype(np.int64))
+    are_years = 1800 <= np.median(values) <= 2100
+    return bool(len(distinct) < places / 4 and np.mean(distinct % 5 == 0) < 0.6 and not are_years)
 
 
 def _numbers_blocks(values: Array, distinct: Array) -> bool:
@@ -57,5 +70,5 @@ def holds_codes(name: str, values: Array, others: Array) -> bool:
     if not len(own) or (own != np.rint(own)).any() or (own < 0).any():
         return False
     distinct, levels = np.unique(own, return_inverse=True)
-    by_itself = _NAME.search(name) or _never_repeats(np.sort(own)) or _numbers_blocks(own, distinct)
-    return bool(by_itself or _has_no_order(levels, others[:, present]))
+    by_itself = any(test(own, distinct) for test in (_hardly_repeats, _numbers_blocks, _are_catalogue_numbers))
+    return bool(_NAME.search(name) or by_itself or _has_no_order(levels, others[:, present]))

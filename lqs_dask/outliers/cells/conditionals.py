@@ -57,7 +57,7 @@ class Rows:
     shape: CovarianceShape
     values: Array  # NaN is missing.
     locations: Array  # Transformed. They differ between rows by the effects of the categories.
-    widening: Array  # Of each row's spread.
+    widening: Array  # Of each cell's spread.
     decimals: list[Array | None]  # The `decimal_counts` of each column.
     shares: Array  # That each row had in the shape. It is judged as if it had had none.
 
@@ -67,12 +67,12 @@ class Rows:
         n = values.shape[1]
         locations = np.broadcast_to(np.array(shape.location)[:, None], values.shape)
         decimals = [decimal_counts(each[:: 1 + n // _COUNTED_ROWS]) if with_decimals else None for each in values]
-        return cls(shape, values, locations, np.ones(n), decimals, np.zeros(n))
+        return cls(shape, values, locations, np.broadcast_to(1.0, values.shape), decimals, np.zeros(n))
 
     def take(self, rows: Array | slice) -> "Rows":
         values = self.values[:, rows]
         locations = self.locations[:, rows]
-        return Rows(self.shape, values, locations, self.widening[rows], self.decimals, self.shares[rows])
+        return Rows(self.shape, values, locations, self.widening[:, rows], self.decimals, self.shares[rows])
 
     @property
     def columns(self) -> list[ColumnShape]:
@@ -98,7 +98,7 @@ class Rows:
         found = marginals(self.deviations, ~used, np.array(self.shape.scatter))
         counts = used.sum(axis=0)
         slopes = np.array(list(map(log_jacobian, (column.scale for column in self.columns), self.values)))
-        units = np.where(used & np.isfinite(slopes), slopes, 0.0).sum(axis=0) - counts * np.log(self.widening)
+        units = np.sum(used * (np.where(np.isfinite(slopes), slopes, 0.0) - np.log(self.widening)), axis=0)
         return np.asarray(log_t(found.squares, counts, self.freedom) - found.log_determinants / 2 + units)
 
     def exchanged(self, first: Array, second: Array | int) -> "Rows":

@@ -66,7 +66,7 @@ class Cells:
 
 
 def _alone(rows: Rows, k: int) -> Conditional:
-    spreads = rows.widening * rows.spreads[k]
+    spreads = rows.widening[k] * rows.spreads[k]
     return Conditional.of(rows.columns[k], rows.locations[k], spreads, np.full(len(spreads), _ALONE_FREEDOM))
 
 

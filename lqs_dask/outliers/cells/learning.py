@@ -8,18 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.numerics.ordering import thinned
 from ...dataset import Array
-from ...documents.shape import ColumnShape, Fence
 from ..learning.contamination import HEAVY_CONTAMINATION
 from ..learning.covariance import choose_cloud, sample_of, shape_of, transformations_for, with_best_tails
-from ..learning.learned import CHOOSING_ROWS, FITTING_ROWS
 from ..learning.levels import Levels
 from ..learning.multivariate_mixture import CloudMixture, fit_cloud
 from ..learning.penalties import NEUTRAL_INVERSE_FREEDOM
 from ..model.distances import as_one_column, shared_cells, transform_column
 from .conditionals import Rows
 from .judging import judge_cells
+from .start import polished
+from .table import Table
 
 # Tuned on benchmarks/cells.py.
 _REFITS = 2
@@ -29,28 +28,18 @@ _MOST_WRONG_SHARE = 1 / 3  # A row with more of its cells wrong is left out whol
 _USUAL_SIZE = 3.0  # No row this near is taken for one of a group of outliers, and up to twice this has full weight.
 
 
-@dataclass(frozen=True)
-class Table:
-    """A table holds the columns to judge, and the categories that explain them."""
-
-    values: Array  # [column, row]
-    usable: Array  # The same with NaN for an infinity or a code.
-    columns: dict[str, ColumnShape]
-    fences: tuple[Fence, ...]
-    categories: list[Array]  # The codes of each.
-
-    def take(self, rows: Array) -> "Table":
-        categories = [each[rows] for each in self.categories]
-        return replace(self, values=self.values[:, rows], usable=self.usable[:, rows], categories=categories)
-
-    def levels(self, weights: Array) -> Levels | None:
-        return Levels.of(self.categories, weights) if self.categories else None
-
-
-def choosing_rows(n: int, q: int) -> tuple[Array, Array]:
-    """Return the rows that the shape is fitted to, and the positions among those of the rows that it is chosen from."""
-    sample = thinned(np.ones(n, bool), max(FITTING_ROWS, 20 * q))
-    return sample, thinned(np.ones(len(sample), bool), max(CHOOSING_ROWS, 20 * q))
+def _near_their_medians(table: Table, rows: Rows) -> tuple[Array, Array]:
+    """Return weights and filled values for rows whose levels were not in the sample that the shape was fitted to."""
+    scaled = np.array(list(map(transform_column, rows.columns, table.usable)))
+    if not scaled.size:
+        return np.zeros(0), scaled
+    present = np.isfinite(scaled) & ~shared_cells(rows.shape, table.usable)
+    centres, spreads = table.standards or (0.0, 1.0)
+    errors = np.where(present, (scaled - centres) / spreads, 0.0)
+    for column, known in zip(errors, present, strict=True):
+        column[known] = polished(column[known], [codes[known] for codes in table.categories])
+    weights = 1.0 * (np.abs(errors / rows.spreads).max(axis=0) < 1.5 * _USUAL_SIZE)
+    return weights, Levels.of(table.categories, weights, table.standards).with_own_effects(scaled, present)
 
 
 @dataclass(frozen=True)
@@ -64,6 +53,7 @@ class _Fitted:
 
     def rows_of(self, table: Table) -> Rows:
         shape = replace(shape_of(self.fit, table.columns), fences=table.fences)
+        shape = replace(shape, heaviness=max(shape.heaviness, table.least_heaviness))
         n = table.values.shape[1]
         rows = Rows.unfitted(shape, table.values)
         rows.shares[self.positions] = np.minimum(self.whole * self.fit.weights / self.fit.weights.sum(), 0.5)
@@ -71,12 +61,14 @@ class _Fitted:
             return rows
         weights = np.zeros(n)
         filled = np.zeros(table.values.shape)
+        if table.clusters is not None:
+            unseen = np.flatnonzero(~np.isin(table.clusters, table.clusters[self.positions]))
+            weights[unseen], filled[:, unseen] = _near_their_medians(table.take(unseen), rows.take(unseen))
         weights[self.positions] = self.levels.weights
         filled[:, self.positions] = self.levels.filled
-        levels = Levels.of(table.categories, weights)
-        return replace(
-            rows, locations=levels.effects(filled) + rows.locations * levels.widening, widening=levels.widening
-        )
+        levels = Levels.of(table.categories, weights, table.standards)
+        widening = np.broadcast_to(levels.widening, table.values.shape)
+        return replace(rows, locations=levels.effects(filled) + rows.locations * widening, widening=widening)
 
 
 def _chosen(table: Table, positions: Array, start: Array) -> tuple[_Fitted, Array]:
@@ -87,7 +79,10 @@ def _chosen(table: Table, positions: Array, start: Array) -> tuple[_Fitted, Arra
     some = table.take(positions)
     kinds = list(table.columns.values())
     cells = sample_of(some.usable, kinds, some.levels(1.0 * start))
-    options = list(map(transformations_for, table.usable, kinds))
+    options = [
+        [table.own_scales[k]] if k in table.own_scales else transformations_for(table.usable[k], kind)
+        for k, kind in enumerate(kinds)
+    ]
     if cells.levels:
         logs = tuple(next((scale for scale in each if scale.power == 0), each[0]) for each in options)
         good = fit_cloud(cells, logs, NEUTRAL_INVERSE_FREEDOM, 1.0 * start, HEAVY_CONTAMINATION).good
@@ -136,9 +131,12 @@ def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _F
 
 
 def learn_cells(table: Table, start: Array) -> Rows:
-    """Learn a table's shape, and return every row under it. `start` marks the good ones among the `choosing_rows`."""
-    q, n = table.values.shape
-    positions, choosing = choosing_rows(n, q)
+    """Learn a table's shape, and return every row under it.
+
+    `start` marks the good ones among the rows that it is chosen from.
+    """
+    q = len(table.values)
+    positions, choosing = table.samples()
     sample = table.take(positions)
     fitted, grouped = _chosen(sample, choosing, start)
     for _ in range(_REFITS):

@@ -8,7 +8,8 @@ import numpy as np
 from ...dataset import Array, Dataset
 from ...documents.check import CELL_KEYS, Pattern
 from ...errors import counted
-from .verdict import CellVerdict, Listed, without_slips
+from .slips import NO_SLIPS
+from .verdict import CellVerdict, Listed
 
 # Judgements, which benchmarks/rules.py tests.
 _MANY_ALIKE = 5  # Findings.
@@ -17,10 +18,14 @@ _SMALL_LEVEL = 0.25  # and no more than this share of the rows.
 _FEWEST_UNEXPLAINED = 2  # So many findings with no slip, on one side of a column, show a tail or another kind of row.
 _MOST_NEAR_DUPLICATES = 3  # For each duplicate.
 _COUNTED_ROWS = 5000
+_FAR_FROM_RANGE = 3.0  # As a factor.
+_WEAK_SLIPS = ("digits_exchanged", "cells_exchanged")  # They explain many values by accident.
 _FEWEST_OF_A_KIND = 10  # So many findings on one side of a column are another kind of value,
 _SHARE_OF_A_KIND = 0.04  # if they are this share of the rows,
 _MOST_SLIPS = 0.25  # slips explain no more than this share of them,
-_FARTHEST_KIND = 5.0  # and half lie within so many times the reach of the usual range.
+_FARTHEST_KIND = 5.0  # and half lie within so many times the reach of the usual range,
+_ROWS_FOR_A_VALUE = 10  # or else each of their values is held by so many of them, on average.
+_BEYOND_A_KIND = 4.0  # A finding that is so many times as far out as the middle one of them stays a finding.
 _SLIPS = {
     "sign": "their sign were wrong",
     "decimal_point": "their decimal point had moved",
@@ -28,38 +33,64 @@ _SLIPS = {
 }
 
 
-def without_doubtful_slips(verdict: CellVerdict) -> CellVerdict:
-    """Take back the slips on a side of a column where at least as many findings have none, as in a long tail."""
+def _doubted(findings: Listed, own: Array, values: Array) -> Array:
+    """Say which findings of one column have a slip that the rest of the column, with these values, speaks against.
+
+    As many findings with no slip look like a long tail. And a value that other rows have too must be far from its own
+    row's range.
+    """
+    value, expected, low, high = (findings[key][own] for key in ("value", "expected", "expected_low", "expected_high"))
+    causes = findings["cause"][own]
+    suggests = ~np.isnan(findings["suggested"][own])
+    unexplained = ~causes.astype(bool)
+
+    def is_tail(side: Array) -> bool:
+        return bool(np.sum(unexplained & side) >= max(np.sum(suggests & side), _FEWEST_UNEXPLAINED))
+
+    in_tail = np.where(value > expected, is_tail(value > expected), is_tail(value < expected))
+    in_tail |= np.isin(causes.astype(str), _WEAK_SLIPS) & is_tail(np.ones(len(value), bool))
+    others = np.delete(values, findings["position"][own])
+    others = others[np.isfinite(others)]
+    is_usual = (value >= others.min(initial=np.inf)) & (value <= others.max(initial=-np.inf))
+    beyond = np.abs(np.log(value / np.clip(value, low, high)))
+    is_near = (beyond > 0) & (beyond < np.log(_FAR_FROM_RANGE))
+    return np.asarray(suggests & (in_tail | (is_usual & is_near & (causes != "cells_exchanged"))))
+
+
+@np.errstate(all="ignore")
+def without_doubtful_suggestions(verdict: CellVerdict, data: Dataset) -> CellVerdict:
+    """Take back the suggested values that their columns speak against. Exchanged cells stand or fall together."""
     findings = verdict.findings
-    sides = list(zip(findings["column"], np.sign(findings["value"] - findings["expected"]).tolist(), strict=True))
-    suggests = ~np.isnan(findings["suggested"])
-    explained = Counter(side for side, is_slip in zip(sides, suggests, strict=True) if is_slip)
-    unexplained = Counter(side for side, cause in zip(sides, findings["cause"], strict=True) if cause is None)
-    doubted = [side for side, count in explained.items() if unexplained[side] >= max(count, _FEWEST_UNEXPLAINED)]
-
-    def withheld(cells: Listed) -> Listed:
-        wrong = np.zeros(len(cells["column"]), bool)
-        for name, sign in doubted:
-            wrong |= (cells["column"] == name) & (np.sign(cells["value"] - cells["expected"]) == sign)
-        return without_slips(cells, wrong & ~np.isnan(cells["suggested"]))
-
-    return CellVerdict(withheld(verdict.rows), withheld(findings), verdict.limit)
+    doubted = np.zeros(len(findings["cause"]), bool)
+    for name in dict.fromkeys(findings["column"].tolist()):
+        own = findings["column"] == name
+        doubted[own] = _doubted(findings, own, data.named[name])
+    exchanged = findings["cause"] == "cells_exchanged"
+    pairs = np.bincount(findings["position"], exchanged & ~doubted)
+    doubted |= exchanged & (pairs[findings["position"]] < 2)
+    kept = findings["position"][~doubted & (verdict.rows["column"][findings["position"]] == findings["column"])]
+    of_rows = np.full(data.n, np.nan)  # A suspect gets none.
+    of_rows[kept] = verdict.rows["suggested"][kept]
+    findings = findings | {"suggested": np.where(doubted, np.nan, findings["suggested"])}
+    return CellVerdict(verdict.rows | {"suggested": of_rows}, findings, verdict.limit)
 
 
 def _kinds(findings: Listed, n: int) -> Iterator[tuple[str, str, Array]]:
     """Yield a column, a side of it, and a mask of the many findings there that no slip explains."""
-    unexplained = ~findings["cause"].astype(bool)
+    unexplained = np.isnan(findings["suggested"]) & ~np.isin(findings["cause"].astype(str), NO_SLIPS)
     misses = findings["value"] - findings["expected"]
     for name in dict.fromkeys(findings["column"]):
         for side, sign, end in (("higher", 1, "expected_high"), ("lower", -1, "expected_low")):
             own = (findings["column"] == name) & (sign * misses > 0)
             kind = own & unexplained
             if kind.sum() >= max(_FEWEST_OF_A_KIND, _SHARE_OF_A_KIND * n, (1 - _MOST_SLIPS) * own.sum()):
-                reaches = np.abs(findings[end] - findings["expected"])[kind]
-                if np.mean(np.abs(misses[kind]) > _FARTHEST_KIND * reaches) <= 0.5:
-                    yield name, side, kind
+                sizes = np.nan_to_num(np.abs(misses / (findings[end] - findings["expected"])), nan=0.0)
+                are_levels = 1 < len(np.unique(findings["value"][kind])) <= kind.sum() / _ROWS_FOR_A_VALUE
+                if are_levels or np.median(sizes[kind]) <= _FARTHEST_KIND:
+                    yield name, side, kind & (sizes <= _BEYOND_A_KIND * np.median(sizes[kind]))
 
 
+@np.errstate(all="ignore")
 def without_other_kinds(verdict: CellVerdict, data: Dataset) -> tuple[CellVerdict, list[Pattern]]:
     """Turn into a pattern each crowd of findings that is another kind of value. Its rows are then only suspects."""
     findings = verdict.findings
@@ -102,7 +133,7 @@ def shared_patterns(findings: Listed, data: Dataset) -> Iterator[Pattern]:
     """Yield what the findings of each column share: a slip, or else a level of a category or a stretch of rows."""
     for name, count in Counter(findings["column"].tolist()).most_common():
         own = findings["column"] == name
-        slips = {cause: own & (findings["cause"] == cause) for cause in _SLIPS}
+        slips = {cause: own & (findings["cause"] == cause) & ~np.isnan(findings["suggested"]) for cause in _SLIPS}
         cause = max(slips, key=lambda each: slips[each].sum())
         positions = np.sort(findings["position"][own])
         if slips[cause].sum() >= _MANY_ALIKE:

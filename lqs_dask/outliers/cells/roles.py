@@ -15,20 +15,26 @@ from ...errors import InputError, listing
 from ...tables.checked import ONLY_BY_RULE
 from ..learning.columns import cell_column
 from ..learning.fences import code_fences
-from ..learning.learned import FITTING_ROWS
+from ..learning.learned import CHOOSING_ROWS, FITTING_ROWS
 from ..model.terms import fenced_off
+from ..rules.table import TableRules
 from .blocks import Block, slipped_block
 from .coded_columns import holds_codes
-from .learning import Table
+from .ranks import standard_ranks
+from .spreads import own_spreads, with_own_spreads
+from .table import Table
 
 # Judgements, which benchmarks/cells.py tests.
 FEWEST_VALUES = 8  # A measured column has so many, beside those that many rows share.
 _ROWS_FOR_A_LEVEL = 3
+_ROWS_IN_A_SAMPLED_LEVEL = 10  # Where a sample would have fewer, it takes whole levels.
 _RELATED_P_VALUE = 0.01  # A category that explains nothing is used with this chance.
 
 # Chosen for speed.
 _MOST_CATEGORIES = 12
-_MOST_LEVELS = 600
+_MOST_LEVELS = 600  # In all, but for one category,
+_MOST_LEVELS_OF_ONE = 200_000
+_MOST_CROSSINGS = 10**7  # whose levels times those of the others are at most so many.
 
 _CODES = "codes, judged only if named in --columns"
 _Measured = tuple[Array, ColumnShape, list[Fence]]
@@ -42,6 +48,7 @@ class Roles:
     categories: dict[str, tuple[str, ...]]  # Each with its levels.
     carried: dict[str, str]  # Each with the reason.
     blocks: dict[int, Block]  # By the position of their column. The shape is learned without them.
+    own_spreads: dict[str, str]  # The columns whose spread differs between levels, each with its category.
 
 
 def _codes(values: Array) -> Array:
@@ -86,63 +93,53 @@ def _log_p_value(codes: Array, ranks: Array) -> float:
     return least + float(np.log(len(ranks)))
 
 
-def _standard_ranks(values: Array) -> Array:
-    present = ~np.isnan(values)
-    ranks = np.full(len(values), np.nan)
-    _, kinds, counts = np.unique(values[present], return_inverse=True, return_counts=True)
-    middles = (np.cumsum(counts) - counts / 2)[kinds]
-    ranks[present] = (middles - middles.mean()) / middles.std()
-    return ranks
-
-
 def _to_explain(points: Array) -> Array:
     """Return each column's ranks, and what the other columns leave of them. A category may show only in the latter."""
-    ranks = np.array(list(map(_standard_ranks, points)))
+    ranks = np.array(list(map(standard_ranks, points)))
     filled = np.nan_to_num(ranks)
     left = np.linalg.solve(filled @ filled.T + np.eye(len(ranks)), filled)
-    return np.array([*ranks, *map(_standard_ranks, np.where(np.isnan(ranks), np.nan, left))])
+    return np.array([*ranks, *map(standard_ranks, np.where(np.isnan(ranks), np.nan, left))])
 
 
-def _explaining(candidates: dict[str, Array], usable: Array, sample: Array) -> tuple[list[str], dict[str, str]]:
-    """Choose the categories that explain most, as far as the rows can bear their levels, and say why not others."""
+def _explaining(
+    candidates: dict[str, Array], usable: Array, sample: Array, takes_large: bool
+) -> tuple[list[str], dict[str, str]]:
+    """Choose the categories that explain most, as far as the rows can bear their levels, and say why not others.
+
+    If it `takes_large`, one of them may have any number of levels that the rows can bear.
+    """
     ranks = _to_explain(usable[:, sample]) if candidates else usable
     tests = {name: _log_p_value(codes[sample], ranks) for name, codes in candidates.items()}
     chosen: list[str] = []
     left = {}
     room = min(len(sample) // _ROWS_FOR_A_LEVEL, _MOST_LEVELS)
+    large_room = min(usable.shape[1] // _ROWS_FOR_A_LEVEL, _MOST_LEVELS_OF_ONE) if takes_large else 0
     for name in sorted(tests, key=tests.__getitem__):
         if not (levels := int(candidates[name].max())):
             left[name] = "constant"
-        elif levels > room:
+        elif levels > max(room, large_room):
             left[name] = "too many levels"
         elif tests[name] > np.log(_RELATED_P_VALUE):
             left[name] = "explains nothing"
         elif len(chosen) == _MOST_CATEGORIES:
             left[name] = "explains less than the categories used"
+        elif levels > room:
+            chosen.append(name)
+            room = min(room, large_room - levels, _MOST_CROSSINGS // levels)
+            large_room = 0
         else:
             chosen.append(name)
             room -= levels
+            large_room -= levels
     return [name for name in candidates if name in chosen], left
 
 
-def with_id_as_category(data: Dataset, name: str | None) -> Dataset:
-    """Add the rows' labels as a category if they repeat, as the name of a city does."""
-    if name is None or data.labels is None or name in data.names:
-        return data
-    levels = sorted({label for label in data.labels.tolist() if label is not None})
-    if not 1 < len(levels) <= min(data.n // _ROWS_FOR_A_LEVEL, _MOST_LEVELS):
-        return data
-    places = {level: float(k) for k, level in enumerate(levels)}
-    columns = np.vstack([data.columns, [places.get(label, np.nan) for label in data.labels.tolist()]])
-    return replace(data, names=(*data.names, name), columns=columns, categories=data.categories | {name: tuple(levels)})
-
-
-def _coded(measured: dict[str, _Measured], sample: Array) -> list[str]:
-    ranks = np.array([_standard_ranks(each[0][sample]) for each in measured.values()])
+def _coded(measured: dict[str, _Measured], sample: Array, keys: Collection[str]) -> list[str]:
+    ranks = np.array([standard_ranks(each[0][sample]) for each in measured.values()])
     return [
         name
         for k, (name, each) in enumerate(measured.items())
-        if holds_codes(name, each[0][sample], np.delete(ranks, k, axis=0))
+        if name in keys or holds_codes(name, each[0][sample], np.delete(ranks, k, axis=0))
     ]
 
 
@@ -153,7 +150,7 @@ def _without(measured: dict[str, _Measured], names: Collection[str]) -> dict[str
 
 def _blocks(usable: Array, categories: list[Array]) -> dict[int, Block]:
     """Return the blocks of slips by the positions of their columns. Ranks are costly, so they are made on demand."""
-    ranks = functools.cache(lambda: np.array(list(map(_standard_ranks, usable))))
+    ranks = functools.cache(lambda: np.array(list(map(standard_ranks, usable))))
     found = {
         k: slipped_block(values, lambda k=k: np.delete(ranks(), k, axis=0), categories)  # type: ignore[misc]
         for k, values in enumerate(usable)
@@ -161,12 +158,30 @@ def _blocks(usable: Array, categories: list[Array]) -> dict[int, Block]:
     return {k: block for k, block in found.items() if block}
 
 
-def roles_of(
-    data: Dataset, derived: Collection[str] = (), finds_codes: bool = False, finds_blocks: bool = False
-) -> Roles:
-    """Give each column its role. Those that are `derived` from others are left to their rules.
+def _refined(roles: Roles, data: Dataset, candidates: dict[str, Array], sample: Array) -> Roles:
+    """Add what a check of a whole table allows for: blocks of slips, and levels that are many or differ in spread."""
+    table = roles.table
+    blocks = _blocks(table.usable, table.categories)
+    for k, block in blocks.items():
+        table.usable[k, block.rows] = np.nan
+    unused = [name for name in data.categories if roles.carried.get(name) == "explains nothing"]
+    tried = [*roles.categories, *(name for name in unused if candidates[name].max() < _MOST_LEVELS)]
+    found = own_spreads(table.take(sample), {name: candidates[name][sample] for name in tried[:_MOST_CATEGORIES]})
+    own = {list(table.columns)[k]: name for k, (name, _) in found.items()}
+    names = [name for name in candidates if name in (*roles.categories, *own.values())]
+    largest = max((candidates[name] for name in names), key=np.max, default=None)
+    is_large = largest is not None and largest.max() * _ROWS_IN_A_SAMPLED_LEVEL > CHOOSING_ROWS < data.n
+    table = replace(table, categories=[candidates[name] for name in names], clusters=largest if is_large else None)
+    carried = {name: reason for name, reason in roles.carried.items() if name not in names}
+    categories = {name: _levels(data, name) for name in names}
+    return Roles(with_own_spreads(table, found, candidates), categories, carried, blocks, own)
 
-    A numeric one with two values, or hardly any but its commonest, counts as a category, and so may one of codes.
+
+def roles_of(data: Dataset, rules: TableRules | None = None, finds_codes: bool = False) -> Roles:
+    """Give each column its role. Those that are derived from others are left to their `rules`.
+
+    A numeric one with two values, or hardly any but its commonest, counts as a category, and so may one of codes. A
+    group has no rules, and nor has a check that 0.3 began.
     """
     named = {name: values for name, values in data.named.items() if name not in data.carried}
     sample = thinned(np.ones(data.n, bool), FITTING_ROWS)
@@ -174,23 +189,20 @@ def roles_of(
     if not (numeric := {name: each for name, each in found.items() if each}):
         few = f"; {listing(list(found))} would need {FEWEST_VALUES} values, of three kinds or more" if found else ""
         raise InputError(f"there is no measured column to check{few}")
-    sources = _without(numeric, derived)
-    measured = _without(sources, _coded(sources, sample) if finds_codes else ())
+    sources = _without(numeric, rules.derived if rules else ())
+    measured = _without(sources, _coded(sources, sample, rules.keys) if rules and finds_codes else ())
     usable, columns, fences = zip(*measured.values(), strict=True)
     by_rule = dict.fromkeys((name for name in numeric if name not in sources), ONLY_BY_RULE)
     candidates = {name: _codes(values) for name, values in named.items() if name not in (*measured, *by_rule)}
-    categories, left = _explaining(candidates, points := np.array(usable), sample)
+    categories, left = _explaining(candidates, points := np.array(usable), sample, takes_large=bool(rules))
     left |= {name: "too few different values" for name in found if left.get(name, "constant") != "constant"}
     left |= {name: _CODES for name in sources if name in left}
-    codes = [candidates[name] for name in categories]
-    blocks = _blocks(points, codes) if finds_blocks else {}
-    for k, block in blocks.items():
-        points[k, block.rows] = np.nan
     table = Table(
         np.array([named[name] for name in measured]),
         points,
         dict(zip(measured, columns, strict=True)),
         tuple(fence for each in fences for fence in each),
-        codes,
+        [candidates[name] for name in categories],
     )
-    return Roles(table, {name: _levels(data, name) for name in categories}, data.carried | left | by_rule, blocks)
+    roles = Roles(table, {name: _levels(data, name) for name in categories}, data.carried | left | by_rule, {}, {})
+    return _refined(roles, data, candidates, sample) if rules else roles

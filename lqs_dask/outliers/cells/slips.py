@@ -32,6 +32,7 @@ class Cause(IntEnum):
 
 
 CAUSE_NAMES = np.array([None, *(each.name.lower() for each in list(Cause)[1:])], object)
+NO_SLIPS = ("missing_code", "not_a_number")  # These causes stand for no value at all.
 
 # Judgements. These are the shares of all errors that each kind is taken to have.
 _FROM_ANOTHER_ROW = 0.25

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...dataset import Array, Dataset
 from ..learning.covariance import sample_of
-from .learning import Table
+from .table import Table
 
 _COMPLETE_ROWS_FOR_A_COLUMN = 5  # A judgement: with fewer, the incomplete rows are filled in and used too.
 _SWEEPS = 2  # Of median polish.
@@ -35,15 +35,21 @@ def _less_medians(values: Array, codes: Array) -> Array:
     return np.asarray(values - np.where(counts > 2, ends[0] / 2 + ends[1] / 2, 0.0)[codes])
 
 
+def polished(values: Array, categories: list[Array]) -> Array:
+    """Return values less their median, and less the medians of their levels."""
+    residuals = values - np.median(values) if len(values) else values
+    for codes in categories * _SWEEPS if len(values) else ():
+        residuals = _less_medians(residuals, codes)
+    return residuals
+
+
 def start_of(table: Table) -> Start:
     """Start from the complete rows if there are enough, or else from every row with its gaps filled at random."""
     cells = sample_of(table.usable, list(table.columns.values()))
     q, n = table.usable.shape
     points = np.random.default_rng(0).normal(size=(q, n))
-    for column, values, absent in zip(points, cells.values, cells.absent, strict=True):
-        own = values[~absent] - np.median(values[~absent]) if not absent.all() else np.zeros(0)
-        for codes in table.categories * _SWEEPS if len(own) else ():
-            own = _less_medians(own, codes[~absent])
+    for k, (column, values, absent) in enumerate(zip(points, cells.values, cells.absent, strict=True)):
+        own = polished(table.standardised(k, values)[~absent], [codes[~absent] for codes in table.categories])
         spread = float(np.median(np.abs(own[own != 0]))) if own.any() else 1.0
         column[~absent] = np.clip(own / spread, -1e6, 1e6) + _NOISE_SD * column[~absent]
     complete = np.flatnonzero(~cells.absent.any(axis=0))

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,58 @@ _RIDGE = 0.02  # A judgement, in rows. A level that no other row has is then all
 _FILLING_STEPS = 3
 
 
+class _NormalEquations:
+    """These are the normal equations of some rows' dummies, with the category of most levels eliminated.
+
+    That category's own block is diagonal, so it may have any number of levels. Only the others need a dense inverse.
+    """
+
+    def __init__(self, codes: Array, counts: tuple[int, ...], weights: Array) -> None:
+        import scipy.sparse
+
+        largest = int(np.argmax(counts))
+        starts = np.cumsum([1, *np.delete(counts, largest)])  # The other levels are numbered after the constant.
+        n = len(weights)
+        self.own = codes[largest]
+        self.others = np.vstack([np.zeros(n, np.int64), np.delete(codes, largest, axis=0) + starts[:-1, None]])
+
+        def dummies(levels: Array, count: int) -> Any:
+            cells = np.ones(levels.size), levels.T.ravel(), len(levels) * np.arange(n + 1)
+            return scipy.sparse.csr_array(cells, (n, count))
+
+        self.own_dummies = dummies(self.own[None], counts[largest])
+        self.other_dummies = dummies(self.others, starts[-1])
+        weighted = self.other_dummies * weights[:, None]
+        self.totals = self.own_dummies.T @ weights + _RIDGE
+        self.means = (self.own_dummies.T @ weighted).toarray() / self.totals[:, None]  # Of each other dummy.
+        squares = (self.other_dummies.T @ weighted).toarray() - (self.means.T * self.totals) @ self.means
+        self.inverse = np.linalg.inv(squares + np.diag([1e-9, *[_RIDGE] * (starts[-1] - 1)]))
+
+    def fitted(self, weighted: Array) -> Array:
+        """Return the fitted values of some ``[row, column]``, given those times the weights."""
+        sums = self.own_dummies.T @ weighted
+        other_effects = self.inverse @ (self.other_dummies.T @ weighted - self.means.T @ sums)
+        own_effects = sums / self.totals[:, None] - self.means @ other_effects
+        return np.asarray(own_effects[self.own] + self.other_dummies @ other_effects)
+
+    def variances(self) -> Array:
+        """Return the variance of each row's fitted value, as a multiple of that of a row."""
+        solved = self.means @ self.inverse
+        of_levels = 1 / self.totals + np.sum(solved * self.means, axis=1)
+        of_others = sum(self.inverse[mine, theirs] for mine in self.others for theirs in self.others)
+        return np.asarray(of_levels[self.own] + of_others - 2 * sum(solved[self.own, each] for each in self.others))
+
+
+class Standards(NamedTuple):
+    """These are the centre and the spread that each cell has from its level, as ``[column, row]`` on the scales."""
+
+    centres: Array
+    spreads: Array
+
+    def take(self, rows: Array | slice, columns: slice = slice(None)) -> "Standards":
+        return Standards(self.centres[columns][:, rows], self.spreads[columns][:, rows])
+
+
 @dataclass(frozen=True)
 class Levels:
     """These are the levels of some rows.
@@ -19,40 +71,29 @@ class Levels:
     One set of weights serves all columns, so the errors of their effects cancel.
     """
 
-    codes: Array  # [category, row]. The levels of all categories are numbered in one run, and 0 is the constant.
-    count: int
+    codes: Array  # [category, row]
+    counts: tuple[int, ...]  # Of each category's levels.
     weights: Array
+    standards: Standards | None = None  # If the levels of some column have their own spreads.
     filled: Array | None = None  # As ``[column, row]`` on the scales, with what a shape expects of each absent cell.
 
     @classmethod
-    def of(cls, categories: list[Array], weights: Array) -> "Levels":
-        """Number the levels in one run, from each category's own codes, which start at 0."""
-        starts = np.cumsum([1, *(each.max() + 1 for each in categories)])
-        codes = [np.zeros(len(weights), np.int64), *map(np.add, categories, starts)]
-        return cls(np.array(codes), int(starts[-1]), weights)
+    def of(cls, categories: list[Array], weights: Array, standards: Standards | None = None) -> "Levels":
+        """Take the codes of each category, which start at 0."""
+        return cls(np.array(categories), tuple(int(each.max()) + 1 for each in categories), weights, standards)
 
-    def take(self, rows: Array | slice) -> "Levels":
-        return Levels(
-            self.codes[:, rows], self.count, self.weights[rows], None if self.filled is None else self.filled[:, rows]
-        )
+    def take(self, rows: Array | slice, columns: slice = slice(None)) -> "Levels":
+        standards = self.standards and self.standards.take(rows, columns)
+        filled = None if self.filled is None else self.filled[columns][:, rows]
+        return Levels(self.codes[:, rows], self.counts, self.weights[rows], standards, filled)
 
     @functools.cached_property
-    def _dummies(self) -> Any:
-        import scipy.sparse
-
-        categories, n = self.codes.shape
-        ones = np.ones(self.codes.size)
-        return scipy.sparse.csr_array((ones, self.codes.T.ravel(), categories * np.arange(n + 1)), (n, self.count))
-
-    @functools.cached_property
-    def _inverse(self) -> Array:
-        squares = (self._dummies.T @ (self._dummies * self.weights[:, None])).toarray()
-        return np.linalg.inv(squares + np.diag([1e-9, *[_RIDGE] * (self.count - 1)]))
+    def _equations(self) -> _NormalEquations:
+        return _NormalEquations(self.codes, self.counts, self.weights)
 
     @functools.cached_property
     def _variances(self) -> Array:
-        """Return the variance of each row's fitted value, as a multiple of that of a row."""
-        return np.asarray(sum(self._inverse[mine, theirs] for mine in self.codes for theirs in self.codes))
+        return self._equations.variances()
 
     @functools.cached_property
     def _left(self) -> Array:
@@ -60,21 +101,24 @@ class Levels:
 
     @property
     def widening(self) -> Array:
-        """Return the factor by which each row's spread grows, because the effects of its levels are only estimated."""
-        return np.sqrt(1 + self._variances / self._left)
+        """Return the factor on each cell's spread, from its level and because the effects are only estimated."""
+        of_rows = np.sqrt(1 + self._variances / self._left)
+        return np.asarray(of_rows * self.standards.spreads if self.standards else of_rows)
 
     def effects(self, points: Array) -> Array:
         """Return what the other rows lead one to expect of each ``[column, row]``."""
-        used = np.where(self.weights > 0, points, 0.0)
-        fitted = (self._dummies @ (self._inverse @ (self._dummies.T @ (used * self.weights).T))).T
-        return np.asarray(used - (used - fitted) / self._left)
+        centres, spreads = self.standards or (0.0, 1.0)
+        used = np.where(self.weights > 0, (points - centres) / spreads, 0.0)
+        fitted = self._equations.fitted((used * self.weights).T).T
+        return np.asarray(centres + spreads * (used - (used - fitted) / self._left))
 
     def with_own_effects(self, points: Array, present: Array) -> Array:
         """Fill in each absent value from the effects of its own column alone."""
+        centres, spreads = self.standards or (0.0, 1.0)
         weights = present * (self.weights + 1e-12)
-        filled = np.where(present, points, 0.0)
-        means = (filled * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
-        filled = np.where(present, points, means[:, None])
+        sums = (np.where(present, (points - centres) / spreads, 0.0) * weights).sum(axis=1)
+        means = sums / np.maximum(weights.sum(axis=1), 1e-300)
+        filled = np.where(present, points, centres + spreads * means[:, None])
         for _ in range(0 if present.all() else _FILLING_STEPS):
             filled = np.where(present, points, self.effects(filled))
         return filled

@@ -53,7 +53,7 @@ class CloudSample:
         values, absent, log_contamination = (
             each[columns][:, rows] for each in (self.values, self.absent, self.log_contamination)
         )
-        return CloudSample(values, absent, log_contamination, self.levels and self.levels.take(rows))
+        return CloudSample(values, absent, log_contamination, self.levels and self.levels.take(rows, columns))
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def fit_cloud(
     log_slope = np.where(fine, log_slopes, 0.0).sum(axis=0)
     if cells.levels is not None:
         points = cells.levels.adjusted(points, fine)
-        log_slope -= fine.sum(axis=0) * np.log(cells.levels.widening)
+        log_slope -= np.sum(fine * np.log(cells.levels.widening), axis=0)
     counts = q - cells.absent.sum(axis=0)
     scattered = np.where(cells.absent, 0.0, cells.log_contamination).sum(axis=0)
     weights = weights * usable + 1e-12 * (usable | ~usable.any())

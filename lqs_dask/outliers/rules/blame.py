@@ -54,6 +54,15 @@ def _slips(values: Array, repairs: Array, step: float) -> Iterator[tuple[str, Ar
         yield "wrong_digit", others
 
 
+def plain_slips(values: Array, right: Array, step: float) -> Array:
+    """Name the slip that made each value out of the right one, if any did. A wrong digit would explain too much."""
+    causes = np.full(len(values), None)
+    for cause, others in _slips(values, right, step):
+        if cause != "wrong_digit":
+            causes[np.isclose(others, right, rtol=1e-7, atol=0.0) & ~causes.astype(bool)] = cause
+    return causes
+
+
 class _Cell(NamedTuple):
     repair: Array
     possible: Array  # Whether the repair is a value that the column could have.
@@ -81,7 +90,7 @@ def _cell(outcome: Outcome, numbers: Numbers, rows: Array, name: str, step: floa
     def obeys(others: Array) -> Array:
         return np.asarray(np.abs(rule.misses({**own, name: others})) <= allowed)
 
-    for cause, others in _slips(values, written, step):
+    for cause, others in () if rule.is_time(name) else _slips(values, written, step):
         fitting = np.isnan(undone) & obeys(others) & (others != values)
         causes[fitting] = cause
         undone[fitting] = others[fitting]

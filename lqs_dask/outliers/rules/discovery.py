@@ -1,11 +1,11 @@
 """Decide which of the proposed rules are rules: nearly all rows must obey one, and that must be unlikely by chance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...dataset import Array
-from . import equations, inequalities
+from ...dataset import Array, Reading
+from . import equations, inequalities, times
 from .classes import set_classes_aside
 from .rule import Outcome, Rule, outcome_of
 from .sample import Sample
@@ -55,7 +55,7 @@ def _equations(sample: Sample) -> Iterator[Rule]:
                 yield rule
 
 
-def discovered(sample: Sample, declared: list[Rule]) -> list[Rule]:
+def discovered(sample: Sample, declared: list[Rule], readings: Mapping[str, Reading]) -> list[Rule]:
     """Return the rules of a sample. Columns that one rule ties together, or a declared one, get no other."""
     found: list[Rule] = []
 
@@ -68,6 +68,13 @@ def discovered(sample: Sample, declared: list[Rule]) -> list[Rule]:
         for rule in _equations(sample):
             if is_new(rule):
                 found.append(rule)
+    for rule in times.durations(sample, readings):
+        if is_new(rule) and _is_rule(rule, sample):
+            found.append(rule)
     found += list(filter(is_new, inequalities.orders(sample)))[:_MOST_ORDERS]
+    ordered = [
+        set(each.columns) for each in declared
+    ]  # A time between two dates may be negative, so they get an order too.
+    found += [rule for rule in times.orders(sample, readings) if set(rule.columns) not in ordered][:_MOST_ORDERS]
     bounded = [each.columns for each in declared]
     return found + [rule for rule in inequalities.bounds(sample) if rule.columns not in bounded]

@@ -42,7 +42,7 @@ def orders(sample: Sample) -> Iterator[Rule]:
 
 def bounds(sample: Sample) -> Iterator[Rule]:
     """Yield the bounds of shares and percentages that a few rows pass. One that no row passes tells nothing."""
-    for name, column in sample.numbers.items():
+    for name, column in zip(sample.names, sample.values, strict=True):
         values = column[~np.isnan(column)]
         for bound in _BOUNDS if len(np.unique(values)) >= _FEWEST_VALUES else ():
             beyond = np.count_nonzero(values > bound)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...dataset import Array, Reading
+from ...dataset import TIME_UNITS, Array, Reading
 from ...tables.columns import Column
 from ...tables.formulas.relations import Relation, parse_rule
 
@@ -23,6 +23,7 @@ _WRITTEN_SHARE = 0.97  # A column is rounded to the step that this share of its 
 # step, rounded terms would put a quarter of the rows off by it, so less is enough.
 _ENOUGH_HELD = 0.98
 _ENOUGH_WITH_ONE_STEP = 0.93
+_ENOUGH_FOR_A_TERM = 0.99
 
 
 def step_of(values: Array) -> float:
@@ -42,13 +43,13 @@ class Rule:
     kind: str
     relation: Relation
     names: Mapping[str, str]  # Of the table's column for each name in the relation.
-    readings: Mapping[str, Reading] = field(default_factory=dict)  # Of any dates whose parts it takes.
+    readings: Mapping[str, Reading] = field(default_factory=dict)  # They say which columns are dates.
 
     @classmethod
-    def of(cls, kind: str, text: str) -> "Rule":
+    def of(cls, kind: str, text: str, readings: Mapping[str, Reading] | None = None) -> "Rule":
         """Make a rule from a text that has the columns' own names."""
         relation = parse_rule(text)[0]
-        return cls(kind, relation, {name: name for name in relation.difference.columns})
+        return cls(kind, relation, {name: name for name in relation.difference.columns}, readings or {})
 
     @property
     def text(self) -> str:
@@ -66,6 +67,9 @@ class Rule:
     def subject(self) -> str:
         """Return the column that stands alone on one side, or else the last."""
         return self.names.get(self.relation.subject or "", self.columns[-1])
+
+    def is_time(self, name: str) -> bool:
+        return self.readings.get(name) in TIME_UNITS
 
     def misses(self, numbers: Numbers) -> Array:
         """Return the left side less the right, or NaN in a row where that has no finite value."""
@@ -91,20 +95,25 @@ class Outcome:
 
 
 def _allowances(rule: Rule, numbers: Numbers, misses: Array, steps: Mapping[str, float]) -> list[Array]:
-    """Return ever looser allowances: for the subject's rounding, short floats, rounded decimals, and every term."""
+    """Return ever looser allowances: for the subject's rounding, short floats, one term, all decimals, and all."""
 
     def effect_of(name: str, change: Array | float) -> Array:
         moved = rule.misses({**numbers, name: numbers[name] + change})
         return np.nan_to_num(np.abs(moved - misses))
 
-    rounding = {name: effect_of(name, steps[name] / 2) for name in rule.columns}
-    single = sum(effect_of(name, _SINGLE_ERROR * numbers[name]) for name in rule.columns)
+    rounding = {name: effect_of(name, 0.0 if rule.is_time(name) else steps[name] / 2) for name in rule.columns}
+    single = sum(effect_of(name, 0.0 if rule.is_time(name) else _SINGLE_ERROR * numbers[name]) for name in rule.columns)
     floats = single * (_FLOAT_ERROR / _SINGLE_ERROR)
     if not rule.is_equation:
         return [np.asarray(floats)]
     exact = rounding[rule.subject] + floats
     decimals = sum(rounding[name] for name in rule.columns if name != rule.subject and steps[name] < 1)
-    return [exact, exact + single, exact + single + decimals, exact + single + sum(rounding.values())]
+    loosest = exact + single + sum(rounding.values())
+    # The column that was computed and rounded need not be the one that the rule is written for.
+    of_one = [single + each for name, each in rounding.items() if name != rule.subject and steps[name] < 1]
+    held = np.count_nonzero(np.abs(misses) <= loosest)
+    of_one = [each for each in of_one if np.count_nonzero(np.abs(misses) <= each) >= _ENOUGH_FOR_A_TERM * held]
+    return [exact, exact + single, *sorted(of_one, key=np.sum)[:1], exact + single + decimals, loosest]
 
 
 def outcome_of(rule: Rule, numbers: Numbers, steps: Mapping[str, float]) -> Outcome:

@@ -15,10 +15,11 @@ class Sample:
     values: Array  # [column, row], with NaN for whatever is no finite number.
     steps: dict[str, float]
     classes: dict[str, Array]  # Every column, of numbers or of levels, by which rows might be told apart.
+    times: dict[str, Array]  # The columns of dates and timestamps.
 
     @property
     def numbers(self) -> dict[str, Array]:
-        return dict(zip(self.names, self.values, strict=True))
+        return dict(zip(self.names, self.values, strict=True)) | self.times
 
     @property
     def step_column(self) -> Array:

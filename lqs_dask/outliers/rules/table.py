@@ -1,5 +1,6 @@
 """Gather the rules of one table, declared and found, and test them in all its rows."""
 
+import functools
 import re
 import warnings
 from dataclasses import dataclass
@@ -8,17 +9,21 @@ import numpy as np
 
 from ...core.numerics.ordering import thinned
 from ...core.options import Options
-from ...dataset import NUMBER, Array, Dataset
+from ...dataset import NUMBER, TIME_UNITS, Array, Dataset
 from ...documents.check import Pattern, RuleRecord
 from ...tables.formulas.relations import parse_rule
 from ...tables.source import fold
 from .classes import MissingClass, set_classes_aside
+from .dependence import Dependence
 from .discovery import FEWEST_ROWS, NEARLY_ALL, discovered
+from .functions import lags, monotone_functions
+from .keys import keys_of
 from .rule import Outcome, Rule, outcome_of, step_of
 from .sample import Sample
 
 _SAMPLE_ROWS = 3000  # Chosen for speed,
 _MOST_COLUMNS = 150  # and so is this. Rules are sought among the first so many columns of numbers.
+_MOST_TIMES = 12
 _FEW_VALUES = 12  # A judgement: a term with no more is a fixed charge, which its equation tests well enough.
 _LARGEST = 1e100  # A larger value takes no part in the search.
 _COVERED_SHARE = 0.9  # A judgement: a column is left to its equation if that accounts for this share of its values.
@@ -29,10 +34,16 @@ class TableRules:
     """A table's rules are held with how each fared in its rows, and with the patterns of those that miss."""
 
     outcomes: list[Outcome]
+    dependences: list[Dependence]
     steps: dict[str, float]
-    derived: list[str]  # The columns that are left to their equations.
+    derived: list[str]  # The columns that are left to their rules.
     records: tuple[RuleRecord, ...]
     patterns: tuple[Pattern, ...]
+
+    @property
+    def keys(self) -> list[str]:
+        """Return the columns that settle others as their key, and so are codes."""
+        return [each.source for each in self.dependences if each.kind == "key"]
 
 
 def _declared(data: Dataset, options: Options) -> list[Rule]:
@@ -53,8 +64,31 @@ def _sample(data: Dataset, rows: Array, steps: dict[str, float]) -> Sample:
         name
         for name, values in usable.items()
         if np.count_nonzero(~np.isnan(values)) >= FEWEST_ROWS and not re.search(r"[`\n]|^$", name)
-    ][:_MOST_COLUMNS]
-    return Sample(names, np.array([usable[name] for name in names]).reshape(len(names), len(rows)), steps, columns)
+    ]
+    times = [name for name in names if data.read_as.get(name) in TIME_UNITS][:_MOST_TIMES]
+    names = [name for name in names if data.read_as.get(name, NUMBER).type == NUMBER.type][:_MOST_COLUMNS]
+    values = np.array([usable[name] for name in names]).reshape(len(names), len(rows))
+    return Sample(names, values, steps, columns, {name: usable[name] for name in times})
+
+
+def _dependences(data: Dataset, sample: Sample, outcomes: list[Outcome], derived: list[str]) -> list[Dependence]:
+    """Return the lags, keys and monotone functions, among the columns that no equation accounts for."""
+    taken = {*derived, *(each.rule.subject for each in outcomes if each.rule.is_equation)}
+    found: list[Dependence] = []
+    for search in (
+        functools.partial(lags, data, sample.names),
+        functools.partial(monotone_functions, data, sample),
+        functools.partial(keys_of, data),
+    ):
+        found += search(taken)
+        taken |= {each.column for rule in found for each in rule.breaks}
+    return found
+
+
+def _record(rule: Dependence) -> RuleRecord:
+    tested = np.any([each.tested for each in rule.breaks], axis=0)
+    broken = np.unique(np.concatenate([each.rows for each in rule.breaks]))
+    return RuleRecord(rule.kind, rule.text, rule.columns, int(tested.sum()), len(broken))
 
 
 def _pattern(data: Dataset, rule: Rule, found: MissingClass) -> Pattern:
@@ -98,10 +132,10 @@ def rules_of(data: Dataset, options: Options) -> TableRules:
     numbers = {name: values for name, values in data.named.items() if name not in data.categories}
     steps = {name: step_of(values[rows]) for name, values in numbers.items()}
     rules = _declared(data, options)
-    if not options.no_rules and data.n >= FEWEST_ROWS:
-        plain = {name: step for name, step in steps.items() if data.read_as.get(name, NUMBER).type == NUMBER.type}
+    sample = _sample(data, rows, steps) if not options.no_rules and data.n >= FEWEST_ROWS else None
+    if sample:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of medians with no values.
-            rules += discovered(_sample(data, rows, plain), rules)
+            rules += discovered(sample, rules, data.read_as)
     outcomes, derived, records, patterns = [], [], [], []
     for rule in rules:
         outcome, classes = set_classes_aside(outcome_of(rule, numbers, steps), numbers, data.named)
@@ -113,4 +147,7 @@ def rules_of(data: Dataset, options: Options) -> TableRules:
             derived += [name for name in rule.columns if name == rule.subject or _is_tariff(numbers[name])]
         records.append(RuleRecord(rule.kind, rule.text, rule.columns, tested, int(outcome.broken.sum())))
         patterns += [_pattern(data, rule, each) for each in classes]
-    return TableRules(outcomes, steps, derived, tuple(records), tuple(patterns))
+    dependences = _dependences(data, sample, outcomes, derived) if sample else []
+    derived += [each.column for rule in dependences if rule.derives for each in rule.breaks]
+    records += map(_record, dependences)
+    return TableRules(outcomes, dependences, steps, derived, tuple(records), tuple(patterns))

@@ -16,10 +16,12 @@ from ...errors import InputError, counted, listing
 from ...estimators.scatter.estimate import estimate_covariance
 from ...outliers.cells.broken_rules import with_rules
 from ...outliers.cells.evidence import slipped_blocks
-from ...outliers.cells.learning import choosing_rows, learn_cells
+from ...outliers.cells.further_columns import with_keys_and_dates
+from ...outliers.cells.learning import learn_cells
 from ...outliers.cells.other_kinds import Recoding, mirror_returns, unwrap_angles, without_limits
-from ...outliers.cells.patterns import duplicates, shared_patterns, without_doubtful_slips, without_other_kinds
-from ...outliers.cells.roles import roles_of, with_id_as_category
+from ...outliers.cells.patterns import duplicates, shared_patterns, without_doubtful_suggestions, without_other_kinds
+from ...outliers.cells.reasons import with_reasons
+from ...outliers.cells.roles import roles_of
 from ...outliers.cells.spreads import unlike_spreads
 from ...outliers.cells.start import start_of
 from ...outliers.cells.verdict import judge_table
@@ -57,12 +59,12 @@ class CheckAnalysis:
         self.recoding = Recoding(data)
         self.rules = None
         if options.group_by is None and not options.by_first_rules:
-            self.recoding = without_limits(with_id_as_category(data, options.id if options.columns is None else None))
+            self.recoding = without_limits(with_keys_and_dates(data, options.id if options.columns is None else None))
             self.ruled = self.recoding.data
             self.rules = rules_of(self.ruled, options)
             mirror_returns(self.recoding)
             unwrap_angles(self.recoding)
-            self.roles = roles_of(self.recoding.data, self.rules.derived, options.columns is None, finds_blocks=True)
+            self.roles = roles_of(self.recoding.data, self.rules, finds_codes=options.columns is None)
         else:
             self.roles = roles_of(data)
         table = self.roles.table
@@ -70,7 +72,7 @@ class CheckAnalysis:
         needed = q + _LEAST_SPARE_ROWS
         if n < needed:
             raise InputError(f"a check of {counted(q, 'column')} needs {needed} rows, not {n}; name fewer in --columns")
-        sample, choosing = choosing_rows(n, q)
+        sample, choosing = table.samples()
         self.start = start_of(table.take(sample[choosing]))
         self.sizes = Sizes(self.start.data.n, q, default_coverage(self.start.data.n, q))
 
@@ -86,8 +88,11 @@ class CheckAnalysis:
         patterns: tuple[Pattern, ...] | None = None
         of_spreads: list[str] = []
         if rules:
-            verdict, kinds = without_other_kinds(self.recoding.restored(without_doubtful_slips(verdict)), data)
+            verdict, kinds = without_other_kinds(
+                without_doubtful_suggestions(self.recoding.restored(verdict), data), data
+            )
             verdict = with_rules(verdict, rules, self.ruled)
+            verdict = dataclasses.replace(verdict, findings=with_reasons(verdict.findings, rows, roles, self.ruled))
             patterns = (*rules.patterns, *self.recoding.patterns, *kinds)
             patterns += (*shared_patterns(verdict.findings, self.ruled), *duplicates(data, rules.derived))
             of_spreads += unlike_spreads(rows, dict(zip(roles.categories, roles.table.categories, strict=True)))
@@ -119,4 +124,5 @@ class CheckAnalysis:
             findings=findings,
             rules=rules.records if rules else None,
             patterns=patterns,
+            own_spreads=roles.own_spreads or None,
         )

@@ -149,8 +149,12 @@ class Origin:
 
 
 def as_digested(data: Dataset | Selection, job: dict[str, Any]) -> Dataset | Selection | None:
-    """Return the data as the job's digest knows them, or None if they are other data. Version 0.1 read only floats."""
-    return next((each for each in (data.rounded(), data) if each.digest() == job.get("data")), None)
+    """Return the data as the job's digest knows them, or None if they are other data.
+
+    Version 0.1 read only floats, and a check of 0.3 read no keys or dates.
+    """
+    known = replace(data, keys_and_dates={}) if isinstance(data, Dataset) and job.get("rules", 0) < 5 else data
+    return next((each for each in (known.rounded(), known) if each.digest() == job.get("data")), None)
 
 
 def judged_again(stored: AnalysisDocument, analysis: Any) -> AnalysisDocument | None:

@@ -19,6 +19,7 @@ from .sentences import describe_search, provisional, which
 from .tables import Table, more
 
 _FEW_RULES = 4
+_FEW_COLUMNS = 5
 
 
 def cells_sentence(findings: Observations, n: int) -> str:
@@ -32,11 +33,19 @@ def cells_sentence(findings: Observations, n: int) -> str:
     what = f"{worst['column']!r} in {where} is {exact(worst['value']) or 'not a number'}{expected}"
     if worst.get("candidates"):
         what = f"{where} breaks a rule, so one of {listing(worst['candidates'], 4)} is wrong there"
-    elif worst.get("rule") and not expected:
-        what += f", against the rule {worst['rule']}"
+    elif worst.get("why") and worst["cause"] != "not_a_number":
+        what = f"{worst['column']!r} in {where} is {worst['written'] or exact(worst['value'])}, but {worst['why']}"
     if len(findings) == 1:
         return f"1 cell of the {n:,} rows looks wrong: {what}."
     return f"{len(findings):,} cells look wrong, in {rows:,} of {n:,} rows. The worst: {what}."
+
+
+def _by_column(findings: Observations) -> list[str]:
+    counts = Counter(findings["column"].tolist()).most_common()
+    named = [f"{count:,} in {name!r}" for name, count in counts[:_FEW_COLUMNS]]
+    if rest := counts[_FEW_COLUMNS:]:
+        named.append(f"{sum(count for _, count in rest):,} in {counted(len(rest), 'other column')}")
+    return [f"Wrong cells by column: {', '.join(named)}."] if len(findings) > 1 else []
 
 
 def _roles(result: CheckDocument) -> str:
@@ -44,6 +53,9 @@ def _roles(result: CheckDocument) -> str:
     judged = f"Each cell of {listing(result.columns, 12)} was judged by the rest of its row{explained}."
     if result.p == 1:
         judged = f"Only {result.columns[0]!r} is measured, so it was judged by its own values{explained}."
+    if own := result.own_spreads:
+        categories = listing(list(dict.fromkeys(own.values())), 3)
+        judged += f" Each level of {categories} has its own spread in {listing(list(own), 3)}."
     reasons: dict[str, list[str]] = {}
     for name, reason in result.carried.items():
         reasons.setdefault(reason, []).append(name or "(unnamed)")
@@ -90,8 +102,14 @@ def check_content(result: CheckDocument, most: int) -> Content:
         provisional(cells_sentence(result.findings, result.n), result.complete),
         [f"Search for the MCD that it starts from: {describe_search(result.search)}."] if on_page else [],
         [_columns_table(result, most)] if on_page else [],
-        findings_table(result.findings, most),
+        findings_table(result.findings, most, with_reasons=on_page),
         (*reading_of(result), *result.notes),
         result.cautions,
-        [*rule_sentences(result, most if on_page else _FEW_RULES), _roles(result), how_judged(result), _doubts(result)],
+        [
+            *rule_sentences(result, most if on_page else _FEW_RULES),
+            *_by_column(result.findings),
+            _roles(result),
+            how_judged(result),
+            _doubts(result),
+        ],
     )

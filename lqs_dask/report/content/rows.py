@@ -70,8 +70,12 @@ def cell_columns(table: Observations, positions: Array) -> tuple[list[Shown], li
     numbers = [
         *shown_columns(table, positions, {"value": "value"}, exact),
         *shown_columns(table, positions, _RANGE, amount),
+        *shown_columns(table, positions, {"suggested": "suggested"}, exact),
     ]
-    return texts, [*numbers, *shown_columns(table, positions, {"suggested": "suggested"}, exact)]
+    for line, written in enumerate(table["written"][positions].tolist() if "written" in table else ()):
+        for each in numbers if written else ():  # The numbers of a date or a level mean nothing to a reader.
+            each.cells[line] = written if each.key == "value" else ""
+    return texts, numbers
 
 
 def _names(table: Observations, positions: Array) -> list[Shown]:
@@ -142,10 +146,18 @@ def worst_table(result: Document) -> Table | None:
     return table_of("Outliers, worst first", columns, footer) if len(flagged) else None
 
 
-def findings_table(findings: Observations, most: int, at_a_glance: bool = False) -> Table | None:
+def findings_table(
+    findings: Observations, most: int, at_a_glance: bool = False, with_reasons: bool = False
+) -> Table | None:
     """List the wrong cells of a check."""
     shown = np.arange(min(most, len(findings)))
     texts, numbers = cell_columns(findings, shown)
+    if with_reasons:
+        texts += shown_columns(findings, shown, {"why": "why"}, exact, True)
+    elif "candidates" in findings:  # Their names would push the values out of sight.
+        texts = [each for each in texts if each.key != "candidates"]
+        for line, names in enumerate(findings["candidates"][shown].tolist()):
+            texts[0].cells[line] += f" or {counted(len(names) - 1, 'other')}" if names else ""
     columns = [each for each in (*_names(findings, shown), *texts, *numbers) if any(each.cells)]
     columns = [each for each in columns if each.key in _AT_A_GLANCE or not at_a_glance]
     return table_of("Wrong cells, worst first", columns, more(len(findings), most, "cells")) if len(shown) else None

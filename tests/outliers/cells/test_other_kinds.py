@@ -110,8 +110,9 @@ def test_duplicate_rows_are_mentioned_unless_chance_gives_them(table):
     assert lqs_dask.check(table.round()).patterns == ()
 
 
-def test_levels_of_very_different_spread_get_a_caution():
+def test_related_columns_of_very_different_spread_get_a_caution():
     random = np.random.default_rng(0)
     kinds = np.repeat(["pulse", "temperature"], 100)
     values = np.append(random.normal(80, 14, 100), random.normal(37, 0.4, 100)).round(1)
-    assert "give 'measure' to --group-by" in samples.said(lqs_dask.check({"measure": kinds, "value": values}))
+    table = {"measure": kinds, "value": values, "again": (values + random.normal(0, 0.1, 200)).round(2)}
+    assert "give 'measure' to --group-by" in samples.said(lqs_dask.check(table))
