@@ -53,7 +53,7 @@ def _about(data: Dataset, name: str, expected: float, value: float) -> str:
     """Spell an expected value to four digits, or to as many as tell it from the value."""
     if data.read_as.get(name) in TIME_UNITS:
         return data.spelt(name, expected)
-    apart = np.log10(max(abs(expected), 1e-300) / max(abs(expected - value), 1e-300))
+    apart = np.log10(max(abs(expected), 1e-300)) - np.log10(max(abs(expected - value), 1e-300))
     return data.spelt(name, float(f"{expected:.{int(np.clip(np.nan_to_num(apart) + 3, 4, 12))}g}"))
 
 
