@@ -179,10 +179,11 @@ def coded_cells(rows: Rows) -> Array:
     return np.array([fenced_off(own, named, rows.values.shape[1]) for own in fences])
 
 
-def _at_first(rows: Rows) -> tuple[Array, Array]:
-    """Return a mask of the cells that can be judged, and how far out each is in its own column."""
+def at_first(rows: Rows) -> tuple[Array, Array, Array]:
+    """Return masks of the cells that can be judged and that are trusted, and how far out each is in its own column."""
     sizes = np.where(coded_cells(rows), np.inf, np.abs(rows.deviations) / rows.spreads)
-    return np.isfinite(rows.values) & ~shared_cells(rows.shape, rows.values), sizes
+    judged = np.isfinite(rows.values) & ~shared_cells(rows.shape, rows.values)
+    return judged, judged & (sizes < _GROSS_SPREADS), sizes
 
 
 def _plainly_worst(rows: Rows, trusted: Array) -> Array:
@@ -205,8 +206,7 @@ def _plainly_worst(rows: Rows, trusted: Array) -> Array:
 
 def likeliest_wrong(rows: Rows) -> Array:
     """Return the position of each row's likeliest wrong column. The rows must have no counts of decimals."""
-    judged, sizes = _at_first(rows)
-    trusted = judged & (sizes < _GROSS_SPREADS)
+    judged, trusted, _ = at_first(rows)
     with np.errstate(invalid="ignore"):
         worst = _plainly_worst(rows, trusted)
     if len(rest := np.flatnonzero(worst < 0)):
@@ -217,8 +217,7 @@ def likeliest_wrong(rows: Rows) -> Array:
 
 def judge_cells(rows: Rows) -> Cells:
     """Judge every cell by the rest of its row. Exchanged cells, and far ones that agree, get a second look."""
-    judged, sizes = _at_first(rows)
-    trusted = judged & (sizes < _GROSS_SPREADS)
+    judged, trusted, sizes = at_first(rows)
     cells = _set_aside(rows, judged, trusted, DOUBTFUL_P_VALUE)
     _try_without_far_cells(rows, cells, trusted, sizes > _FAR_SPREADS)
     _try_exchanges(rows, cells)

@@ -16,6 +16,7 @@ from .conditionals import Conditional, Rows
 from .evidence import SOURCES, Evidence
 from .judging import DOUBTFUL_P_VALUE, judge_cells
 from .slips import CAUSE_NAMES, WRONG_SHARE, Cause
+from .tails import raised, tail_powers
 
 _BLOCK_CELLS = 2**19  # So many are judged at once, which bounds the memory.
 Listed = dict[str, Array]  # Some rows or cells, with an array for each thing that is known of them.
@@ -35,9 +36,11 @@ def _of_any(p_values: Array | float, counts: Array | float) -> Array:
     return np.asarray(-np.expm1(counts * np.log1p(-np.minimum(p_values, 1 - 1e-16))))
 
 
-def _judge_block(rows: Rows, start: int, evidence: Sequence[Evidence]) -> tuple[Listed, Listed]:
+def _judge_block(rows: Rows, start: int, evidence: Sequence[Evidence], powers: Array) -> tuple[Listed, Listed]:
     """Return what is known of each row, and of the cells that are most to blame or may turn out to be wrong."""
     cells = judge_cells(rows)
+    if (powers < 1).any():  # A slip is evidence of its own, so a heavy tail excuses only cells that have none.
+        cells.p_values[:] = raised(cells.p_values, np.where(cells.causes == Cause.UNKNOWN, powers[:, None], 1.0))
     for each in evidence:
         each.add_to(cells, start)
     present = ~np.isnan(rows.values)
@@ -115,12 +118,17 @@ def _described(rows: Rows, cells: Listed, levels: Array, wrong: Array) -> Listed
     }
 
 
-def judge_table(rows: Rows, false_alarm: float, further: Iterable[Evidence] = ()) -> CellVerdict:
+def judge_table(
+    rows: Rows, false_alarm: float, further: Iterable[Evidence] = (), own_tails: bool = False
+) -> CellVerdict:
     """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error."""
     n = rows.values.shape[1]
+    powers = tail_powers(rows) if own_tails else np.ones(len(rows.values))
     step = max(_BLOCK_CELLS // len(rows.values), 1)
     evidence = [*further, *(source(rows) for source in SOURCES)]
-    blocks = (_judge_block(rows.take(slice(start, start + step)), start, evidence) for start in range(0, n, step))
+    blocks = (
+        _judge_block(rows.take(slice(start, start + step)), start, evidence, powers) for start in range(0, n, step)
+    )
     known, cells = map(_joined, zip(*blocks, strict=True))
     tested = ~np.isnan(known["p_value"])
     limit = limit_of(known["p_value"][tested], known["size"][tested], false_alarm / tested.sum(), known["slip"][tested])
@@ -131,10 +139,12 @@ def judge_table(rows: Rows, false_alarm: float, further: Iterable[Evidence] = ()
 
     counts = known["count"][cells["position"]]
     wrong = _of_any(cells["p_value"], counts) < limit
+    levels = raised(_of_any(limit, 1 / counts), np.where(cells["cause"], 1.0, 1 / powers[cells["column"]]))
     unflagged = ~(wrong | (suspects & ~outliers)[cells["position"]])
     cells["cause"][unflagged] = Cause.UNKNOWN
-    cells["suggested"][unflagged] = np.nan
-    described = _described(rows, cells, _of_any(limit, 1 / counts), wrong)
+    in_tail = _of_any(raised(cells["p_value"], powers[cells["column"]]), counts) >= limit
+    cells["suggested"][unflagged | (wrong & in_tail)] = np.nan
+    described = _described(rows, cells, levels, wrong)
     order = np.lexsort((-cells["log_odds"], ~wrong, ranks[cells["position"]]))
     blamed = order[np.unique(cells["position"][order], return_index=True)[1]]
     of_rows = {"verdict": verdicts_of(outliers, suspects, ~tested), "p_value": known["p_value"], "rank": ranks}

@@ -83,7 +83,7 @@ class CheckAnalysis:
         false_alarm = self.options.false_alarm
         mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
         rows = learn_cells(roles.table, self.start.among_all(mcd.observations["weight"] == 1))
-        verdict = judge_table(rows, false_alarm, slipped_blocks(rows, roles.blocks))
+        verdict = judge_table(rows, false_alarm, slipped_blocks(rows, roles.blocks), own_tails=bool(self.rules))
         rules = self.rules
         patterns: tuple[Pattern, ...] | None = None
         of_spreads: list[str] = []
