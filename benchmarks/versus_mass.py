@@ -15,18 +15,18 @@ SIZES = ((75, 4), (60, 5), (200, 3), (50, 6), (600, 3), (1000, 2))
 MOST_VALUES = 1e9  # Of subsets times rows, which takes MASS about a minute.
 
 
-def ours(analyse):
-    """The mean search time over a second of runs."""
+def ours(analyse, seconds=1.0):
+    """The mean search time over so many seconds of runs."""
     times = []
-    while sum(times) < 1:
+    while sum(times) < seconds:
         times.append(analyse().run["search_seconds"])
     return statistics.mean(times)
 
 
-def in_mass(X, y, method, fit):
+def in_mass(X, y, method, fit, most=MOST_VALUES):
     """Its seconds for every subset. Where that would take too long, they are scaled up from drawn subsets."""
-    (n, p), drawn = (fit.n, fit.p), int(MOST_VALUES / 20 / fit.n)
-    whole = math.comb(n, p) * n <= MOST_VALUES
+    (n, p), drawn = (fit.n, fit.p), int(min(most, MOST_VALUES / 20) / fit.n)
+    whole = math.comb(n, p) * n <= most
     options = f'method = "{method}", quantile = {fit.h}, nsamp = ' + ('"exact"' if whole else str(drawn))
     call = f"MASS::lqs(d[, -{p}, drop = FALSE], d[, {p}], {options})"
     seconds, *residuals = in_r(np.column_stack([X, y]), call, "fit$residuals")

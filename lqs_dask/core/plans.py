@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 
 GROUPS_STAGE = "groups"  # The one stage of a grouped job. It stores its batches itself.
+REGION_SUFFIX = "-region"  # It makes the name of the stage, which no plan lists, that encloses a search's region.
 
 
 class Role(StrEnum):

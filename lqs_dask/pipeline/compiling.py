@@ -21,7 +21,8 @@ def _kernels(stage: Stage, plan: SearchPlan) -> list[str]:
         screens = screens_for(plan.sizes.n, plan.sizes.p, stage.size, plan.adjust, plan.sizes.h)
         if encloses(stage, plan):
             screens = screens_within(screens)
-            return ["concentration", "enumeration", *screens, "confirmation", "enclosure", "enumeration_within"]
+            boxes = ["enclosure", "slope_boxes"]
+            return ["concentration", "sampling", "enumeration", *screens, "confirmation", *boxes, "enumeration_within"]
         return ["enumeration" if stage.ranks == Ranks.ALL else "sampling", *screens, "confirmation"]
     if stage.ranks == Ranks.LOCAL_MINIMA and plan.ellipsoid:
         return ["determinant_exchanges"]

@@ -103,6 +103,12 @@ class _Prober(Runner):
         """
         return time.perf_counter() < self._made + _LONGEST_PREPARATION
 
+    def prepare(self, stage: Stage, search: Rounds) -> Partial:
+        done = search.first(None)
+        while self.has_time() and (current := search.round(done)):
+            done = search.after(merge(done, current.scan(0, current.size)))
+        return done
+
     def run(
         self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None, begun: float | None = None
     ) -> Partial:

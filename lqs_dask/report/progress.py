@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Any
 
-from ..core.plans import GROUPS_STAGE
+from ..core.plans import GROUPS_STAGE, REGION_SUFFIX
 from ..search.engine.partial import Partial
 from ..search.engine.progress import Monitor, Progress
 from .labels import duration, percentage
@@ -20,7 +20,8 @@ def pace(stage: str | None, rate: float | None, seconds_left: float | None, gap:
     size, prefix = next(
         (size, prefix) for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if rate >= size or size == 1
     )
-    unit = "groups" if stage == GROUPS_STAGE else "subsets" if gap is None else "boxes"
+    of_boxes = gap is not None or (stage or "").endswith(REGION_SUFFIX)
+    unit = "groups" if stage == GROUPS_STAGE else "boxes" if of_boxes else "subsets"
     return f"{rate / size:.3g}{prefix} {unit}/s" + ("" if seconds_left is None else f", {duration(seconds_left)} left")
 
 

@@ -22,6 +22,7 @@ _WAVE_LIMITS = (256, 20_000)
 _MOST_FRUITLESS_WAVES = 8
 _GRACE_SECONDS = 0.25  # Every stage gets this long whatever the limit, so there is a result, and every run gains.
 _LOCAL_GRACE_SECONDS = 0.2
+_BRIEF_SECONDS = 0.3  # Of expected work.
 T = TypeVar("T")
 
 
@@ -206,9 +207,29 @@ class Runner:
         running.started = begun or running.started
         return self._scan(self.begin(running), search)
 
+    def prepare(self, stage: Stage, search: Rounds) -> Partial:
+        """Scan rounds that only make a later stage faster, and so may be left undone. Return the last partial.
+
+        They begin on this node, since most are over before a graph would pay.
+        """
+        stored = self.stored(stage.name)
+        done = search.first(stored)
+        while not stored and search.bounds(done).visited < _BRIEF_SECONDS * search.size / search.seconds:
+            if not self.has_time() or not (current := search.round(done)):
+                return done
+            done = search.after(merge(done, current.scan(0, current.size)))
+        cut_short_at = self.cut_short_at
+        done = self._in_rounds(stage, search, done, None)
+        self.cut_short_at = cut_short_at
+        return done
+
     def run_rounds(self, planned: Stage, search: Rounds, in_units: Callable[[float], float]) -> Partial:
         """Scan round after round. Return the last partial."""
-        done = search.first(self.stored(planned.name))
+        return self._in_rounds(planned, search, search.first(self.stored(planned.name)), in_units)
+
+    def _in_rounds(
+        self, planned: Stage, search: Rounds, done: Partial, in_units: Callable[[float], float] | None
+    ) -> Partial:
         if (current := search.round(done)) and self.executor.local:
             current.scan(0, 0)
         bounds = search.bounds(done)

@@ -17,8 +17,9 @@ from .proofs.box_bounds import Determining
 from .proofs.boxes import Terms, boxes, new_descent
 from .proofs.dependence import residues_of
 from .proofs.determinants import determinants, new_factors
-from .proofs.enclosure import enclosure
+from .proofs.enclosure import enclosure, fine_enclosure
 from .proofs.rows import new_rows
+from .proofs.slope_boxes import new_slope_boxes, slope_boxes
 from .proofs.vertices import new_vertex, vertices
 from .region import Region
 from .regression.exchanges import exchanges, new_exchange
@@ -27,6 +28,7 @@ from .regression.lines import enumeration_within
 from .regression.narrow import narrow_screen, new_keys
 from .regression.patch_bounds import new_intervals
 from .regression.patches import new_grid, new_queue, patch_screen
+from .regression.prefixes import new_flats
 from .regression.residuals import new_residuals
 from .regression.small_groups import new_room, small_fits
 from .regression.sweep import new_sweep, sweep
@@ -58,11 +60,13 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
     rows = new_rows(columns)
     residues = residues_of(np.ones((m, n), np.int64).astype(object))
     descent = new_descent(rows, residues)
-    region = Region(square, square, np.zeros(1, np.uint8), 0.0)
+    region = Region(square, square, np.zeros(1, np.uint8), True, 0.0, square)
     return {
         enumeration: (space, cursor, batch, (0, 0, 1), 0),
-        enumeration_within: (region, space, cursor, batch, (0, 0, 1), 0),
-        enclosure: (rows, scoring, descent.intervals, descent.coarse, region, 0.0, 0),
+        enumeration_within: (region, new_flats(region), space, cursor, batch, (0, 0, 1), 0),
+        enclosure: (rows, scoring, descent.intervals, descent.coarse, 0, square),
+        fine_enclosure: (rows, scoring, descent.intervals, Determining(whole, line), square, np.zeros(n, bool)),
+        slope_boxes: (new_slope_boxes(columns, line, whole), scoring, square, np.zeros(n, bool)),
         sampling: (space, cursor, batch, (0, 0, 1), 0),
         patch_screen: (new_grid(square, 1), new_queue(1), new_intervals(columns, line), *trials, 0),
         narrow_screen: (new_keys(columns, square), *trials),

@@ -16,7 +16,16 @@ from .compilation.prebuilt import LEVELS, build_name, features_of, processor_lev
 # What a worker is to compile.
 _EVERY = "--every"
 _USUAL = "--usual"
-_OPTIONAL = ("enclosure", "enumeration_within", "sweep", "intervals", "determinants", "determinant_exchanges")
+_OPTIONAL = (
+    "enclosure",
+    "fine_enclosure",
+    "slope_boxes",
+    "enumeration_within",
+    "sweep",
+    "intervals",
+    "determinants",
+    "determinant_exchanges",
+)
 _MOST_WORKERS = 8
 
 

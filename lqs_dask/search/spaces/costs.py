@@ -12,6 +12,8 @@ from ..kernels.proofs.coarse_path import MOST_COARSE_ROWS
 from ..kernels.simd.vector import WIDE
 
 _LONGEST_ENCLOSURE = 600.0
+_MOST_ENCLOSED = 12  # Coefficients.
+FINE_VISITS = 6  # A box that is bounded in float64 takes as long as so many in float32.
 
 
 def subset_seconds(n: int, size: int, ellipsoid: bool) -> float:
@@ -27,9 +29,14 @@ def coarse_box_seconds(n: int) -> float:
     return 1e-9 * (90 + n)
 
 
-def enclosure_seconds(n: int, p: int) -> float:
-    """Return the usual cost of a region."""
-    return 1e-3 + 4 * 8 ** min(p, 20) * coarse_box_seconds(n)
+def slope_box_seconds(n: int) -> float:
+    """Return the seconds for one box of slopes."""
+    return 1e-9 * (30 + n + 0.02 * n**2)
+
+
+def enclosure_seconds(n: int, axes: int) -> float:
+    """Return the usual cost of a region whose boxes have that many sides."""
+    return 1e-3 + 4 * 8 ** min(axes, 20) * coarse_box_seconds(n)
 
 
 def enclosure_allowance(n: int, p: int, size: int) -> float:
@@ -37,10 +44,13 @@ def enclosure_allowance(n: int, p: int, size: int) -> float:
     return min(0.5 * size * subset_seconds(n, p, False), _LONGEST_ENCLOSURE)
 
 
-def region_pays(n: int, p: int, size: int) -> bool:
-    """Say whether a full search without diagnostics can expect to enclose its region within the allowance."""
-    affordable = enclosure_allowance(n, p, size) > enclosure_seconds(n, p)
-    return 2 <= p <= WIDE and n <= MOST_COARSE_ROWS and affordable
+def region_pays(n: int, p: int, size: int, free: int = 0) -> bool:
+    """Say whether a full search without diagnostics can expect to enclose its region within the allowance.
+
+    The boxes have no sides for the `free` coefficients of a category.
+    """
+    affordable = enclosure_allowance(n, p, size) > enclosure_seconds(n, p - free)
+    return 2 <= p <= _MOST_ENCLOSED and 0 < p - free <= WIDE and n <= MOST_COARSE_ROWS and affordable
 
 
 def enclosed_subset_seconds(n: int, p: int) -> float:

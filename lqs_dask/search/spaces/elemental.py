@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from ...core.limits import MAX_ROWS_FOR_TRIALS
-from ...core.plans import Ranks, SearchPlan, Stage
+from ...core.plans import REGION_SUFFIX, Ranks, SearchPlan, Stage
 from ...errors import InputError
 from ..engine.partial import Partial, Search
 from ..engine.runner import Runner
@@ -18,7 +18,7 @@ from . import costs
 from .ceiling import good_trial
 from .ellipsoids import EllipsoidSearch
 from .hyperplanes import HyperplaneSearch
-from .region import enclose
+from .region import enclosure_of, free_coefficients, region_of
 from .starts import StartSearch, Stepper
 from .target import Found, Target
 
@@ -37,18 +37,23 @@ def space_of(target: Target, stage: Stage, seed: int) -> Space:
     return new_space(target.columns, target.ellipsoid)
 
 
-def encloses(stage: Stage, plan: SearchPlan) -> bool:
-    """Say whether the stage first encloses the region of the fits that could win."""
-    return (
-        stage.ranks == Ranks.ALL and not plan.diagnostics and costs.region_pays(plan.sizes.n, plan.sizes.p, stage.size)
-    )
+def encloses(stage: Stage, plan: SearchPlan, free: int = 0) -> bool:
+    """Say whether the stage first encloses the region of the fits that could win. A plan knows of no `free` dummies."""
+    sizes = plan.sizes
+    return stage.ranks == Ranks.ALL and not plan.diagnostics and costs.region_pays(sizes.n, sizes.p, stage.size, free)
 
 
-def _enclose(target: Target, search: HyperplaneSearch, runner: Runner) -> None:
-    if found := good_trial(target, search):
-        trial, minimum = found
-        region = enclose(target.columns, target.scoring, search.size, minimum, trial.objective, runner.has_time)
-        search.start_from(trial, region)
+def _enclose(target: Target, search: HyperplaneSearch, stage: Stage, runner: Runner) -> None:
+    """Give a search a good trial, and a region if one can be found."""
+    if not (found := good_trial(target, search)):
+        return
+    trial, minimum = found
+    region = None
+    if enclosure := enclosure_of(target.columns, target.scoring, search.size, minimum, trial.objective):
+        own = Stage(stage.name + REGION_SUFFIX, stage.role, Ranks.BOXES, enclosure.size, enclosure.seconds)
+        if patches := enclosure.patches(runner.prepare(own, enclosure)):
+            region = region_of(target.columns, enclosure.splitter, patches)
+    search.start_from(trial, region)
 
 
 def search_subsets(target: Target, stage: Stage, plan: SearchPlan, runner: Runner) -> Found:
@@ -65,9 +70,10 @@ def search_subsets(target: Target, stage: Stage, plan: SearchPlan, runner: Runne
         search = EllipsoidSearch(space, target.scoring, stage.size)
     else:
         search = HyperplaneSearch(space, target.scoring, stage.size, diagnostics=plan.diagnostics)
-        if encloses(stage, plan) and (runner.stored(stage.name) or Partial()).seen < stage.size:
+        free = 0 if plan.diagnostics else len(free_coefficients(target.columns, target.scoring))
+        if encloses(stage, plan, free) and (runner.stored(stage.name) or Partial()).seen < stage.size:
             begun = time.perf_counter()
-            _enclose(target, search, runner)
+            _enclose(target, search, stage, runner)
     partial = runner.run(stage, search, target.in_units, begun)
     require_winner(partial)
     fit = partial.candidates[0].fit

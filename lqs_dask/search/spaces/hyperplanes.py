@@ -6,6 +6,7 @@ result. They go from the cheapest to the most precise, and each is a kernel of i
 
 import contextlib
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..kernels.regression.lines import enumeration_within
 from ..kernels.regression.narrow import MOST_COVERED, narrow_screen, new_keys
 from ..kernels.regression.patch_bounds import new_intervals
 from ..kernels.regression.patches import new_queue, patch_screen
+from ..kernels.regression.prefixes import new_flats
 from ..kernels.regression.residuals import new_residuals
 from ..kernels.regression.trials import coarse_screen, confirmation
 from ..kernels.subsets.space import Space, new_cursor
@@ -56,18 +58,16 @@ def screens_within(screens: list[str]) -> list[str]:
 class Scanner:
     """A scanner is the working storage of one task, with what it has learnt of how well each screen pays."""
 
-    def __init__(self, search: "HyperplaneSearch", other: Space | None = None) -> None:
-        """Prepare to scan a search's trials, or the subsets of an `other` space scored on the search's rows."""
+    def __init__(self, search: "HyperplaneSearch", own: bool = True) -> None:
+        """Prepare to scan a search's `own` trials, or else the subsets of other spaces, scored on the search's rows."""
         space = search.space
-        own = other is None
-        self.proposed = other or space
         self.data = space.data
-        self.propose = (sampling if self.proposed.sampled else enumeration).unchecked
+        self.turn_to(space)
         if own and search.region:
-            self.propose = functools.partial(enumeration_within.unchecked, writable(search.region))
+            region = writable(search.region)
+            self.propose = functools.partial(enumeration_within.unchecked, region, new_flats(region))
         self.scoring = search.scoring
         self.capacity = max(min(_BATCH[1], _BATCH_VALUES // len(space.data), search.size), _BATCH[0])
-        self.cursor = new_cursor(self.proposed)
         self.batch = new_batch(space, self.capacity)
         self.length = _BATCH[0]
         self.fine = new_residuals(space.data, np.float64)
@@ -83,6 +83,12 @@ class Scanner:
             self._add_coarse()
         self.patches = patches
         self.screened = bool(search.screens)
+
+    def turn_to(self, space: Space) -> None:
+        """Take the next trials from this space."""
+        self.proposed = space
+        self.propose: Callable[..., Any] = (sampling if space.sampled else enumeration).unchecked
+        self.cursor = new_cursor(space)
 
     def _add_coarse(self) -> None:
         self.screens[coarse_screen] = new_residuals(self.data, np.float32)
@@ -143,7 +149,7 @@ class HyperplaneSearch(SubsetSearch):
         self._idle: list[Scanner] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "patches"} | {"_idle": []}
+        return {key: value for key, value in vars(self).items() if key not in ("patches", "_trying")} | {"_idle": []}
 
     @functools.cached_property
     def triangle(self) -> Array:
@@ -153,10 +159,16 @@ class HyperplaneSearch(SubsetSearch):
     def patches(self) -> DirectionPatches | None:
         return new_patches(self.space.data, self.triangle, self.size) if patch_screen.name in self.screens else None
 
-    def best_of(self, proposed: Space, size: int) -> tuple[Candidate, ...]:
-        """Return the best trial of another space, if it has any, by its rank there."""
+    @functools.cached_property
+    def _trying(self) -> Scanner:
+        return Scanner(self, own=False)
+
+    def best_of(self, proposed: Space, size: int, ceiling: float = np.inf) -> tuple[Candidate, ...]:
+        """Return the best trial of another space, by its rank there, if it has any that is not above a ceiling."""
         best = self._starting_from(Partial())
-        Scanner(self, proposed).scan((0, size, 1), best)
+        best.objective[0] = ceiling
+        self._trying.turn_to(proposed)
+        self._trying.scan((0, size, 1), best)
         return self._found(best).candidates
 
     def start_from(self, trial: Candidate, region: Region | None) -> None:

@@ -42,13 +42,14 @@ class CoarseDescent(NamedTuple):
     free: Array  # The root's column for each axis.
     splits: Array  # [depth, _AXIS, _HALVES or _CHOSEN_AT]. The halves are those that have been visited.
     state: Array  # [DEPTH, VISITED, _PLANNED or _RESPONSE]. Depths before _PLANNED have a split.
+    grid: Array  # For each axis, the share of the root's width at which a descent to a grid stops.
 
 
 def new_coarse_descent(n: int, m: int) -> CoarseDescent:
     """Return working storage for boxes on n rows that fix one of their m sides."""
     splits = np.zeros((MOST_DEPTH + 1, 3), np.int64)
     state = np.zeros(4, np.int64)
-    return CoarseDescent(new_path(n, m - 1), np.zeros((2, m)), np.zeros(m - 1, np.int64), splits, state)
+    return CoarseDescent(new_path(n, m - 1), np.zeros((2, m)), np.zeros(m - 1, np.int64), splits, state, np.ones(m - 1))
 
 
 @routine
@@ -90,7 +91,7 @@ def _plan_split(work: CoarseDescent, depth: int, finest: float, to_grid: bool) -
         for k in range(first, min(first + WIDE, len(work.free))):
             width = path.widths[depth, k]
             share = (lane(shares, k - first) + floor * work.root[1, work.free[k]]) * width
-            if share > widest and (width > finest or not to_grid):
+            if share > widest and (width > work.grid[k] or not to_grid):
                 axis = k
                 widest = share
     if axis < 0 or path.widths[depth, axis] <= finest or depth == MOST_DEPTH:
@@ -132,7 +133,7 @@ def _worth_a_frame(path: Path, depth: int) -> bool:
 @routine
 def descend(work: CoarseDescent, scoring: Scoring, budget: int, finest: float, to_grid: bool) -> bool:
     """Go on until the root is closed, and return False; or stop at an open box, because the budget is spent or the
-    side to be halved is at `finest`. With `to_grid`, stop only when every side is."""
+    side to be halved is at `finest`. With `to_grid`, stop only when every side is down to the grid."""
     splits = work.splits
     state = work.state
     depth = work.state[DEPTH]

@@ -1,31 +1,54 @@
-"""Branch and bound against a fixed ceiling, and keep the boxes that stay open as the patches of a region."""
+"""Branch and bound against a fixed ceiling of 1, and keep the boxes that stay open as the patches of a region."""
 
 from ..compilation.cache import Kernel
-from ..criteria import Scoring
-from ..region import HIGH, LOW, Region, mark
-from ..simd.blocks import double
-from ..simd.vector import floor, fma, load, maximum, minimum, store
-from .box_bounds import BoxIntervals, measure
-from .coarse_descent import DEPTH, VISITED, CoarseDescent, descend, enter, pass_over
+from ..criteria import LQS, LTS, Scoring
+from ..simd.vector import Array
+from .box_bounds import BoxIntervals, Determining, find_edge, measure, trimmed_bound
+from .coarse_descent import VISITED, CoarseDescent, descend, enter, next_open, pass_over, write_box
+from .coarse_path import MOST_DEPTH
 from .rows import Rows
 
 
 @Kernel
 def enclosure(
-    rows: Rows, scoring: Scoring, root: BoxIntervals, work: CoarseDescent, region: Region, finest: float, budget: int
-) -> int:
-    """Go on with the root box, whose ceiling is 1, until `budget` boxes have been visited. Start it if none has.
+    rows: Rows, scoring: Scoring, root: BoxIntervals, work: CoarseDescent, budget: int, left: Array
+) -> tuple[int, int]:
+    """Split the root box in float32, down to the widths of the descent's grid, until the budget or `left` runs out.
 
-    Return how many patches were marked. Each has `finest` of the root's widths.
+    The boxes that are open, or were not reached, are written to `left`. Return their number, and that of the visits.
     """
-    if work.state[VISITED] == 0:
-        enter(rows, root, measure(rows, root), scoring.h, 1.0, 1.0, work)
-    marked = 0
-    while descend(work, scoring, budget, finest, True) and work.state[VISITED] < budget:
-        place = fma(double(load(work.path.centres, work.state[DEPTH], 0)), 0.5 / finest, 0.5 / finest)
-        mark(region, place)
-        store(region.frame, LOW, 0, minimum(load(region.frame, LOW, 0), floor(place)))
-        store(region.frame, HIGH, 0, maximum(load(region.frame, HIGH, 0), floor(place) + 1.0))
-        pass_over(work)
-        marked += 1
-    return marked
+    error = measure(rows, root)
+    response = root.box[0, -1]
+    edge = response if scoring.criterion == LQS else find_edge(rows, root, scoring.h, 2 * response)
+    enter(rows, root, error, scoring.h, 1.0, edge, work)
+    count = 0
+    stopped = descend(work, scoring, budget, 0.0, True)
+    while stopped:
+        write_box(work, left[count], 0)
+        count += 1
+        if work.state[VISITED] < budget and count + MOST_DEPTH < len(left):
+            pass_over(work)
+            stopped = descend(work, scoring, budget, 0.0, True)
+        else:
+            budget = 0
+            stopped = next_open(work)
+    return count, work.state[VISITED]
+
+
+@Kernel
+def fine_enclosure(
+    rows: Rows, scoring: Scoring, work: BoxIntervals, determining: Determining, boxes: Array, is_open: Array
+) -> None:
+    """Say in float64 whether each box may hold a trimmed sum under the ceiling. Its response's coefficient is 1.
+
+    `boxes` are ``[centres and then half-widths, box]``.
+    """
+    m = len(rows.data)
+    edge = 2.0 if scoring.criterion == LTS else 1.5
+    for k in range(len(is_open)):
+        for j in range(m):
+            work.box[0, j] = boxes[j, k]
+            work.box[1, j] = boxes[m + j, k]
+        error = measure(rows, work)
+        edge = find_edge(rows, work, scoring.h, edge)
+        is_open[k] = not trimmed_bound(rows, work, scoring, determining, edge, error)[0] > scoring.h

@@ -1,7 +1,8 @@
 """Enumerate only the trials that fall in a region.
 
-The fits through p - 1 rows lie on one line, and the last row picks a point on it. A line that misses the region's hull
-is passed over with all its trials, and only its coefficients are ever worked out.
+The fits through p - 1 rows lie on one line, and the last row picks a point on it. `prefixes.py` finds the lines that
+pass through the region's ellipsoid. One that still misses its hull is passed over too, once its coefficients are worked
+out.
 """
 
 import numpy as np
@@ -11,8 +12,10 @@ from ..compilation.inlining import step
 from ..region import HIGH, LOW, ORIGIN, Region, is_marked
 from ..simd.vector import WIDE, Vec, bits, fma, item, lane, largest, load, lowest_bit, maximum, minimum, wide
 from ..subsets.elimination import Tableau, eliminate, eliminate_from
-from ..subsets.space import Cursor, Space, leave, reach_depth, run_length
+from ..subsets.ranks import advance, unrank
+from ..subsets.space import Cursor, Space, run_length
 from .hyperplanes import Batch
+from .prefixes import Flats, next_line
 
 _SHORT_RUN = 3 * WIDE  # It costs no more to eliminate such a run's rows along with the coefficients.
 
@@ -49,16 +52,16 @@ def _append(tableau: Tableau, distance: float, rank: int, batch: Batch, fill: in
     """Append a trial to the batch, with the same bits as the full enumeration gives it."""
     table = tableau.table
     m = tableau.width
-    column = tableau.coefficients
-    fit = fma(wide(distance), load(table, (m - 1) * m - 2, column), load(table, (m - 1) * m - 1, column))
     for j in range(m - 1):
-        batch.fits[j, fill] = lane(fit, j)
+        column = tableau.coefficients + j
+        fit = fma(wide(distance), item(table, (m - 1) * m - 2, column), item(table, (m - 1) * m - 1, column))
+        batch.fits[j, fill] = lane(fit, 0)
     batch.ranks[fill] = rank
 
 
 @Kernel
 def enumeration_within(
-    region: Region, space: Space, cursor: Cursor, batch: Batch, ranks: tuple[int, int, int], most: int
+    region: Region, flats: Flats, space: Space, cursor: Cursor, batch: Batch, ranks: tuple[int, int, int], most: int
 ) -> tuple[int, int, int]:
     """Fill a batch with the trials that may lie in a region.
 
@@ -70,28 +73,45 @@ def enumeration_within(
     rows = cursor.rows
     depth = len(rows) - 2
     residual = (tableau.width - 1) * tableau.width - 1
+    known = eliminated = 0  # How many of the first rows the flats and the tableau have taken.
+    if rank < stop:
+        unrank(space.counts, rank, rows)
     while rank < stop and fill < most:
-        regular = reach_depth(space, cursor, rank, depth)
+        rank, changed = next_line(region, space, flats, rows, known, stop)
+        if rank >= stop:
+            break
+        eliminated = min(eliminated, changed)
+        while eliminated < depth and eliminate(tableau, eliminated, rows[eliminated], eliminated, eliminated + 1):
+            eliminated += 1
+        regular = eliminated == depth
         count = run_length(space, cursor, rank, stop, 1)
         column = rows[depth] + 1 if count <= _SHORT_RUN else tableau.coefficients
         if regular and eliminate_from(tableau, depth, rows[depth], depth, depth + 1, column):
             base, direction, accurate = _line(tableau, region)
             first, last = _within_hull(region, base, direction) if accurate else (-np.inf, np.inf)
-            if first <= last and count > _SHORT_RUN:
+            crosses = first <= last or not region.is_bounded
+            if crosses and count > _SHORT_RUN:
                 eliminate(tableau, depth, rows[depth], depth, depth + 1)
-            for done in range(0, count if first <= last else 0, WIDE):
+            for done in range(0, count if crosses else 0, WIDE):
                 if fill >= most:
                     count = done
                     break
                 pivots = load(tableau.table, residual - 1, rows[-1] + done)
                 distances = -load(tableau.table, residual, rows[-1] + done) / pivots
-                inside = bits((wide(first) <= distances) & (distances <= last) & (abs(pivots) > 0.0))
-                inside &= (1 << min(count - done, WIDE)) - 1
-                while inside:
-                    k = lowest_bit(inside)
-                    inside &= inside - 1
-                    if not accurate or is_marked(region, fma(direction, lane(distances, k), base)):
+                inside = bits((wide(first) <= distances) & (distances <= last))
+                left = bits(abs(pivots) > 0.0) & ((1 << min(count - done, WIDE)) - 1)
+                left &= inside if region.is_bounded else left
+                while left:
+                    k = lowest_bit(left)
+                    left &= left - 1
+                    if (
+                        not accurate
+                        or not inside >> k & 1
+                        or is_marked(region, fma(direction, lane(distances, k), base))
+                    ):
                         _append(tableau, lane(distances, k), rank + done + k, batch, fill)
                         fill += 1
-        rank = leave(space, cursor, rank, count, stop, 1)
-    return fill, rank, 0
+        rank += count
+        known = advance(rows, space.data.shape[1], depth)  # If the line was not finished, the loop ends here.
+        eliminated = min(eliminated, known)
+    return fill, min(rank, stop), 0

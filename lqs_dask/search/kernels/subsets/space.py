@@ -62,9 +62,10 @@ def new_cursor(space: Space, coefficients: bool = True) -> Cursor:
 
 
 @step
-def reach_depth(space: Space, cursor: Cursor, rank: int, last: int) -> bool:
-    """Go to a rank and eliminate its rows before position `last`. False if they are singular."""
+def reach(space: Space, cursor: Cursor, rank: int) -> bool:
+    """Go to a rank and eliminate all but its last row. False if that prefix is singular."""
     rows = cursor.rows
+    last = len(rows) - 1
     state = cursor.state
     if rank != state[_NEXT_RANK]:
         unrank(space.counts, rank, rows)
@@ -74,12 +75,6 @@ def reach_depth(space: Space, cursor: Cursor, rank: int, last: int) -> bool:
         depth += 1
     state[_DEPTH] = depth
     return depth == last
-
-
-@step
-def reach(space: Space, cursor: Cursor, rank: int) -> bool:
-    """Go to a rank and eliminate all but its last row. False if that prefix is singular."""
-    return reach_depth(space, cursor, rank, len(cursor.rows) - 1)
 
 
 @step
