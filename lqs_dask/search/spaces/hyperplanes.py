@@ -58,6 +58,8 @@ def screens_within(screens: list[str]) -> list[str]:
 class Scanner:
     """A scanner is the working storage of one task, with what it has learnt of how well each screen pays."""
 
+    propose: Callable[..., Any]
+
     def __init__(self, search: "HyperplaneSearch", own: bool = True) -> None:
         """Prepare to scan a search's `own` trials, or else the subsets of other spaces, scored on the search's rows."""
         space = search.space
@@ -87,7 +89,7 @@ class Scanner:
     def turn_to(self, space: Space) -> None:
         """Take the next trials from this space."""
         self.proposed = space
-        self.propose: Callable[..., Any] = (sampling if space.sampled else enumeration).unchecked
+        self.propose = (sampling if space.sampled else enumeration).unchecked
         self.cursor = new_cursor(space)
 
     def _add_coarse(self) -> None:

@@ -8,9 +8,11 @@ Rejecting needs no sort: a trial loses if more than n - h rows lie beyond the di
 equal the best volume. That screen is sound because it counts the very numbers the full evaluation
 would use, against a limit that is only ever rounded up.
 
-The count is first taken in float32. Let e = 2**-24, and let a be the sum of the sizes of the last row's
-coordinates in the prefix. A row's coordinates are then off by at most ``e (3 + 5a) |w|`` in length, and the limit is
-raised to cover that. Where a or the pivot is extreme, only float64 counts.
+The count is first taken in float32. Let f be a row's coordinates in the prefix, t its
+height above that, and f' and t' those of the last row. Then ``|w|**2 = |f|**2 - 2 t f.f' / t' + t**2 (|f'|**2 + 1) /
+t'**2``, which takes only m products once each row's terms are known. With e = 2**-24, each term is right to (2m + 10)e,
+and their sizes add up to at most twice the first and the last. Those two are lowered to cover that. Where the last
+row or its limit is extreme only float64 counts, so a term can overflow only in a row that does lie beyond the limit.
 """
 
 import numpy as np
@@ -23,17 +25,21 @@ from ..simd.order_statistic import smallest
 from ..simd.vector import (
     COARSE_LANES,
     RUN,
+    STRETCH,
     WIDE,
     Array,
     Vec,
     aligned,
     count_true,
     fma,
+    full,
     item,
     lane,
     load,
     load_as,
     load_run,
+    load_stretch,
+    lowest_bit,
     round_up,
     select,
     store,
@@ -42,13 +48,15 @@ from ..simd.vector import (
 from ..subsets.elimination import Tableau, log_determinant
 from ..subsets.space import SINGULAR, Cursor, Space, leave, reach, run_length
 
-_NORMS, _RECIPROCALS, _LIMITS, _COARSE_LIMITS = range(4)
+_NORMS, _RECIPROCALS, _LIMITS = range(3)
 _ROUNDING = 2.0**-24
+_ROWS_AT_ONCE = 4 * STRETCH  # The count may stop after so many. Sooner, the branch would cost more than it saves.
 
 
-def new_scratch(m: int, n: int) -> tuple[Array, Array]:
-    """Return the scan's scratch lines, and room for the prefix's functions in float32."""
-    return aligned((4, round_up(n, RUN) + WIDE)), aligned((m, round_up(n, RUN)), np.float32)
+def new_scratch(m: int, n: int) -> tuple[Array, Array, Array]:
+    """Return the scan's scratch lines, and room in float32 for the rows' terms and for the last rows' factors."""
+    terms = aligned((m + 1, round_up(n, STRETCH)), np.float32)
+    return aligned((3, round_up(n, RUN) + WIDE)), terms, aligned((m + 1, COARSE_LANES), np.float32)
 
 
 @step
@@ -66,12 +74,13 @@ def _squared_norms(table: Array, base: int, q: int, last: int, reciprocal: float
 
 
 @step
-def _prefix_determinant(tableau: Tableau) -> float:
-    product = 1 / np.sqrt(tableau.width)
+def _prefix_determinant(tableau: Tableau, product: float) -> float:
+    """Return a factor times the prefix's pivots, or 0 if that leaves the usual range, which only raises the limits."""
+    least = most = product
     for k in range(tableau.width - 1):
-        product = min(product * tableau.pivots[k], 1e150)  # Too small a determinant only raises the limit.
-        product = product if product > 1e-150 else 0.0
-    return product
+        product *= tableau.pivots[k]
+        least, most = min(least, product), max(most, product)
+    return product if least > 1e-150 and most < 1e150 else 0.0
 
 
 @step
@@ -89,22 +98,66 @@ def _set_limits(tableau: Tableau, first: int, product: float, log_best: float, s
 
 
 @step
-def _set_coarse_limits(tableau: Tableau, first: int, scratch: Array) -> None:
+def _set_terms(tableau: Tableau, terms: Array) -> None:
+    """Work out each row's terms: t f, then t**2, and then |f|**2, which is lowered."""
     m = tableau.width
-    sizes = wide(0.0)
-    reciprocals = abs(load(scratch, _RECIPROCALS, first))
-    for k in range((m - 1) * m, m * m - 1):
-        sizes = sizes + abs(load(tableau.table, k, first))
-    limits = load(scratch, _LIMITS, first) * fma(sizes, 12 * _ROUNDING, 1 + (2 * m + 16) * _ROUNDING)
-    usual = (sizes < 1e4) & (limits < 1e20) & (reciprocals < 1e15) & (reciprocals > 1e-15)
-    store(scratch, _COARSE_LIMITS, first, select(usual, limits, np.inf))
+    for row in range(0, tableau.stop, COARSE_LANES):
+        heights = load_as(tableau.table, m * m - 1, row, terms)
+        squares = full(heights, 0.0)
+        for k in range(m - 1):
+            coordinates = load_as(tableau.table, (m - 1) * m + k, row, terms)
+            squares = fma(coordinates, coordinates, squares)
+            store(terms, k, row, heights * coordinates)
+        store(terms, m - 1, row, heights * heights)
+        store(terms, m, row, squares * (1 - (4 * m + 32) * _ROUNDING))
 
 
 @step
-def _loses(table: Array, base: int, tableau: Tableau, last: int, reciprocal: float, limit: float, spare: int) -> bool:
+def _set_factors(tableau: Tableau, first: int, scratch: Array, factors: Array) -> None:
+    """Work out the factors of the terms for a register of last rows, and then their limits."""
+    m = tableau.width
+    reciprocals = load_as(scratch, _RECIPROCALS, first, factors)
+    limits = load_as(scratch, _LIMITS, first, factors) * (1 + 4 * _ROUNDING)
+    squares = full(limits, 1.0)
+    for k in range(m - 1):
+        coordinates = load_as(tableau.table, (m - 1) * m + k, first, factors)
+        squares = fma(coordinates, coordinates, squares)
+        store(factors, k, 0, coordinates * (reciprocals * -2.0))
+    store(factors, m - 1, 0, squares * (reciprocals * reciprocals) * (1 - (4 * m + 32) * _ROUNDING))
+    usual = (squares < 1e8) & (limits < 1e16) & (abs(reciprocals) < 1e10) & (abs(reciprocals) > 1e-10)
+    store(factors, m, 0, select(usual, limits, np.inf))
+
+
+@step
+def _losers(terms: Array, factors: Array, first: int, stop: int, spare: int) -> int:
+    """Return, as bits, the places among the factors whose last rows leave over `spare` rows beyond their limits.
+
+    Two places share each load of the terms, so the one before `first` may be counted too.
+    """
+    m = len(terms) - 1
+    lost = 0
+    for place in range(first & -2, stop, 2):
+        one = other = 0
+        for row in range(0, terms.shape[1], STRETCH):
+            norms = other_norms = load_stretch(terms, m, row)
+            for k in range(m):
+                own = load_stretch(terms, k, row)
+                norms = fma(own, item(factors, k, place), norms)
+                other_norms = fma(own, item(factors, k, place + 1), other_norms)
+            one += count_true(norms > item(factors, m, place))
+            other += count_true(other_norms > item(factors, m, place + 1))
+            if row >= _ROWS_AT_ONCE and min(one, other) > spare:
+                break
+        lost |= (int(one > spare) | int(other > spare) << 1) << place
+    return lost
+
+
+@step
+def _loses(tableau: Tableau, last: int, reciprocal: float, limit: float, spare: int) -> bool:
+    m = tableau.width
     row = 0
     while row < tableau.stop and spare >= 0:
-        spare -= count_true(_squared_norms(table, base, tableau.width - 1, last, reciprocal, row) > limit)
+        spare -= count_true(_squared_norms(tableau.table, (m - 1) * m, m - 1, last, reciprocal, row) > limit)
         row += RUN
     return spare < 0
 
@@ -128,7 +181,8 @@ def ellipsoids(
     scoring: Scoring,
     cursor: Cursor,
     scratch: Array,
-    coarse: Array,
+    terms: Array,
+    factors: Array,
     best: Best,
     ranks: tuple[int, int, int],
     screened: bool,
@@ -137,10 +191,8 @@ def ellipsoids(
     rank, stop, stride = ranks
     tableau = cursor.tableau
     n = cursor.tableau.stop
-    m = cursor.tableau.width
-    base = (m - 1) * m
+    root = 1 / np.sqrt(tableau.width)
     spare = n - scoring.h
-    rounded = screened and stride == 1
     cursor.state[SINGULAR] = confirmed = 0
     log_best = lane(log2(wide(best.objective[0])), 0)
     while rank < stop:
@@ -148,29 +200,26 @@ def ellipsoids(
         count = run_length(space, cursor, rank, stop, stride)
         first = cursor.rows[-1]
         if regular:
-            product = _prefix_determinant(tableau)
-            for k in range(0, count, WIDE):
-                _set_limits(tableau, first + k, product, log_best, scratch)
-                if rounded:
-                    _set_coarse_limits(tableau, first + k, scratch)
-            for j in range(m if rounded else 0):
-                for row in range(0, n, COARSE_LANES):
-                    store(coarse, j, row, load_as(tableau.table, base + j, row, coarse))
-            for k in range(count):
-                last = first + k
-                reciprocal = item(scratch, _RECIPROCALS, first + k)
-                if abs(reciprocal) == np.inf:
-                    cursor.state[SINGULAR] += 1
-                    continue
-                if rounded and _loses(coarse, 0, tableau, last, reciprocal, item(scratch, _COARSE_LIMITS, last), spare):
-                    continue
-                if screened and _loses(
-                    tableau.table, base, tableau, last, reciprocal, item(scratch, _LIMITS, last), spare
-                ):
-                    continue
-                improves(best, _objective(tableau, last, reciprocal, scoring.h, scratch), rank + k)
-                log_best = lane(log2(wide(best.objective[0])), 0)
-                confirmed = confirmed + 1
+            product = _prefix_determinant(tableau, root)
+            _set_terms(tableau, terms)
+            for start in range(first & -min(WIDE, COARSE_LANES), first + count, COARSE_LANES):
+                low, high = max(first - start, 0), min(first + count - start, COARSE_LANES)
+                for k in range(0, high, WIDE):
+                    _set_limits(tableau, start + k, product, log_best, scratch)
+                _set_factors(tableau, start, scratch, factors)
+                left = (1 << high) - (1 << low)
+                if screened:
+                    left &= ~_losers(terms, factors, low, high, spare)
+                while left:
+                    last = start + lowest_bit(left)
+                    left &= left - 1
+                    reciprocal = item(scratch, _RECIPROCALS, last)
+                    if abs(reciprocal) == np.inf:
+                        cursor.state[SINGULAR] += 1
+                    elif not (screened and _loses(tableau, last, reciprocal, item(scratch, _LIMITS, last), spare)):
+                        improves(best, _objective(tableau, last, reciprocal, scoring.h, scratch), rank + last - first)
+                        log_best = lane(log2(wide(best.objective[0])), 0)
+                        confirmed = confirmed + 1
         else:
             cursor.state[SINGULAR] += count
         rank = leave(space, cursor, rank, count, stop, stride)

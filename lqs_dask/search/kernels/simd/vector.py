@@ -30,6 +30,7 @@ COARSE_LANES = REGISTER_BYTES // 4
 TILE = 4 if REGISTER_BYTES == 32 else 8  # AVX2 has 16 registers; AVX-512 and ARM have 32.
 WIDE = 8  # Lanes of `load` and `store` on every processor, so that sums across lanes have one order.
 RUN = 4 * WIDE
+STRETCH = 48  # So many float32 values fill whole registers on every processor, and leave some registers free.
 
 _I32 = ir.IntType(32)
 
@@ -266,6 +267,13 @@ def load(context: Any, matrix: Any, i: Any, j: Any) -> Any:
 def load_run(context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """Load ``matrix[i, j : j + RUN]`` as a tile."""
     kind = Vector(matrix.dtype, WIDE, RUN // WIDE)
+    return kind(matrix, i, j), reader(kind)
+
+
+@intrinsic
+def load_stretch(context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """Load ``matrix[i, j : j + STRETCH]`` as a tile of whole registers."""
+    kind = native(matrix, STRETCH // native(matrix).lanes)
     return kind(matrix, i, j), reader(kind)
 
 
