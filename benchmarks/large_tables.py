@@ -34,7 +34,7 @@ def log_determinant(X, rows):
 
 def fits(seed):
     X, y = regression(N, 10, 0.3, seed)
-    seconds, result = ours(lqs_dask.fit, X, y, method="lts", distances="none", errors="normal")
+    seconds, result = ours(lqs_dask.fit, X, y, method="lts", distances="none")
     row("LTS, ours", f"{seconds:.2f}", f"{result.robust.objective:.8f}")
     seconds, *fit = theirs(
         np.column_stack([X, y]), "robustbase::ltsReg(d[, 1:9], d[, 10], mcd = FALSE)", "fit$raw.coefficients"
@@ -44,7 +44,7 @@ def fits(seed):
 
 def scatters(seed):
     X = regression(N, 11, 0.3, seed)[0]
-    seconds, result = ours(lqs_dask.covariance, X, method="mcd", errors="normal")
+    seconds, result = ours(lqs_dask.covariance, X, method="mcd")
     row("MCD, ours", f"{seconds:.2f}", f"{result.log_objective:.8f}")
     seconds, *best = theirs(X, "robustbase::covMcd(d)", "fit$best")
     row("covMcd", f"{seconds:.2f}", f"{log_determinant(X, np.array(best, int) - 1):.8f}")
@@ -68,6 +68,21 @@ def _rlm(X, y, h):
     from statsmodels.api import RLM, robust
 
     return trimmed(RLM(y, np.column_stack([np.ones(N), X]), robust.norms.TukeyBiweight()).fit().resid, h)
+
+
+def _rlm_det_smm(X, y, h):
+    from statsmodels.robust.resistant_linear_model import RLMDetSMM
+
+    return trimmed(RLMDetSMM(y, np.column_stack([np.ones(N), X])).fit(h=h).resid, h)
+
+
+def _cov_det_mcd(X):
+    from statsmodels.robust.covariance import CovDetMCD
+
+    h = (N + X.shape[1] + 1) // 2
+    raw = CovDetMCD(X).fit(h).results_raw
+    deviations = X - raw.mean
+    return log_determinant(X, np.argsort(np.sum(deviations @ np.linalg.inv(raw.cov) * deviations, axis=1))[:h])
 
 
 def _robustat_mcd(X):
@@ -95,6 +110,8 @@ def python_peers():
         ("robustat_py", "Lts", _robustat_lts, fit),
         ("pylmrob", "lmrob", _lmrob, fit),
         ("statsmodels", "RLM", _rlm, fit),
+        ("statsmodels", "RLMDetSMM", _rlm_det_smm, fit),
+        ("statsmodels", "CovDetMCD", _cov_det_mcd, cloud),
         ("robustat_py", "Mcd", _robustat_mcd, cloud),
         ("sklearn", "MinCovDet", _min_cov_det, cloud),
         ("robpy", "FastMCD", _fast_mcd, cloud),
@@ -117,7 +134,7 @@ def whole_command(n):
             "--threads",
             "1",
         ]
-        process = subprocess.Popen([*COMMAND, *arguments, "--errors", "normal"], stdout=subprocess.PIPE)
+        process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE)
         seconds, summary = timed(process.stdout.read)
         usage = os.wait4(process.pid, 0)[2]
     lines = len(summary.splitlines())

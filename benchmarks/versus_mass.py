@@ -1,6 +1,7 @@
 """Time the full search, with and without diagnostics, beside R's MASS on one core and at the same h. Needs R."""
 
 import argparse
+import itertools
 import math
 import statistics
 import warnings
@@ -12,7 +13,7 @@ from common import in_r, machine, regression, row, timed
 import lqs_dask
 
 SIZES = ((75, 4), (60, 5), (200, 3), (50, 6), (600, 3), (1000, 2))
-MOST_VALUES = 1e9  # Of subsets times rows, which takes MASS about a minute.
+MOST_VALUES = 3e8  # Of subsets times rows, which takes MASS about ten seconds.
 
 
 def ours(analyse, seconds=1.0):
@@ -46,13 +47,31 @@ def compare(n, p, bad, rounds):
         turns = [(in_mass(X, y, method, result), ours(partial(fit, method=method)), ours(plain)) for _ in range(rounds)]
         theirs, *times = sorted(turns, key=lambda turn: turn[0] / turn[1])[rounds // 2]
         cells += [f"{theirs * each:,.0f}", *(f"{seconds * each:.3g} ({theirs / seconds:,.0f}×)" for seconds in times)]
-    others = partial(fit, method="lta"), partial(lqs_dask.covariance, X, search="all", threads=1)
-    row(f"{n}, {p}", f"{bad:.0%}", *cells, *(f"{ours(other) * each:,.0f}" for other in others))
+    row(f"{n}, {p}", f"{bad:.0%}", *cells, f"{ours(partial(fit, method='lta')) * each:,.0f}")
+
+
+def two_minima(seed):
+    """30% of the rows are moved by 10 in one predictor, and the slopes are 1, so two fits nearly tie."""
+    X, y = regression(72, 4, seed=seed)
+    X[:21, 0] += 10
+    fit = partial(lqs_dask.fit, X, y, method="lts", search="all", threads=1, distances="none", diagnostics=False)
+    theirs, seconds = in_mass(X, y, "lts", fit()), ours(fit)
+    row(seed, f"{theirs:.2f} s", f"{1e3 * seconds:.1f} ms", f"{theirs / seconds:.0f}")
+
+
+def ellipsoids(n, q, bad):
+    X, each = regression(n, q + 1, bad)[0], 1e9 / math.comb(n, q + 1)
+    mve = partial(lqs_dask.covariance, X, method="mve", search="all", threads=1)
+    call = f'MASS::cov.rob(d, method = "mve", nsamp = "exact", quantile.used = {mve().h})'
+    turns = sorted(((in_r(X, call)[0], ours(mve)) for _ in range(3)), key=lambda turn: turn[0] / turn[1])
+    theirs, seconds = turns[1]
+    row(n, q, f"{bad:.0%}", f"{theirs * each:,.0f}", f"{seconds * each:.3g}", f"{theirs / seconds:.0f}")
 
 
 def beyond_mass(n, p, bad):
     """On every core, and without diagnostics."""
     fit = partial(lqs_dask.fit, *regression(n, p, bad), search="all", diagnostics=False, distances="none")
+    fit(method="lts")
     row(f"{n}, {p}", f"{bad:.0%}", *(f"{timed(fit, method=method)[0]:.1f} s" for method in ("lqs", "lts")))
 
 
@@ -63,13 +82,19 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
     print(f"{machine()}. Nanoseconds a subset.")
-    row("n, p", "Bad rows", "LQS: MASS", "ours", "no diagnostics", "LTS: MASS", "ours", "no diagnostics", "LTA", "MVE")
+    row("n, p", "Bad rows", "LQS: MASS", "ours", "no diagnostics", "LTS: MASS", "ours", "no diagnostics", "LTA")
     for n, p in SIZES[: 3 if arguments.quick else None]:
         for bad in (0.0,) if arguments.quick else (0.0, 0.3):
             compare(n, p, bad, arguments.rounds)
     row("n, p", "Bad rows", "LQS", "LTS")
-    for bad in (0.0, 0.3):
-        beyond_mass(1000, 4, bad)
+    for (n, p), bad in itertools.product([(1000, 4), (5000, 3)], (0.0, 0.3)):
+        beyond_mass(n, p, bad)
+    row("Two minima, seed", "MASS", "ours, no diagnostics", "times")
+    for seed in range(10, 17):
+        two_minima(seed)
+    row("MVE: n", "columns", "Bad rows", "MASS", "ours", "times")
+    for (n, q), bad in itertools.product([(190, 2), (72, 3), (45, 4)], (0.0, 0.3)):
+        ellipsoids(n, q, bad)
 
 
 if __name__ == "__main__":

@@ -161,6 +161,8 @@ def clear_endings(directory: JobDirectory) -> None:
 
 def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = (), report: bool = True) -> JobResult:
     """Return the result that the job's directory holds, or else compute it."""
+    for monitor in monitors if work.options.analysis == "check" else ():  # It may spend seconds before any search.
+        monitor.working("finding rules and roles", 0.0)
     if work.options.out is None:
         with executor_for(work, client) as executor:
             return _compute(work, executor, monitors, None)

@@ -1,8 +1,10 @@
 """Show a progress bar with the rate and the time left, on a terminal only."""
 
+import functools
 import shutil
 import sys
-import time
+import threading
+from collections.abc import Callable
 from typing import Any
 
 from ..core.plans import GROUPS_STAGE, REGION_SUFFIX
@@ -10,7 +12,7 @@ from ..search.engine.partial import Partial
 from ..search.engine.progress import Monitor, Progress
 from .labels import duration, percentage
 
-_QUIET_SECONDS = 0.3  # A search that ends sooner shows no bar.
+_QUIET_SECONDS = 0.3  # A run that ends sooner shows no bar.
 
 
 def pace(stage: str | None, rate: float | None, seconds_left: float | None, gap: float | None) -> str:
@@ -30,14 +32,33 @@ class ProgressBar(Monitor):
 
     def __init__(self) -> None:
         self._bar: Any = None
-        self._first: float | None = None
+        self._latest: Callable[[], None] | None = None  # It draws what was last heard.
+        self._is_quiet = True
+        self._timer = threading.Timer(_QUIET_SECONDS, self._end_quiet)
+        self._timer.daemon = True
+        self._lock = threading.Lock()
+
+    def _end_quiet(self) -> None:
+        with self._lock:
+            self._is_quiet = False
+            if self._latest:
+                self._latest()
 
     def show(
         self, stage: str | None, share: float, rate: float | None, seconds_left: float | None, gap: float | None
     ) -> None:
-        self._first = self._first or time.monotonic()
-        if not sys.stderr.isatty() or time.monotonic() - self._first < _QUIET_SECONDS:
+        if not sys.stderr.isatty():
             return
+        with self._lock:
+            if self._timer.ident is None:
+                self._timer.start()
+            self._latest = functools.partial(self._draw, stage, share, rate, seconds_left, gap)
+            if not self._is_quiet:
+                self._latest()
+
+    def _draw(
+        self, stage: str | None, share: float, rate: float | None, seconds_left: float | None, gap: float | None
+    ) -> None:
         if self._bar is None:
             from tqdm import tqdm
 
@@ -53,6 +74,12 @@ class ProgressBar(Monitor):
     def advance(self, progress: Progress, done: Partial) -> None:
         self.show(progress.stage, progress.share_done, progress.rate, progress.seconds_left, progress.gap)
 
+    def working(self, task: str, share: float) -> None:
+        self.show(task, share, None, None, None)
+
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._timer.cancel()
+        with self._lock:
+            self._latest = None
+            if self._bar is not None:
+                self._bar.close()

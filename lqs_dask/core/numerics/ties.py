@@ -13,6 +13,8 @@ _ENOUGH_UNTIED = 5  # To estimate a spread from.
 _ORDINARY_DIGITS = 5  # With fewer, the spread is taken as so many units of the last decimal.
 _DETACHED = 20  # Untied rows are a far cluster if they lie so many times their own spread from the tie.
 
+_FIRST_LOOK = 64  # Chosen for speed: so many values nearly always rule a decimal out.
+
 
 @dataclass(frozen=True)
 class Tie:
@@ -60,11 +62,16 @@ def grid_step(values: Array, zero: float, ordered: Array | None = None) -> float
     return 0.0
 
 
+def is_whole(values: Array) -> Array:
+    """Return a mask of the values that are whole numbers but for the rounding of floats."""
+    return np.asarray(np.abs(values - np.rint(values)) <= 1e-12 * np.abs(values))
+
+
 def last_decimal(values: Array) -> float:
     """Return the unit of the last decimal that the values are written with, from 1 down."""
+    known = values[np.abs(values) < 1e15]
     for digits in range(10):
-        scaled = values[np.abs(values) < 1e15] * 10.0**digits
-        if (np.abs(scaled - np.rint(scaled)) <= 1e-12 * np.abs(scaled)).all():
+        if all(is_whole(some * 10.0**digits).all() for some in (known[:_FIRST_LOOK], known)):
             return 10.0**-digits
     return 0.0
 

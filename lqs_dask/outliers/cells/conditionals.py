@@ -1,13 +1,14 @@
 """Predict each cell from the rest of its row, where the transformed columns follow a multivariate t."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...dataset import Array
 from ...documents.shape import ColumnShape, CovarianceShape
-from ..model.distances import log_t, marginals, transform_column
+from ..model.distances import Solved, log_t, marginals, solve_submatrices, transform_column
 from ..model.predictive import Predictive
 from ..model.transformations import log_jacobian
 from .digits import decimal_counts
@@ -55,11 +56,13 @@ class Rows:
     """These are some rows of a table, as ``[column, row]``, with all that judging their cells needs."""
 
     shape: CovarianceShape
+    scatter: Array  # The shape's, which is slow to convert if the table is wide.
     values: Array  # NaN is missing.
     locations: Array  # Transformed. They differ between rows by the effects of the categories.
     widening: Array  # Of each cell's spread.
     decimals: list[Array | None]  # The `decimal_counts` of each column.
     shares: Array  # That each row had in the shape. It is judged as if it had had none.
+    solve: Callable[..., Solved] = solve_submatrices  # For the rows with gaps.
 
     @classmethod
     def unfitted(cls, shape: CovarianceShape, values: Array, with_decimals: bool = True) -> "Rows":
@@ -67,12 +70,16 @@ class Rows:
         n = values.shape[1]
         locations = np.broadcast_to(np.array(shape.location)[:, None], values.shape)
         decimals = [decimal_counts(each[:: 1 + n // _COUNTED_ROWS]) if with_decimals else None for each in values]
-        return cls(shape, values, locations, np.broadcast_to(1.0, values.shape), decimals, np.zeros(n))
+        return cls(
+            shape, np.array(shape.scatter), values, locations, np.broadcast_to(1.0, values.shape), decimals, np.zeros(n)
+        )
 
     def take(self, rows: Array | slice) -> "Rows":
         values = self.values[:, rows]
         locations = self.locations[:, rows]
-        return Rows(self.shape, values, locations, self.widening[:, rows], self.decimals, self.shares[rows])
+        return replace(
+            self, values=values, locations=locations, widening=self.widening[:, rows], shares=self.shares[rows]
+        )
 
     @property
     def columns(self) -> list[ColumnShape]:
@@ -85,7 +92,7 @@ class Rows:
     @property
     def spreads(self) -> Array:
         """Return the spread of each column by itself."""
-        return np.sqrt(np.diag(self.shape.scatter))[:, None]
+        return np.sqrt(np.diag(self.scatter))[:, None]
 
     @property
     def deviations(self) -> Array:
@@ -95,13 +102,13 @@ class Rows:
 
     def log_density(self, used: Array) -> Array:
         """Return the log density of each row's used cells together."""
-        found = marginals(self.deviations, ~used, np.array(self.shape.scatter))
+        found = marginals(self.deviations, ~used, self.scatter, solve=self.solve)
         counts = used.sum(axis=0)
         slopes = np.array(list(map(log_jacobian, (column.scale for column in self.columns), self.values)))
         units = np.sum(used * (np.where(np.isfinite(slopes), slopes, 0.0) - np.log(self.widening)), axis=0)
         return np.asarray(log_t(found.squares, counts, self.freedom) - found.log_determinants / 2 + units)
 
-    def exchanged(self, first: Array, second: Array | int) -> "Rows":
+    def exchanged(self, first: Array, second: Array) -> "Rows":
         """Put the values of two columns of each row in each other's place."""
         values = self.values.copy()
         each = np.arange(len(first))
@@ -111,9 +118,9 @@ class Rows:
 
     def conditionals(self, trusted: Array) -> tuple[tuple[Array, Array, Array], Array]:
         """Return each cell's centre, spread and freedom given the other trusted cells, and each row's distance."""
-        scatter = np.array(self.shape.scatter)
+        scatter = self.scatter
         variances = np.empty(trusted.shape)
-        found = marginals(self.deviations, ~trusted, scatter, variances=variances)
+        found = marginals(self.deviations, ~trusted, scatter, variances=variances, solve=self.solve)
         pulls = np.where(trusted, np.linalg.inv(scatter) @ found.filled, 0.0)
         # Sherman and Morrison's formula takes each row out of the location and the scatter.
         own = 1 - self.shares

@@ -36,6 +36,8 @@ _RARE_DECIMALS = 10.0  # A usual value is explained even so, if one decimal fewe
 _MOST_SET_ASIDE = 12
 _ALONE_FREEDOM = 5.0  # A column by itself is taken for Student's t with so many degrees of freedom.
 
+BLOCK_CELLS = 2**19  # So many are judged at once, which bounds the memory.
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -138,9 +140,12 @@ def _exchanges(rows: Rows, cells: Cells) -> tuple[Array, Array]:
     judged = cells.judged
     together = np.full(judged.shape, -np.inf)
     moved = rows.values[worst, np.arange(len(worst))]
-    for k in range(len(judged)):
-        some = np.flatnonzero(judged[k] & (worst != k) & (np.abs(_alone(rows, k).errors(moved)) < PLAUSIBLE_SPREADS))
-        together[k, some] = rows.take(some).exchanged(worst[some], k).log_density(judged[:, some])
+    fitting = np.array([np.abs(_alone(rows, k).errors(moved)) < PLAUSIBLE_SPREADS for k in range(len(judged))])
+    pairs = np.argwhere(judged & fitting & (np.arange(len(judged))[:, None] != worst))
+    length = max(BLOCK_CELLS // len(judged), 1)
+    for start in range(0, len(pairs), length):
+        partners, some = pairs[start : start + length].T
+        together[partners, some] = rows.take(some).exchanged(worst[some], partners).log_density(judged[:, some])
     share = WRONG_SHARE * EXCHANGED_CELLS / max(len(judged) - 1, 1)
     return together.argmax(axis=0), together.max(axis=0) + math.log(share) - _log_likelihood(rows, cells)
 

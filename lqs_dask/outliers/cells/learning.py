@@ -4,6 +4,7 @@ The shape is chosen as a covariance's is, with whole rows as contamination. It i
 cells left out, as in the cellwise MCD (Raymaekers and Rousseeuw 2024), so that their rows' other cells still count.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...dataset import Array
 from ..learning.contamination import HEAVY_CONTAMINATION
 from ..learning.covariance import choose_cloud, sample_of, shape_of, transformations_for, with_best_tails
 from ..learning.levels import Levels
+from ..learning.marginals import solve_in_kernel
 from ..learning.multivariate_mixture import CloudMixture, fit_cloud
 from ..learning.penalties import NEUTRAL_INVERSE_FREEDOM
 from ..model.distances import as_one_column, shared_cells, transform_column
@@ -55,7 +57,7 @@ class _Fitted:
         shape = replace(shape_of(self.fit, table.columns), fences=table.fences)
         shape = replace(shape, heaviness=max(shape.heaviness, table.least_heaviness))
         n = table.values.shape[1]
-        rows = Rows.unfitted(shape, table.values)
+        rows = replace(Rows.unfitted(shape, table.values), solve=solve_in_kernel)
         rows.shares[self.positions] = np.minimum(self.whole * self.fit.weights / self.fit.weights.sum(), 0.5)
         if self.levels is None:
             return rows
@@ -130,7 +132,7 @@ def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _F
     return _Fitted(fit, positions, whole, sample.levels)
 
 
-def learn_cells(table: Table, start: Array) -> Rows:
+def learn_cells(table: Table, start: Array, progress: Callable[[float], None] = lambda share: None) -> Rows:
     """Learn a table's shape, and return every row under it.
 
     `start` marks the good ones among the rows that it is chosen from.
@@ -138,7 +140,9 @@ def learn_cells(table: Table, start: Array) -> Rows:
     q = len(table.values)
     positions, choosing = table.samples()
     sample = table.take(positions)
+    progress(0.0)
     fitted, grouped = _chosen(sample, choosing, start)
-    for _ in range(_REFITS):
+    for done in range(1, _REFITS + 1):
+        progress(done / (_REFITS + 1))
         fitted = _refitted(sample, fitted, grouped, _FALSE_CELL_CHANCE / len(positions) / q)
     return replace(fitted, positions=positions[fitted.positions]).rows_of(table)

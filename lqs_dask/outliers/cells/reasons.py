@@ -39,7 +39,7 @@ def _best_category(rows: Rows, roles: Roles, k: int) -> list[str]:
 def _witnesses(rows: Rows, roles: Roles, names: Iterable[str]) -> dict[str, tuple[list[str], list[str]]]:
     """Return, for each of some columns, the other columns that say most of it, and its category."""
     columns = list(rows.shape.columns)
-    precision = np.linalg.inv(np.array(rows.shape.scatter))
+    precision = np.linalg.inv(rows.scatter)
     correlations = np.abs(precision) / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     found = {}
     for k in (columns.index(name) for name in names if name in columns):

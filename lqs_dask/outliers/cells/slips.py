@@ -137,20 +137,23 @@ def _as_code(cells: Conditional, alone: Conditional, values: Array) -> Array:
 
 def explain(cells: Conditional, alone: Conditional, values: Array, decimals: Array | None) -> Explanation:
     """Weigh every slip for these values. A cause is named only if one slip has most of the odds of all the errors."""
-    best = _as_code(cells, alone, values)
-    cause = np.full(len(values), Cause.MISSING_CODE)
-    suggested = values * np.nan
-    total = np.logaddexp(best, _unnamed(cells, alone, values))
-    for slip, others, weight in _undone(values, cells.step, decimals):
-        possible = np.flatnonzero((np.abs(cells.errors(others)) < PLAUSIBLE_SPREADS) & (others != values))
-        density = cells.take(possible).log_density(others[possible]) + np.log(
-            np.broadcast_to(weight, len(values))[possible]
-        )
-        total[possible] = np.logaddexp(total[possible], density)
-        better = possible[density > best[possible]]
-        best[possible] = np.maximum(best[possible], density)
-        cause[better] = slip
-        suggested[better] = others[better]
+    slips, undone, weights = zip(*_undone(values, cells.step, decimals), strict=True)
+    others = np.array([np.full(len(values), np.nan), *undone])  # A code comes first, and nothing undoes it.
+    weights_of = np.ones(others.shape)
+    for line, weight in zip(weights_of[1:], weights, strict=True):
+        line[:] = weight
+    possible = np.nonzero((np.abs(cells.errors(others)) < PLAUSIBLE_SPREADS) & (others != values))
+    densities = np.full(others.shape, -np.inf)
+    densities[0] = _as_code(cells, alone, values)
+    densities[possible] = cells.take(possible[1]).log_density(others[possible]) + np.log(weights_of[possible])
+    likeliest = densities.argmax(axis=0), np.arange(len(values))
+    best = densities[likeliest]
+    cause = np.array([Cause.MISSING_CODE, *slips])[likeliest[0]]
+    suggested = others[likeliest]
+    unnamed = _unnamed(cells, alone, values)
+    top = np.maximum(best, unnamed)
+    shares = np.bincount(possible[1], np.exp(densities[possible] - top[possible[1]]), len(values))
+    total = top + np.log(shares + np.exp(densities[0] - top) + np.exp(unnamed - top))
     sure = best - total > math.log(NAMING_SHARE)
     log_odds = total - cells.log_density(values)
     return Explanation(log_odds, np.where(sure, cause, Cause.UNKNOWN), np.where(sure, suggested, np.nan))

@@ -1,6 +1,6 @@
 """Turn the judgement of every cell into a verdict on each row, and the list of wrong cells."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +14,10 @@ from ..learning.limit import limit_of
 from ..model.verdicts import verdicts_of
 from .conditionals import Conditional, Rows
 from .evidence import SOURCES, Evidence
-from .judging import DOUBTFUL_P_VALUE, judge_cells
+from .judging import BLOCK_CELLS, DOUBTFUL_P_VALUE, judge_cells
 from .slips import CAUSE_NAMES, WRONG_SHARE, Cause
 from .tails import raised, tail_powers
 
-_BLOCK_CELLS = 2**19  # So many are judged at once, which bounds the memory.
 Listed = dict[str, Array]  # Some rows or cells, with an array for each thing that is known of them.
 
 
@@ -119,17 +118,23 @@ def _described(rows: Rows, cells: Listed, levels: Array, wrong: Array) -> Listed
 
 
 def judge_table(
-    rows: Rows, false_alarm: float, further: Iterable[Evidence] = (), own_tails: bool = False
+    rows: Rows,
+    false_alarm: float,
+    further: Iterable[Evidence] = (),
+    own_tails: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> CellVerdict:
     """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error."""
     n = rows.values.shape[1]
     powers = tail_powers(rows) if own_tails else np.ones(len(rows.values))
-    step = max(_BLOCK_CELLS // len(rows.values), 1)
+    step = max(BLOCK_CELLS // len(rows.values), 1)
     evidence = [*further, *(source(rows) for source in SOURCES)]
-    blocks = (
-        _judge_block(rows.take(slice(start, start + step)), start, evidence, powers) for start in range(0, n, step)
-    )
+    blocks = []
+    for start in range(0, n, step):
+        progress(start / n)
+        blocks.append(_judge_block(rows.take(slice(start, start + step)), start, evidence, powers))
     known, cells = map(_joined, zip(*blocks, strict=True))
+    del blocks
     tested = ~np.isnan(known["p_value"])
     limit = limit_of(known["p_value"][tested], known["size"][tested], false_alarm / tested.sum(), known["slip"][tested])
     outliers = known["p_value"] < limit

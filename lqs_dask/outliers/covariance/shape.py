@@ -36,7 +36,5 @@ def covariance_shape(
     changed = bool(fences) or coarse or any(column.shared_values for column in columns.values())
     if not changed and first_dependence(rows_of(cloud.columns, kept), cloud.units.zero) is not None:
         return None
-    learned = learn_covariance(rows_of(points, rows), columns, kept[rows], false_alarm / n)
-    if learned.is_plain and not changed:
-        return None
-    return replace(learned, shape=replace(learned.shape, fences=tuple(fences)))
+    learned = learn_covariance(rows_of(points, rows), columns, kept[rows], false_alarm / n, changed)
+    return learned and replace(learned, shape=replace(learned.shape, fences=tuple(fences)))

@@ -212,18 +212,23 @@ def _sizes(shape: CovarianceShape, points: Array) -> tuple[Array, Array]:
 
 
 def learn_covariance(
-    points: Array, columns: dict[str, ColumnShape], start: Array, level: float
-) -> Learned[CovarianceShape]:
-    """Learn a shape from ``[column, row]`` values, of which those in a mask are good enough to start with."""
+    points: Array, columns: dict[str, ColumnShape], start: Array, level: float, plain_is_wanted: bool
+) -> Learned[CovarianceShape] | None:
+    """Learn a shape from ``[column, row]`` values, of which those in a mask are good enough to start with.
+
+    Return None if it is the plain one, unless that is wanted too.
+    """
     everyone = np.ones(points.shape[1], bool)
     kinds = list(columns.values())
     some = thinned(everyone, max(CHOOSING_ROWS, 20 * len(points)))
     cells = sample_of(points[:, some], kinds)
     options = list(map(transformations_for, points, kinds))
     fit, used = choose_cloud(cells, options, start[some])
+    is_plain = not fit.inverse_freedom and all(scale.power == 1 for scale in fit.transformations)
+    if is_plain and not plain_is_wanted:
+        return None
     shape = shape_of(fit, columns)
     p_values, sizes = _sizes(shape, points)
-    is_plain = not fit.inverse_freedom and all(scale.power == 1 for scale in fit.transformations)
     if len(some) < len(everyone) and not is_plain:
         more = thinned(sizes < sizes[some[~used]].min(initial=np.inf), FITTING_ROWS)
         start_fit = replace(fit, weights=1.0 * (p_values[more] > 0.01))

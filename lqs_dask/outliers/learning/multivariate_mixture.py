@@ -13,7 +13,7 @@ import numpy as np
 from ...core.numerics.constants import LARGEST_TO_MULTIPLY
 from ...dataset import Array
 from ...documents.shape import Transformation
-from ..model.distances import as_one_column, log_t, marginals
+from ..model.distances import as_one_column, log_t
 from ..model.transformations import log_jacobian, transform
 from .contamination import (
     GROUP_CENTRE_SD,
@@ -24,6 +24,7 @@ from .contamination import (
     mixed,
 )
 from .levels import Levels
+from .marginals import marginals
 
 # Tuned.
 _CONTAMINATION_WIDTH = (

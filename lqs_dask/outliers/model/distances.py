@@ -1,7 +1,7 @@
 """Measure distances under a covariance's shape. A cell that holds a shared value is left out of its row's distance."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...documents.shape import ColumnShape, CovarianceShape
 from .transformations import transform
 
 _BLOCK_VALUES = 2**21
+_FEW_GAPS = 8  # Chosen for speed: so many are swept out at once whatever the number of columns.
 
 
 class Marginals(NamedTuple):
@@ -24,50 +25,91 @@ class Marginals(NamedTuple):
     unexplained: Array  # The covariance that those predictions miss, summed over the rows by their weights.
 
 
-def _gaps(absent: Array, precision: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield rows that lack equally many cells, the columns that each lacks, and the covariance of those given the
-    others.
-    """
-    counts = absent.sum(axis=0)
-    for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
-        alike = np.flatnonzero(counts == count)
-        for rows in np.array_split(alike, 1 + len(alike) * count * len(absent) // _BLOCK_VALUES):
-            lacking = np.nonzero(absent[:, rows].T)[1].reshape(len(rows), count)
-            blocks = precision[lacking[:, :, None], lacking[:, None, :]]
-            yield rows, lacking, 1 / blocks if count == 1 else np.linalg.inv(blocks)
+class Solved(NamedTuple):
+    """This is what the submatrices of some rows give."""
+
+    solutions: Array  # [row, member]: the inverse times the row's values.
+    log_determinants: Array
+    weighted_sum: Array  # Of the inverses, each in its place in the whole matrix.
+    inverses: Array  # [row, member, member]. It may have no rows if they are not wanted.
+
+
+def _alike(cells: Array, among: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield some of these rows that have equally many cells in a mask, with the columns of those cells in each."""
+    counts = cells.sum(axis=0)
+    for count in np.flatnonzero(np.bincount(counts[among])):
+        alike = np.flatnonzero(among & (counts == count))
+        for rows in np.array_split(alike, 1 + len(alike) * count * len(cells) // _BLOCK_VALUES):
+            yield rows, np.nonzero(cells[:, rows].T)[1].reshape(len(rows), count).copy()
+
+
+def solve_submatrices(matrix: Array, members: Array, values: Array, weights: Array, with_inverses: bool) -> Solved:
+    """Invert the part of a matrix that belongs to each row's members. `values` are as ``[row, member]``."""
+    q = len(matrix)
+    inverses = np.linalg.inv(matrix[members[:, :, None], members[:, None, :]])
+    places = q * members[:, :, None] + members[:, None, :]
+    weighted_sum = np.bincount(places.ravel(), (inverses * weights[:, None, None]).ravel(), q * q).reshape(q, q)
+    solutions = np.einsum("ijk,ik->ij", inverses, values)
+    return Solved(solutions, -np.linalg.slogdet(inverses)[1], weighted_sum, inverses)
+
+
+def _left_on_diagonal(matrix: Array, members: Array, inverses: Array) -> Array:
+    """Return the diagonal of a matrix once each row's members are swept out, as ``[column, row]``."""
+    links = matrix[members]
+    return np.asarray(np.diag(matrix) - np.einsum("ijk,ijk->ik", inverses @ links, links)).T
 
 
 def marginals(
-    deviations: Array, absent: Array, scatter: Array, weights: Array | None = None, variances: Array | None = None
+    deviations: Array,
+    absent: Array,
+    scatter: Array,
+    weights: Array | None = None,
+    variances: Array | None = None,
+    solve: Callable[..., Solved] = solve_submatrices,
 ) -> Marginals:
-    """Find the marginals of ``[column, row]`` deviations, by sweeping the absent cells out of the precision matrix.
+    """Find the marginals of ``[column, row]`` deviations.
 
-    `variances` is filled with that of each cell given the other cells that its row has.
+    A row with few gaps has them swept out of the precision matrix, and one with many has its own cells swept out of
+    the scatter. `variances` is filled with that of each cell given the other cells that its row has.
     """
     factor = np.linalg.cholesky(scatter)
     whitener = np.linalg.inv(factor)
     q, n = deviations.shape
     log_determinants = np.full(n, 2 * np.log(np.diag(factor)).sum())
-    unexplained = np.zeros(q * q)
+    unexplained = np.zeros((q, q))
     precision = whitener.T @ whitener
     if variances is not None:
         variances[:] = 1 / np.diag(precision)[:, None]
     if absent.any():
+        weights = np.zeros(n) if weights is None else weights
         deviations = np.where(absent, 0.0, deviations)
         pulls = precision @ deviations
-        for rows, lacking, inverses in _gaps(absent, precision):
-            deviations[lacking, rows[:, None]] = -np.einsum("ijk,ik->ij", inverses, pulls[lacking, rows[:, None]])
-            log_determinants[rows] -= np.linalg.slogdet(inverses)[1]
-            if weights is not None:
-                places = q * lacking[:, :, None] + lacking[:, None, :]
-                unexplained += np.bincount(places.ravel(), (inverses * weights[rows, None, None]).ravel(), q * q)
+        gaps = absent.sum(axis=0)
+        sparse = (2 * gaps > q) & (gaps > _FEW_GAPS)
+        for rows, lacking in _alike(absent, (gaps > 0) & ~sparse):
+            places = lacking, rows[:, None]
+            solved = solve(precision, lacking, pulls[places], weights[rows], variances is not None)
+            deviations[places] = -solved.solutions
+            log_determinants[rows] += solved.log_determinants
+            unexplained += solved.weighted_sum
             if variances is not None:
-                links = precision[lacking]
-                left = np.diag(precision) - np.einsum("ijk,ijk->ik", inverses @ links, links)
-                variances[:, rows] = 1 / np.maximum(left, 1 / np.diag(scatter)).T
-                variances[lacking, rows[:, None]] = np.einsum("ijj->ij", inverses)
+                left = _left_on_diagonal(precision, lacking, solved.inverses)
+                variances[:, rows] = 1 / np.maximum(left, 1 / np.diag(scatter)[:, None])
+                variances[places] = np.einsum("ijj->ij", solved.inverses)
+        for rows, present in _alike(~absent, sparse):
+            places = present, rows[:, None]
+            solved = solve(scatter, present, deviations[places], weights[rows], variances is not None)
+            solutions = np.zeros((len(rows), q))
+            np.put_along_axis(solutions, present, solved.solutions, axis=1)
+            deviations[:, rows] = np.where(absent[:, rows], scatter @ solutions.T, deviations[:, rows])
+            log_determinants[rows] = solved.log_determinants
+            unexplained += weights[rows].sum() * scatter - scatter @ solved.weighted_sum @ scatter
+            if variances is not None:
+                left = _left_on_diagonal(scatter, present, solved.inverses)
+                variances[:, rows] = np.maximum(left, 1 / np.diag(precision)[:, None])
+                variances[places] = 1 / np.einsum("ijj->ij", solved.inverses)
     whitened = whitener @ deviations
-    return Marginals(np.einsum("ij,ij->j", whitened, whitened), log_determinants, deviations, unexplained.reshape(q, q))
+    return Marginals(np.einsum("ij,ij->j", whitened, whitened), log_determinants, deviations, unexplained)
 
 
 def log_t(squares: Array, counts: Array, freedom: float) -> Array:

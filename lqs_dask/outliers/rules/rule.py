@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...core.numerics.ties import is_whole
 from ...dataset import TIME_UNITS, Array, Reading
 from ...tables.columns import Column
 from ...tables.formulas.relations import Relation, parse_rule
@@ -30,8 +31,7 @@ def step_of(values: Array) -> float:
     """Return the unit of the last decimal that nearly all the values are written with, or 0 if there is none."""
     known = values[np.abs(values) < 1e15]
     for digits in range(_MOST_DECIMALS):
-        scaled = known * 10.0**digits
-        if np.count_nonzero(np.abs(scaled - np.rint(scaled)) <= 1e-12 * np.abs(scaled)) >= _WRITTEN_SHARE * len(known):
+        if np.count_nonzero(is_whole(known * 10.0**digits)) >= _WRITTEN_SHARE * len(known):
             return 10.0**-digits
     return 0.0
 

@@ -1,6 +1,7 @@
 """Run a whole check: find the rules, choose the columns, start from the MCD, learn a shape, and judge every cell."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -82,8 +83,12 @@ class CheckAnalysis:
         roles = self.roles
         false_alarm = self.options.false_alarm
         mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
-        rows = learn_cells(roles.table, self.start.among_all(mcd.observations["weight"] == 1))
-        verdict = judge_table(rows, false_alarm, slipped_blocks(rows, roles.blocks), own_tails=bool(self.rules))
+        good = self.start.among_all(mcd.observations["weight"] == 1)
+        rows = learn_cells(roles.table, good, functools.partial(runner.working, "learning the shape"))
+        judging = functools.partial(runner.working, "judging the cells")
+        verdict = judge_table(
+            rows, false_alarm, slipped_blocks(rows, roles.blocks), own_tails=bool(self.rules), progress=judging
+        )
         rules = self.rules
         patterns: tuple[Pattern, ...] | None = None
         of_spreads: list[str] = []

@@ -89,6 +89,9 @@ class Monitor:
     def advance(self, progress: Progress, done: Partial) -> None:
         """Hear all that a stage has done, at its start and after each task."""
 
+    def working(self, task: str, share: float) -> None:
+        """Hear how far some work on this node has come. It is no stage, and has no checkpoint."""
+
     def note(self, text: str) -> None:
         """Hear a line for the log, such as that a worker was lost."""
 

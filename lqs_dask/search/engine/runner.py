@@ -97,6 +97,12 @@ class Runner:
             for monitor in self.monitors:
                 monitor.advance(progress, stage.done)
 
+    def working(self, task: str, share: float) -> None:
+        """Tell the monitors of work on this node, and raise if the run was stopped."""
+        self.check()
+        for monitor in self.monitors:
+            monitor.working(task, share)
+
     def out_of_time(self, stage: RunningStage) -> bool:
         now = time.perf_counter()
         return now > self._deadline and now > stage.started + _GRACE_SECONDS and stage.ranges > 0

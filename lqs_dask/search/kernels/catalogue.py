@@ -37,6 +37,7 @@ from .scatter.exchanges import determinant_exchanges, new_products
 from .scatter.intervals import intervals
 from .scatter.mve import ellipsoids, new_scratch
 from .scatter.small_groups import new_simplex, small_ellipsoids
+from .scatter.submatrices import new_block, new_outcomes, submatrices
 from .subsets.draws import draws
 from .subsets.space import new_cursor, new_space
 
@@ -90,6 +91,7 @@ def examples() -> dict[Kernel, tuple[Any, ...]]:
         sweep: (square, square, square, square, scoring, new_sweep(n), square, square),
         small_fits: (np.ones((1, m, n)), scoring, 0, 0, new_room(m - 1, n), square, square, np.zeros((1, 2), np.int64)),
         small_ellipsoids: (np.ones((1, m, n)), 0, 0, 0, *new_simplex(m, n), square),
+        submatrices: (square, space.counts, square, line, new_outcomes(1, m, m, True), new_block(m)),
         intervals: (square, square, 0, line, line),
     }
 

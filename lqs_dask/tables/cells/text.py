@@ -1,5 +1,6 @@
 """Work on Arrow arrays of text: missing values, masks and errors that name a cell. The patterns are RE2's."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ MISSING_VALUE = (
 )
 _SPACES = r"[\x{a0}\x{202f}\x{2009}]"
 _FULL_WIDTH = r"^[\x{ff01}-\x{ff5e}\x{ffe5} -~]*[\x{ff10}-\x{ff19}][\x{ff01}-\x{ff5e}\x{ffe5} -~]*$"
+_FEW_CELLS = 5000  # Chosen for speed.
 
 
 def as_mask(flags: Any) -> Array:
@@ -27,9 +29,22 @@ def as_mask(flags: Any) -> Array:
     return np.asarray(pc.fill_null(flags, False), bool)
 
 
+def _narrowed(pattern: str, cells: Cells) -> str:
+    r"""Replace ``\pL`` in a pattern by just the letters that a few cells have.
+
+    Arrow compiles a pattern anew for each call, and all the letters of Unicode take far longer than a short column
+    does.
+    """
+    if r"\pL" not in pattern or len(cells) > _FEW_CELLS:
+        return pattern
+    characters = set("".join(filter(None, cells.to_pylist())))
+    letters = "A-Za-z" + "".join(sorted(each for each in characters if each.isalpha() and not each.isascii()))
+    return re.sub(r"(\[\^?)\\pL|\\pL", lambda found: found[1] + letters if found[1] else f"[{letters}]", pattern)
+
+
 def matching(cells: Cells, pattern: str) -> Array:
     """Return a mask of the cells in which an RE2 pattern is found."""
-    return as_mask(pc.match_substring_regex(cells, pattern))
+    return as_mask(pc.match_substring_regex(cells, _narrowed(pattern, cells)))
 
 
 def present(cells: Cells) -> Array:
@@ -52,7 +67,7 @@ def replaced(cells: Cells, pattern: str, replacement: str) -> Cells:
 
 def parts(cells: Cells, pattern: str) -> dict[str, Cells]:
     """Return the named groups of a pattern. They are missing where it does not match."""
-    found = pc.extract_regex(cells, pattern)
+    found = pc.extract_regex(cells, _narrowed(pattern, cells))
     return {field.name: pc.struct_field(found, field.name) for field in found.type}
 
 

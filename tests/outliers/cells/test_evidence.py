@@ -15,7 +15,7 @@ def test_a_listed_source_makes_findings_in_any_block(monkeypatch):
     table = samples.parcels()
     assert not len(lqs_dask.check(table, id="ref").findings)
     monkeypatch.setattr(verdict, "SOURCES", [*evidence.SOURCES, two_wrong_signs])
-    monkeypatch.setattr(verdict, "_BLOCK_CELLS", 200)
+    monkeypatch.setattr(verdict, "BLOCK_CELLS", 200)
     result = lqs_dask.check(table, id="ref")
     found = sorted((each["id"], each["column"], each["cause"], each["suggested"]) for each in result.findings)
     assert found == [("P004", "width", "sign", -1.5), ("P180", "mass", "sign", -2.5)]
