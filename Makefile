@@ -3,7 +3,7 @@ VENV ?= .venv
 # The tests on clusters mostly wait, so there are more processes than cores.
 PYTEST = -m pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test quick lint coverage oldest reference keywords benchmark
+.PHONY: demo test quick lint coverage oldest reference keywords benchmark slurm arm
 
 demo: $(VENV)/installed
 	$(VENV)/bin/lqs-dask run jobs/hbk.toml
@@ -44,6 +44,12 @@ keywords: $(VENV)/installed-test
 
 benchmark: $(VENV)/installed
 	$(VENV)/bin/python benchmarks/versus_mass.py
+
+slurm: $(VENV)/installed-test
+	$(VENV)/bin/python tools/try_slurm.py
+
+arm: $(VENV)/installed
+	tools/try_arm.sh $(abspath $(VENV))/bin/python
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -12,6 +12,7 @@ from .core.options import make_options
 from .core.signatures import with_options
 from .errors import AnalysisWarning, InputError
 from .pipeline import compare as comparisons
+from .pipeline.batches import Batch
 from .pipeline.dry_run import Plan
 from .pipeline.dry_run import dry_run as estimate_job
 from .pipeline.execute import execute
@@ -26,8 +27,8 @@ from .results.covariance import CovarianceResult
 from .results.fit import FitResult
 from .results.grouped import GroupedResult
 from .search.engine.connection import connected
+from .service.batch import load_batch
 from .service.submit import Handle, submit_work
-from .storage.index import write_index
 
 Location = str | os.PathLike[str]
 Keys = str | int | Iterable[str | int]
@@ -310,8 +311,10 @@ def compare(
     return comparison
 
 
-def load(directory: Location) -> FitResult | CovarianceResult | CheckResult | GroupedResult | Comparison:
-    """Open a stored result.
+def load(
+    directory: Location,
+) -> FitResult | CovarianceResult | CheckResult | GroupedResult | Comparison | dict[str, JobResult]:
+    """Open a stored result, or the results of a batch.
 
     Parameters
     ----------
@@ -320,9 +323,14 @@ def load(directory: Location) -> FitResult | CovarianceResult | CheckResult | Gr
 
     Returns
     -------
-    The kind of result that was stored. Narrow it with `isinstance` for a type checker.
+    The kind of result that was stored. Narrow it with `isinstance` for a type checker. A batch of several inputs gives
+    a dictionary of its finished results by name.
     """
-    return load_comparison(os.fspath(directory)) or load_result(os.fspath(directory))
+    location = os.fspath(directory)
+    if comparison := load_comparison(location):
+        return comparison
+    batch = load_batch(location)
+    return load_result(location) if batch is None else batch
 
 
 @with_options
@@ -366,7 +374,10 @@ def submit(
             raise InputError("submit needs a cluster: pass client or scheduler")
         if request.dry_run:
             raise InputError("dry_run estimates a job and submits nothing; pass it to fit or covariance")
-        if request.options.out and jobs[0].name:
-            write_index(request.options.out, [each.name for each in jobs if each.name])
-        handles = [submit_work(work, reached) for work in works]
+        batch = Batch(request.options.out, jobs) if request.options.out and jobs[0].name else None
+        handles = [submit_work(work, reached, each.data) for work, each in zip(works, jobs, strict=True)]
+        if batch:
+            for each in jobs:
+                batch.note(each)
+            batch.save()
     return handles if jobs[0].name else handles[0]

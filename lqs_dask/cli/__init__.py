@@ -35,7 +35,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     with _importing(own=arguments is None):  # Late, so that each command loads only what it needs.
         if command in ("status", "cancel", "report"):
             from .jobs import COMMANDS
-        elif command in ("jobs", "logs"):
+        elif command in ("jobs", "logs", "clean"):
             from .overview import COMMANDS
         elif command == "predict":
             from .predict import COMMANDS

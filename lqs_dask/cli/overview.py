@@ -1,12 +1,13 @@
-"""These commands are for those who run the service: jobs and logs."""
+"""These commands are for those who run the service: jobs, logs and clean."""
 
 import datetime
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..report.characters import printable, width
 from ..report.labels import duration
 from ..search.engine.connection import connected
+from ..service import cleaning
 from ..service.overview import jobs_on, jobs_under, log_of
 from ..service.status import Status
 from .notices import quieten_dask
@@ -58,4 +59,14 @@ def logs(given: dict[str, Any]) -> int:
     return 0
 
 
-COMMANDS = {"jobs": jobs, "logs": logs}
+def clean(given: dict[str, Any]) -> int:
+    done = cleaning.clean(given["out"])
+    if "json" in given:
+        print_json(done._asdict())
+    else:
+        left = f", and left those of {counted(done.jobs_left, 'job')} that may yet need them" if done.jobs_left else ""
+        print(f"removed {counted(done.files_removed, 'file')} from {counted(done.jobs_finished, 'finished job')}{left}")
+    return 0
+
+
+COMMANDS = {"jobs": jobs, "logs": logs, "clean": clean}

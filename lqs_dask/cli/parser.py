@@ -24,16 +24,17 @@ _COMMANDS = {
     },
     "use a stored result": {
         "predict": "score new rows against a stored fit or covariance",
-        "report": "print the summary and write report.html again",
+        "report": "print the summary and write the report again, of one job or a batch",
     },
     "long jobs and clusters": {
         "run": "a check, a fit or a covariance, from a job file",
-        "submit": "hand a job file to a Dask cluster and return",
+        "submit": "hand a job file or data to a Dask cluster and return",
         "status": "the state of a job and how far it has come",
         "jobs": "every job's state, share done and time left",
         "logs": "when a job started, lost workers, retried and ended",
         "cancel": "stop a job and keep its checkpoints",
         "resume": "go on with a job, from its directory alone",
+        "clean": "remove the checkpoints of finished jobs, and nothing else",
         "warm-up": "compile every kernel now, so that no later run waits for it",
     },
 }
@@ -42,7 +43,7 @@ _COMMANDS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         unknown = message.partition("unrecognized arguments: --")[2].split("=")[0].split()
-        flags = [_flag(name) for name in (*SPECS, "json", "dry_run", "wait", "methods", "exit_code")]
+        flags = [_flag(name) for name in (*SPECS, "json", "dry_run", "wait", "methods", "exit_code", "shard")]
         hint = suggestion(f"--{unknown[0]}", flags) if unknown and f"--{unknown[0]}" not in flags else ""
         raise InputError(f"{message}{hint}; see {self.prog} --help")
 
@@ -104,10 +105,14 @@ def build_parser() -> argparse.ArgumentParser:
         (command("fit", "data", **data), ("fit",)),
         (command("covariance", "data", **data), ("covariance",)),
         (command("run", "job", **job), ANALYSES),
-        (command("submit", "job", **job), ANALYSES),
+        (command("submit", "job", nargs="+", help="a TOML job file, or data as for fit"), ANALYSES),
     ):
         _add_options(sub, analyses)
-        if not sub.prog.endswith("submit"):
+        if sub.prog.endswith("run"):
+            sub.add_argument("--shard", metavar="K/N", help="scan only the K-th of N shares, as a task of a job array")
+        if sub.prog.endswith("submit"):
+            sub.add_argument("--analysis", metavar="NAME", help="fit (default), covariance or check")
+        else:
             sub.add_argument(
                 "--exit-code",
                 action="store_true",
@@ -120,7 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_options(compare, ("fit",), SPECS.keys() - NOT_COMPARED)
     status = command("status", "out", **out)
     status.add_argument("--wait", action="store_true", help="return when the job stops; exit 1 unless it is done")
-    for name in ("cancel", "logs", "report"):
+    for name in ("cancel", "logs", "report", "clean"):
         command(name, "out", **out)
     _add_options(command("resume", "out", nargs="+", help="job directories"), ANALYSES, RESUME_OPTIONS)
     jobs = command("jobs", "dir", nargs="?", default=None, help="the directory to look in (default: this one)")

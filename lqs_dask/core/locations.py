@@ -1,6 +1,7 @@
 """Handle locations, which are local paths or fsspec URLs."""
 
 import contextlib
+import hashlib
 import os
 import re
 import sys
@@ -10,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 
 STANDARD_INPUT = "-"
+_VERSION_KEYS = ("mtime", "ETag")  # Of what fsspec knows of a file.
 _EXTRAS = {"s3": "s3", "s3a": "s3", "sftp": "sftp", "ssh": "sftp", "http": "http", "https": "http"}
 
 
@@ -60,6 +62,22 @@ def lies_within(output: str, source: str) -> bool:
     places = {Path(path), *Path(path).resolve().parents, *Path(path).parents}
     linked = [Path(source_path), *(each for each in Path(source_path).rglob("*") if each.is_symlink())]
     return any(each.exists() and other.exists() and each.samefile(other) for each in places for other in linked)
+
+
+def stamp_of(location: str) -> str | None:
+    """Return what changes when a file or any file of a directory does, or None if it is not there or does not tell."""
+    try:
+        fs, path = filesystem(location)
+        files = (
+            fs.find(path, detail=True)
+            if fs.isdir(path)
+            else {"": fs.info(os.path.realpath(path) if "file" in fs.protocol else path)}
+        )
+    except Exception:  # Each storage library has its own exceptions. Reading the file will give the cause.
+        return None
+    versions = [[name, each["size"], *map(each.get, _VERSION_KEYS)] for name, each in sorted(files.items())]
+    is_telling = location != STANDARD_INPUT and versions and all(any(each[2:]) for each in versions)
+    return hashlib.sha256(repr(versions).encode()).hexdigest()[:32] if is_telling else None
 
 
 def natural_order(path: str) -> list[Any]:

@@ -68,6 +68,11 @@ class Stage:
     flaw: str | None = None  # Why its bound, for a proof, cannot be trusted.
     watched: bool = True  # Whether its objective is the one that progress shows.
 
+    @property
+    def is_enumeration(self) -> bool:
+        """Say whether its ranks are all the subsets of some size, which shards can share out."""
+        return self.ranks in (Ranks.ALL, Ranks.DETERMINANTS) and not self.flaw
+
 
 @dataclass(frozen=True)
 class SearchPlan:
@@ -103,6 +108,12 @@ class SearchPlan:
         """Return the stages with those of the distances, and without a second proof, which is only fallen back on."""
         own = tuple(stage for stage in self.stages if stage not in self.of_role(Role.PROOF)[1:])
         return own + (self.distances.expected if self.distances else ())
+
+    @property
+    def enumerations(self) -> tuple[Stage, ...]:
+        """Return the stages that shards scan: the first enumeration of the plan, and the first of its distances."""
+        own = [stage for stage in self.stages if stage.is_enumeration][:1]
+        return (*own, *(self.distances.enumerations if self.distances else ()))
 
     @property
     def counted(self) -> tuple[Stage, ...]:

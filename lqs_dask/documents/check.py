@@ -82,6 +82,6 @@ def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules:
     """Rebuild the table of findings from its stored records."""
     keys = ("row", *["id"] * with_id, *CELL_KEYS)
     columns = {key: np.array([each[key] for each in records], _KINDS.get(key, float)) for key in keys}
-    keys_with_rules = (*RULE_KEYS, *REASON_KEYS)
-    of_rules = {key: object_column([each.get(key) for each in records]) for key in keys_with_rules if with_rules}
+    keys_with_rules = [key for key in (*RULE_KEYS, *REASON_KEYS) if not records or key in records[0]]
+    of_rules = {key: object_column([each[key] for each in records]) for key in keys_with_rules if with_rules}
     return Observations(columns | of_rules)

@@ -14,12 +14,13 @@ import numpy as np
 
 from ..core.numerics.blas import one_blas_thread
 from ..core.plans import GROUPS_STAGE, Stage
-from ..dataset import Dataset
+from ..dataset import Array, Dataset
 from ..report.content.reading import reading_line
 from ..search.engine.partial import Partial, Search, merge
 from ..search.engine.ranges import range_count
 from ..search.engine.rounds import Rounds
 from ..search.engine.runner import Runner
+from ..search.engine.shards import MOST_SHARDS
 from ..search.engine.threads import Threads
 from ..search.spaces.hyperplanes import HyperplaneSearch
 from ..tables.partitions import Partitioned
@@ -28,8 +29,9 @@ from .execute import executor_for
 from .groups.job import GroupBatch, Groups
 from .groups.running import outcome_of
 from .parts.driver import sampled_groups
-from .work import Work, analyse, analysis_of
+from .work import Work, analyse
 
+_SHARD_SECONDS = 1800.0
 _PROBES = 24
 _PROBE_SECONDS = 0.01
 _LONGEST_PREPARATION = 20.0
@@ -52,7 +54,8 @@ class Plan:
     """A plan says what a job would take. Times are measured on this machine, even for a cluster.
 
     `subsets` and `ranges` are those of the search itself. `stages` also has its refinement and the distances.
-    `notes` say how the table was read.
+    `notes` say how the table was read. `shards` is how many of them would each take half an hour, with as many
+    threads, or None if the job has no enumeration.
     """
 
     subsets: int
@@ -62,6 +65,7 @@ class Plan:
     estimated_seconds: float
     stages: tuple[StageEstimate, ...]
     notes: tuple[str, ...] = ()
+    shards: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan as `--dry-run --json` prints it."""
@@ -110,7 +114,12 @@ class _Prober(Runner):
         return done
 
     def run(
-        self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None, begun: float | None = None
+        self,
+        stage: Stage,
+        search: Search,
+        in_units: Callable[[float], float] | None = None,
+        begun: float | None = None,
+        describe: Callable[[Array], dict[str, float | None]] | None = None,
     ) -> Partial:
         entered = time.perf_counter()
         length = max(1, int(_PROBE_SECONDS / search.seconds_per_rank))
@@ -268,9 +277,7 @@ def dry_run(work: Work, client: Any = None) -> Plan:
     options = work.options
     with one_blas_thread():
         if isinstance(data, Dataset) and (planned := work.plan):
-            run, rest = _probe(
-                lambda runner: analyse(analysis_of(data, options), planned, runner), slots, options.ranges
-            )
+            run, rest = _probe(lambda runner: analyse(work.analysis, planned, runner), slots, options.ranges)
             stages = list(run.values())
             main = [run[stage] for stage in planned.counted if stage in run]
             memory = _memory(data.n, len(data.names), slots if local else 1)
@@ -293,5 +300,8 @@ def dry_run(work: Work, client: Any = None) -> Plan:
         reading_line(rows + (len(data.dropped) if isinstance(data, Dataset) else 0), rows, data.read_as),
         *read.notes,
     )
+    shared = [stage.name for stage in work.plan.enumerations] if work.plan else []
+    enumerating = sum(stage.core_seconds for stage in stages if stage.stage in shared)
+    shards = min(math.ceil(enumerating / cores / _SHARD_SECONDS) or 1, MOST_SHARDS) if shared else None
     subsets, ranges = sum(stage.subsets for stage in main), sum(stage.ranges for stage in main)
-    return Plan(subsets, ranges, slots, memory, seconds, tuple(stages), notes)
+    return Plan(subsets, ranges, slots, memory, seconds, tuple(stages), notes, shards)

@@ -13,7 +13,8 @@ from ..core.plans import Role, SearchPlan
 from ..dataset import Dataset, meanings
 from ..documents.common import Document
 from ..documents.plain import Values
-from ..errors import InputError
+from ..errors import InputError, counted
+from ..report.labels import duration
 from ..results.common import Displayed
 from ..search.engine.cluster import Cluster
 from ..search.engine.connection import check_cluster, connected
@@ -27,14 +28,16 @@ from ..storage.documents import REPORT, RESULT, read_result, write_page, write_r
 from ..storage.folder import Folder, StorageError
 from ..storage.identity import check_same_meanings, mark_of
 from ..storage.recorder import Recorder
+from ..storage.runs import newest_run
 from ..tables.partitions import Partitioned
 from ..version import __version__
 from .compiling import compiling_for
-from .demands import tenant_of
+from .demands import core_seconds, tenant_of
 from .excerpts import excerpt_of
 from .groups.assembly import analyse_groups
 from .groups.job import Groups
 from .inputs import write_input
+from .later_export import write_asked_export
 from .loading import JobResult, result_of
 from .parts.driver import fit_in_parts
 from .parts.scratch import Scratch
@@ -125,10 +128,16 @@ def compute_and_store(
 
 
 def wrap_up(result: JobResult, recorder: Recorder, report: bool = True) -> JobResult:
-    """Finish a job whose result is stored: record that, write its report, and remove the copy of its data."""
+    """Finish a job whose result is stored: record that, write its report and export, and remove its input."""
     recorder.finished(result.complete)
     if report:
         write_report(result, recorder.directory)
+    lines, error = write_asked_export(result, recorder.directory)
+    for line in lines:
+        recorder.note(line)
+        log.info("%s", line)
+    if error:
+        recorder.failed_export(error)
     if result.complete:
         try:
             recorder.directory.remove(INPUT)
@@ -159,6 +168,17 @@ def clear_endings(directory: JobDirectory) -> None:
         directory.remove(name)
 
 
+def _warn_of_going_on_here(work: Work, directory: JobDirectory, threads: int) -> None:
+    """Say what a cluster's job will cost this machine, which may be a login node."""
+    seconds = core_seconds(work) * (1 - directory.state().get("share_done", 0.0)) / threads
+    log.warning(
+        "this job was on a cluster and now goes on here, which should take about %s on %s. "
+        "Ctrl-C loses nothing, and `lqs-dask resume --scheduler ADDRESS` gives it to a cluster",
+        duration(seconds),
+        counted(threads, "thread"),
+    )
+
+
 def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = (), report: bool = True) -> JobResult:
     """Return the result that the job's directory holds, or else compute it."""
     for monitor in monitors if work.options.analysis == "check" else ():  # It may spend seconds before any search.
@@ -175,7 +195,10 @@ def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = (), re
         if report and REPORT not in directory.names():
             write_report(result, directory)
         return result
+    was_submitted = bool(newest_run(directory)[1].get("submission"))
     with executor_for(work, client) as executor, directory.claimed(identity) as run:
+        if was_submitted and executor.local:
+            _warn_of_going_on_here(work, directory, executor.slots())
         clear_endings(directory)
         with Recorder(directory, run, mark_of(identity)) as recorder:
             recorder.started("with local threads" if executor.local else "attached to a cluster")

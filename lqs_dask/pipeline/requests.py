@@ -1,22 +1,29 @@
 """Make requests from job files or flags, and list the jobs that a list or a glob of inputs stands for."""
 
+import contextlib
 import dataclasses
+import fnmatch
+import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.locations import STANDARD_INPUT, absolute, filesystem, is_url, natural_order, reason
+from ..core.locations import STANDARD_INPUT, absolute, filesystem, is_url, natural_order, reason, without_credentials
 from ..core.options import Options, make_options
 from ..errors import InputError
+from ..storage.index import SUMMARY, inputs_of
 from .job_files import read_settings
 
 # A flag of the first name replaces a job file's key of the second.
 _RIVALS = [("scheduler", "threads"), ("threads", "scheduler"), ("no_intercept", "intercept")]
 _RIVALS += [("no_diagnostics", "diagnostics")]
 _RIVALS += [("formula", "response"), ("formula", "predictors"), ("response", "formula")]
+_NAME = "{name}"  # In the export of a batch, it stands for the name of each job.
+_LONGEST_JOB_FILE = 10**6  # Bytes.
 
 
 @dataclass(frozen=True)
@@ -96,16 +103,56 @@ def _directory_names(inputs: Sequence[str]) -> list[str]:
     raise InputError("the same input is given twice")
 
 
+def _lasting_names(inputs: Sequence[str], out: str | None) -> list[str]:
+    """Return the names of the inputs' jobs. One that a batch has keeps its name, whatever has come since."""
+    known = {each.data: name for name, each in inputs_of(out).items()} if out else {}
+    places = [without_credentials(absolute(item)) for item in inputs]
+    taken = {known[place].casefold() for place in places if place in known}
+    counts = Counter(places)  # URLs may differ only in what is left out of them here.
+    names = []
+    for place, fresh in zip(places, _directory_names(inputs), strict=True):
+        spares = itertools.chain([fresh], (f"{fresh}-{k}" for k in itertools.count(2)))
+        name = known[place] if place in known and counts[place] == 1 else None
+        names.append(name or next(each for each in spares if each.casefold() not in taken))
+        taken.add(names[-1].casefold())
+    return names
+
+
+def _export_of(target: str, name: str, patterns: Sequence[str]) -> str:
+    """Return the export of one job of a batch. It may not be taken for an input when the batch is run again."""
+    stem, dot, suffix = target.rpartition(".")
+    own = target.replace(_NAME, name) if _NAME in target else f"{stem}-{name}{dot}{suffix}"
+    parts = absolute(own).split("/")
+    for pattern in map(absolute, patterns):
+        is_as_deep = "**" in pattern or pattern.count("/") == len(parts) - 1
+        if is_as_deep and fnmatch.fnmatchcase("/".join(parts), pattern.replace("**/", "*")):
+            raise InputError(f"the export {own} would be among the inputs; put it in another directory")
+    return own
+
+
+def is_job_file(path: str) -> bool:
+    """Say whether a path is that of a job file, and not of a table."""
+    if path.lower().endswith(".toml"):
+        return True
+    with contextlib.suppress(InputError, OSError):
+        is_short = Path(path).is_file() and Path(path).stat().st_size < _LONGEST_JOB_FILE
+        return is_short and "data" in read_settings(Path(path), {"data", "out", "export"})
+    return False
+
+
 def jobs_of(request: Request) -> list[RequestedJob]:
     """Return a job for each input. If there are several, each has a directory of its own under `out`."""
     matches = [_matches(pattern) for pattern in request.inputs]
     options = request.options
     if matches == [None]:
-        return [RequestedJob(request.inputs[0], options)]
-    if options.export:
-        raise InputError("export writes one table, so give it one input")
+        export = options.export and options.export.replace(_NAME, _directory_names(request.inputs)[0])
+        return [RequestedJob(request.inputs[0], dataclasses.replace(options, export=export))]
     inputs = [item for pattern, found in zip(request.inputs, matches, strict=True) for item in found or [pattern]]
-    return [
-        RequestedJob(item, dataclasses.replace(options, out=options.out and f"{options.out.rstrip('/')}/{name}"), name)
-        for item, name in zip(inputs, _directory_names(inputs), strict=True)
-    ]
+    if options.out:  # A batch may be stored among its own inputs.
+        inputs = [item for item in inputs if absolute(item) != f"{absolute(options.out).rstrip('/')}/{SUMMARY}"]
+    jobs = []
+    for item, name in zip(inputs, _lasting_names(inputs, options.out), strict=True):
+        out = options.out and f"{options.out.rstrip('/')}/{name}"
+        export = options.export and _export_of(options.export, name, request.inputs)
+        jobs.append(RequestedJob(item, dataclasses.replace(options, out=out, export=export), name))
+    return jobs

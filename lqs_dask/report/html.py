@@ -90,6 +90,11 @@ def _source(name: str) -> str:
     return str(_templates().loader.get_source(_templates(), name)[0])
 
 
+def rendered(template: str, **details: Any) -> str:
+    """Fill in the template of a whole page, which has our style."""
+    return str(_templates().get_template(template).render(**details, style=_source("report.css"), version=__version__))
+
+
 def page(result: Document | ComparisonDocument, said: Content, parts: Page) -> str:
     """Lay out the page of a result."""
     positions = explorable(parts.rows, sum(math.prod(each.grid or (1,)) // 2 + 1 for each in parts.drawings))
@@ -107,11 +112,10 @@ def page(result: Document | ComparisonDocument, said: Content, parts: Page) -> s
         "residuals": parts.whose_residuals,
         "compared": parts.first_fit,
         "download": download,
-        "style": _source("report.css"),
         "script": script,
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
-    return str(_templates().get_template("report.html").render(**details, version=__version__))
+    return rendered("report.html", **details)
 
 
 def fragment(said: Content, warnings: tuple[str, ...]) -> str:

@@ -47,7 +47,7 @@ def _status_or_error(location: str) -> Status:
         return Status("failed", error=str(error))
 
 
-def jobs_under(location: str) -> list[tuple[str | None, Status]]:
+def jobs_under(location: str, hides_credentials: bool = True) -> list[tuple[str | None, Status]]:
     """Return each job directory at or below a location, with its status."""
     level = [root := Folder(location)]
     found = []
@@ -59,7 +59,13 @@ def jobs_under(location: str) -> list[tuple[str | None, Status]]:
             found += [folder.location for folder, (is_job, _) in zip(level, seen, strict=True) if is_job]
             level = [child for _, below in seen for child in below]
         found.sort()
-        return list(zip(map(without_credentials, found), threads.map(_status_or_error, found), strict=True))
+        return list(
+            zip(
+                map(without_credentials if hides_credentials else str, found),
+                threads.map(_status_or_error, found),
+                strict=True,
+            )
+        )
 
 
 def jobs_on(client: Any) -> list[tuple[str | None, Status]]:

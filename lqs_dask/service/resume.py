@@ -47,7 +47,5 @@ def stored_work(location: str, overrides: Mapping[str, Any]) -> Work:
         if _answers(address):
             changes["scheduler"] = address
         else:
-            log.warning(
-                "the scheduler at %s does not answer, so the job resumes here; --scheduler names another", address
-            )
+            log.warning("the scheduler at %s does not answer, so the job resumes here", address)
     return dataclasses.replace(work, options=dataclasses.replace(work.options, **changes))

@@ -13,10 +13,12 @@ from ..storage.directory import CANCEL, JobDirectory
 from ..storage.documents import RESULT
 from ..storage.folder import StorageError
 from ..storage.identity import IDENTITY
-from ..storage.index import children
+from ..storage.index import children, inputs_of
 from ..storage.queue_record import is_held, read_queue_record
 from ..storage.retries import JOB_SECONDS
 from ..storage.runs import newest_run
+from ..storage.shards import SHARDS
+from .shard_status import shard_facts
 
 UNFINISHED = ("running", "queued")
 DOUBT_SECONDS = 20.0  # How long a wait allows for a scheduler, or storage, to be heard from again.
@@ -46,6 +48,8 @@ class Status:
     complete: bool | None = None  # Once done: False if a time limit stopped the search.
     waiting: str | None = None  # Why a queued job has not started.
     priority: int | None = None  # Of a job on a cluster.
+    best_fit: dict[str, float | None] | None = None  # The coefficients of the best trial so far.
+    shards_share: float | None = None  # If shards have been run: the share of the enumerations that is covered.
 
     def to_dict(self) -> dict[str, Any]:
         """Return the status as `lqs-dask status --json` prints it."""
@@ -61,7 +65,9 @@ def _done(directory: JobDirectory, state: dict[str, Any]) -> dict[str, Any]:
     complete = state.get("complete", True)
     if state.get("state") != "done":  # The run died between its result and its last state.
         complete = is_complete(directory.read_json(RESULT, RESULT_FORMAT) or {})
-    return {"state": "done", "complete": complete} | ({"share_done": 1.0} if complete else {})
+    return {"state": "done", "complete": complete, "error": state.get("export_error")} | (
+        {"share_done": 1.0} if complete else {}
+    )
 
 
 def _on_a_cluster(directory: JobDirectory, state: dict[str, Any], submission: dict[str, Any]) -> dict[str, Any]:
@@ -89,6 +95,14 @@ def _at_rest(directory: JobDirectory, state: dict[str, Any], names: list[str]) -
     return _on_a_cluster(directory, state, state["submission"]) if state.get("submission") else {"state": "interrupted"}
 
 
+def _with_shards(facts: dict[str, Any], of_shards: dict[str, Any]) -> dict[str, Any]:
+    """Add what the shards have done to the facts of a job that no run holds."""
+    own_best = facts.get("best_objective")
+    if own_best is not None and not of_shards.get("best_objective", math.inf) < own_best:
+        of_shards = {key: value for key, value in of_shards.items() if not key.startswith("best_")}
+    return facts | of_shards | {"share_done": max(facts.get("share_done", 0.0), of_shards.get("shards_share", 0.0))}
+
+
 def _single(directory: JobDirectory) -> Status:
     for _ in range(3):
         state = directory.state()
@@ -100,6 +114,8 @@ def _single(directory: JobDirectory) -> Status:
         if running:
             return status_of(facts | {"state": "running"})
         facts |= _at_rest(directory, state, names) | {"rate": None, "seconds_left": None}
+        if SHARDS in names and RESULT not in names:
+            facts = _with_shards(facts, shard_facts(directory))
         if directory.state() == state:  # Or a run began or ended just now.
             break
     return status_of(facts)
@@ -110,11 +126,15 @@ def status(location: str) -> Status:
     if not (several := children(location)):
         return _single(JobDirectory(location))
     jobs = {}
+    errors = {name: each.error for name, each in inputs_of(location).items()}
     for name, child in several.items():
         try:
             jobs[name] = _single(JobDirectory(child))
         except InputError:
             jobs[name] = Status("interrupted", error="it has not been started")
+        if errors.get(name) and jobs[name].state not in UNFINISHED:
+            state = "done" if jobs[name].state == "done" else "failed"  # An earlier result still stands.
+            jobs[name] = dataclasses.replace(jobs[name], state=state, error=errors[name])
     state = min((job.state for job in jobs.values()), key=_MOST_PRESSING.index)
     complete = all(job.complete for job in jobs.values()) if state == "done" else None
     return Status(state, sum(job.share_done for job in jobs.values()) / len(jobs), jobs=jobs, complete=complete)

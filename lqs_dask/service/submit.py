@@ -13,8 +13,10 @@ from ..core.locations import absolute, without_credentials
 from ..errors import Cancelled, InputError, RunError
 from ..pipeline.demands import core_seconds, driver_bytes, task_bytes
 from ..pipeline.execute import clear_endings, finished_result
+from ..pipeline.exports import export_for
 from ..pipeline.inputs import write_input
-from ..pipeline.loading import JobResult, load_result
+from ..pipeline.later_export import ask_for_export, check_export
+from ..pipeline.loading import JobResult, load_result, result_of
 from ..pipeline.parts.driver import sees
 from ..pipeline.same_job import as_begun
 from ..pipeline.work import Work, read_whole
@@ -121,18 +123,20 @@ def _as_workers_see_it(work: Work, client: Any, directory: JobDirectory) -> Work
     return read_whole(data.location, None, work.options)[0]
 
 
-def submit_work(work: Work, client: Any) -> Handle:
-    """Store the job in its directory, and put it in the cluster's queue."""
+def submit_work(work: Work, client: Any, data: str | None = None) -> Handle:
+    """Store the job in its directory, and put it in the cluster's queue. `data` is its input, unless it is resumed."""
     if work.options.out is None:
-        raise InputError("a submitted job needs out, the directory for its result")
-    if work.options.export is not None:
-        log.warning("a submitted job writes no export; once it is done, the same job with run in place of submit does")
+        raise InputError("a submitted job needs out, the directory for its result; give --out, or out in the job file")
+    if data is not None:
+        check_export(data, work.options)
     out = absolute(work.options.out)
     directory = JobDirectory(out)
     work = as_begun(_as_workers_see_it(work, client, directory), directory)
     identity = work.record()
     handle = Handle(out, mark := mark_of(identity))
-    if finished_result(directory, identity):
+    if stored := finished_result(directory, identity):
+        if (export := data and export_for(data, work.options)) and (kept := export.write_result(result_of(stored))):
+            log.warning("%s", kept)
         return handle
     members = check_cluster(client, need_workers=False)
     length = length_class(core_seconds(work))
@@ -144,6 +148,8 @@ def submit_work(work: Work, client: Any) -> Handle:
     with directory.claimed(identity, submission) as run, Recorder(directory, run, mark) as recorder:
         assert run.submission is not None
         write_input(work, directory)
+        if data is not None:
+            ask_for_export(directory, data, work.options)
         barred = barred_workers(client, members, run)
         clear_endings(directory)
         write_queue_record(directory, run.submission, QueueRecord(_HANDOVER_SECONDS))

@@ -28,7 +28,8 @@ def _unpacked(text: str) -> Array:
     return np.frombuffer(base64.b64decode(text), "<f8").astype(np.float64)
 
 
-def _checksum(body: Any) -> str:
+def checksum(body: Any) -> str:
+    """Return the hash by which a torn or edited document is noticed."""
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
@@ -70,11 +71,11 @@ def encode(partial: Partial) -> dict[str, Any]:
         "maxima": _packed(partial.maxima),
         **(_branch_and_bound(partial, partial.frontier) if partial.frontier else {}),
     }
-    return {"format": CHECKPOINT_FORMAT, "sha256": _checksum(body), "partial": body}
+    return {"format": CHECKPOINT_FORMAT, "sha256": checksum(body), "partial": body}
 
 
 def decode(document: dict[str, Any] | None) -> Partial | None:
-    if document is None or document.get("sha256") != _checksum(body := document.get("partial")) or not body:
+    if document is None or document.get("sha256") != checksum(body := document.get("partial")) or not body:
         return None
     candidates = (
         Candidate(float.fromhex(objective), rank, _unpacked(fit)) for objective, rank, fit in body["candidates"]

@@ -29,8 +29,9 @@ LOCK = "lock"
 CANCEL = "cancel"
 INDEX = "jobs.json"
 INPUT = "job-input.parquet"
+EXPORT = "job-export.json"
 LEASE_SECONDS = 10.0
-_OURS = {IDENTITY, STATE, CANCEL, INDEX, INPUT, RESULT, *TABLES, REPORT, CHECKPOINTS, RUNS}
+_OURS = {IDENTITY, STATE, CANCEL, INDEX, INPUT, EXPORT, RESULT, *TABLES, REPORT, CHECKPOINTS, RUNS}
 
 
 class InUse(InputError):
@@ -134,7 +135,8 @@ class JobDirectory(Folder):
             raise InUse(self.location)
         return max(number, newest_run(self)[0]) if state.get("submission") else number
 
-    def _take(self, identity: dict[str, Any]) -> None:
+    def take(self, identity: dict[str, Any]) -> None:
+        """Make the directory this job's unless it is, and raise if it is another's. That needs no lock."""
         if not self.check_identity(identity):
             self.create(IDENTITY, json_bytes({"format": IDENTITY_FORMAT, **identity, "job": mark_of(identity)}))
             if not self.check_identity(identity):
@@ -154,7 +156,7 @@ class JobDirectory(Folder):
         self.check_identity(identity)
         descriptor = self._lock(patience=1.0)
         try:
-            self._take(identity)
+            self.take(identity)
             number = self._outwait_lease(descriptor is not None) + 1
             run = Run(self, number, submission and submission | {"number": number})
             if not run.begin():

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
 import threading
 import time
@@ -22,6 +23,7 @@ from .folder import StorageError
 from .identity import read_owner
 from .retries import BRIEF_SECONDS, JOB_SECONDS
 from .runs import Run, TakenOver
+from .shards import ShardFile, Shards, with_shards
 
 log = logging.getLogger("lqs_dask")
 
@@ -66,7 +68,11 @@ class Recorder(Monitor):
         self._thread = threading.Thread(target=self._keep_record, name="lqs-dask-recorder", daemon=True)
 
     def resume(self, stage: str) -> Partial | None:
-        return self.checkpoints.read(stage)
+        return with_shards(self.checkpoints.read(stage), self._shards, stage)
+
+    @functools.cached_property
+    def _shards(self) -> list[ShardFile]:
+        return list(Shards(self.directory, self.mark).read().values())
 
     def advance(self, progress: Progress, done: Partial) -> None:
         with self._lock:
@@ -91,6 +97,11 @@ class Recorder(Monitor):
         """Note that the result is stored. `complete` is false if a time limit stopped the search."""
         changes = {"state": "done", "complete": complete} | ({"share_done": 1.0} if complete else {})
         self._outcome = changes, "done" if complete else "done: stopped by the time limit, with a provisional result"
+
+    def failed_export(self, cause: str) -> None:
+        """Note, of a job that has finished, why its export was not written."""
+        self.warn(cause)
+        self._outcome[0]["export_error"] = cause
 
     def queued(self, text: str) -> None:
         """Note that the job is to go on in a later run."""
@@ -134,7 +145,7 @@ class Recorder(Monitor):
         self.directory.patience.seconds = JOB_SECONDS
         self.directory.patience.tell = self.warn
         earlier = self.directory.state()
-        self._state |= {name: earlier[name] for name in ("share_done", "best_objective") if name in earlier}
+        self._state |= {name: earlier[name] for name in ("share_done", "best_objective", "best_fit") if name in earlier}
         if earlier.get("state") == "running":
             self.note(f"the run before this one, on {earlier.get('host')}, was killed or lost without an ending")
         self._write()

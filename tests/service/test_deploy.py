@@ -26,11 +26,14 @@ DEPLOY, STARS = ROOT / "deploy", ROOT / "jobs" / "stars.toml"
 def secure(tmp_path_factory):
     """deploy/local-cluster.sh, running."""
     folder = tmp_path_factory.mktemp("secure")
-    with socket.socket() as free:
+    with socket.socket() as free, socket.socket() as other:
         free.bind(("127.0.0.1", 0))
+        other.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
+        (folder / "dashboard").write_text(str(other.getsockname()[1]))
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PORT": str(port), "TLS_DIR": str(folder / "tls"), "PATH": search_path}
+    environment["DASHBOARD"] = (folder / "dashboard").read_text()
     with (folder / "log").open("w") as log:
         script = subprocess.Popen(
             [DEPLOY / "local-cluster.sh", "1"], env=environment, stdout=log, stderr=log, start_new_session=True
@@ -88,6 +91,24 @@ def test_the_local_cluster_listens_on_loopback_only(secure):
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
+def test_the_dashboard_and_the_metrics_answer(secure):
+    port = int((secure[2].parent / "dashboard").read_text())
+    for route, word in (("/status", b"bokeh"), ("/metrics", b"dask_scheduler_workers")):
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=20)) as connection:
+            connection.request("GET", route)
+            assert word in connection.getresponse().read()
+
+
+def test_the_command_of_a_kubernetes_shard_counts_from_one(tmp_path):
+    shards, merge = yaml.safe_load_all((DEPLOY / "kubernetes-shards.yaml").read_text())
+    (container,) = shards["spec"]["template"]["spec"]["containers"]
+    count = container["env"][0]["value"]
+    assert (int(count), container["image"]) == (shards["spec"]["completions"], f"lqs-dask:{lqs_dask.__version__}")
+    words = [word.replace("$$", "$").replace("exec lqs-dask", "echo") for word in container["args"]]
+    said = subprocess.check_output(words, env=os.environ | {"JOB_COMPLETION_INDEX": "0", "SHARDS": count}, text=True)
+    assert said.split() == [*merge["spec"]["template"]["spec"]["containers"][0]["args"][1:], "--shard", f"1/{count}"]
+
+
 def test_containers_require_tls_and_publish_nothing():
     assert yaml.safe_load((DEPLOY / "container-dask.yaml").read_text())["distributed"]["comm"]["require-encryption"]
     for line in (DEPLOY / "Dockerfile").read_text().splitlines():
@@ -123,7 +144,7 @@ def test_the_port_that_the_kubernetes_operator_asks_answers_and_shows_nothing(tm
         assert {code("GET", route) for route in ("/json/identity.json", "/info/main/logs.html", "/metrics")} == {404}
 
 
-def test_slurm_batch_script(secure):
+def test_slurm_batch_script(secure, tmp_path):
     loopback = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
     arguments = [
         DEPLOY / "slurm.py",
@@ -134,11 +155,13 @@ def test_slurm_batch_script(secure):
         loopback,
         "--cores",
         "8",
+        *("--account", "audit", "--qos", "long", "--logs", tmp_path),
         "--print-script",
     ]
     script = subprocess.check_output([sys.executable, *arguments], text=True)
     subprocess.run(["bash", "-n"], input=script, text=True, check=True)
     assert "#SBATCH --cpus-per-task=8" in script
+    assert all(line in script for line in ("#SBATCH -A audit", "#SBATCH --qos=long", f"#SBATCH -e {tmp_path}/"))
     assert "#SBATCH -t 01:00:00" in script
     worker = shlex.split(script.strip().splitlines()[-1])
     assert worker[worker.index("--lifetime") + 1] == "55m"

@@ -87,6 +87,10 @@ class FitAnalysis:
                 return blocks, columns, ["No second minimum that follows other rows was found."]
         return blocks, columns, []
 
+    def leverage(self, plan: SearchPlan, runner: Runner) -> Leverage:
+        """Measure the robust distances of the predictors, which need nothing of the fit."""
+        return leverage(self.problem, self.continuous, self.options.distance_method, plan.distances, runner)
+
     def run(self, plan: SearchPlan, runner: Runner) -> FitDocument:
         data = self.data
         options = self.options
@@ -95,7 +99,7 @@ class FitAnalysis:
         weighted = weigh(problem, estimate, options.cutoff)
         ordinary, ordinary_residuals = least_squares(problem)
         reweighted, _ = least_squares(problem, weighted.kept)
-        far = leverage(problem, self.continuous, options.distance_method, plan.distances, runner)
+        far = self.leverage(plan, runner)
         diagnostic, notes = _diagnostic(estimate)
         if vanished := [name for name, value in reweighted.coefficients.items() if value is None]:
             notes.append(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from ...core.plans import Stage
+from ...dataset import Array
 from .partial import Partial
 from .rounds import Bounds
 
@@ -19,11 +20,13 @@ class RunningStage:
     size: int = 1
     done: Partial = field(default_factory=Partial)
     in_units: Callable[[float], float] | None = None
+    describe: Callable[[Array], dict[str, float | None]] | None = None  # It names a fit's coefficients, in user units.
     resumed: int = 0
     ranges: int = 0
     started: float = field(default_factory=time.perf_counter)
     seconds: float = 0.0
     bounds: Bounds | None = None  # In a branch and bound, whose `size` and `done` are those of its round.
+    _described: tuple[int, dict[str, float | None]] | None = None
 
     @property
     def name(self) -> str:
@@ -42,6 +45,13 @@ class RunningStage:
         if self.in_units is None or not (self.bounds or self.done.candidates):
             return None
         return self.in_units(self.bounds.best if self.bounds else self.done.candidates[0].objective)
+
+    def best_fit(self) -> dict[str, float | None] | None:
+        """Return the coefficients of the best trial, which are worked out once for each."""
+        best = self.done.candidates[0]
+        if self.describe and (self._described is None or self._described[0] != best.rank):
+            self._described = best.rank, self.describe(best.fit)
+        return self._described[1] if self._described else None
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,7 @@ class Progress:
     best_objective: float | None
     lower_bound: float | None = None
     gap: float | None = None
+    best_fit: dict[str, float | None] | None = None
 
 
 def progress_of(current: RunningStage, stages: list[RunningStage]) -> Progress:
@@ -70,10 +81,12 @@ def progress_of(current: RunningStage, stages: list[RunningStage]) -> Progress:
     left = sum(stage.weight * (1 - stage.share) for stage in stages)
     rate = (current.seen - current.resumed) / current.seconds if current.seconds else 0.0
     seconds_left = left / current.weight * current.size / rate if rate and not current.bounds else None
-    watched = (each for each in stages if each.scope == current.scope and each.stage.watched)
+    watched = [each for each in stages if each.scope == current.scope and each.stage.watched]
     best = min((value for stage in watched if (value := stage.best_objective) is not None), default=None)
     size = None if current.bounds else current.size
     progress = Progress(current.name, size, current.seen, 1 - left / whole, rate or None, seconds_left, best)
+    if fitted := [each for each in watched if each.describe and each.done.candidates and not each.scope]:
+        progress = replace(progress, best_fit=min(fitted, key=lambda each: each.best_objective or 0.0).best_fit())
     if current.bounds and current.in_units:
         return replace(progress, lower_bound=current.in_units(current.bounds.lower), gap=current.bounds.gap)
     return progress

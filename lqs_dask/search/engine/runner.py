@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ...core.plans import Stage
+from ...dataset import Array
 from ...errors import RunError
 from .graph import Executor, Graph, WorkersLost, carry_on, nothing, reduction, search_graph
 from .memory import little_memory
@@ -199,7 +200,12 @@ class Runner:
         return done
 
     def run(
-        self, stage: Stage, search: Search, in_units: Callable[[float], float] | None = None, begun: float | None = None
+        self,
+        stage: Stage,
+        search: Search,
+        in_units: Callable[[float], float] | None = None,
+        begun: float | None = None,
+        describe: Callable[[Array], dict[str, float | None]] | None = None,
     ) -> Partial:
         """Scan every rank of the search exactly once, unless the time limit cuts that short.
 
@@ -209,7 +215,7 @@ class Runner:
         if self.executor.local and done.seen < search.size:
             search.scan(0, 0)  # Loads the kernel, which is no part of the search's time.
         weight = search.size * search.seconds_per_rank
-        running = RunningStage(stage, self.scope, weight, search.size, done, in_units)
+        running = RunningStage(stage, self.scope, weight, search.size, done, in_units, describe)
         running.started = begun or running.started
         return self._scan(self.begin(running), search)
 

@@ -97,7 +97,7 @@ def concentrate(
     stepper = _stepper(target, shuffled[: group * groups], group)
     schedule = Schedule(1 if plan.brief_starts else 2, 0.0, groups=groups)
     search = StartSearch(target.sampled_space(plan.seed), stepper, schedule, stage.size, _KEPT_STARTS)
-    partial = runner.run(stage, search, target.in_units)
+    partial = runner.run(stage, search, target.in_units, describe=target.describe)
     require_winner(partial)
     fits = np.array([candidate.fit for candidate in partial.candidates]).reshape(-1, *stepper.fit_dimensions)
 

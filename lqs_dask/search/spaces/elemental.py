@@ -43,7 +43,7 @@ def encloses(stage: Stage, plan: SearchPlan, free: int = 0) -> bool:
     return stage.ranks == Ranks.ALL and not plan.diagnostics and costs.region_pays(sizes.n, sizes.p, stage.size, free)
 
 
-def _enclose(target: Target, search: HyperplaneSearch, stage: Stage, runner: Runner) -> None:
+def enclose(target: Target, search: HyperplaneSearch, stage: Stage, runner: Runner) -> None:
     """Give a search a good trial, and a region if one can be found."""
     if not (found := good_trial(target, search)):
         return
@@ -73,8 +73,8 @@ def search_subsets(target: Target, stage: Stage, plan: SearchPlan, runner: Runne
         free = 0 if plan.diagnostics else len(free_coefficients(target.columns, target.scoring))
         if encloses(stage, plan, free) and (runner.stored(stage.name) or Partial()).seen < stage.size:
             begun = time.perf_counter()
-            _enclose(target, search, stage, runner)
-    partial = runner.run(stage, search, target.in_units, begun)
+            enclose(target, search, stage, runner)
+    partial = runner.run(stage, search, target.in_units, begun, target.describe)
     require_winner(partial)
     fit = partial.candidates[0].fit
     rank = partial.candidates[0].rank

@@ -33,6 +33,7 @@ class Target:
     ellipsoid: bool
     rows: Array  # Their numbers in the input.
     in_units: Callable[[float], float]  # An objective as the user would know it.
+    describe: Callable[[Array], dict[str, float | None]] | None = None  # The same for a hyperplane's coefficients.
 
     @property
     def n(self) -> int:

@@ -65,6 +65,11 @@ from lqs_dask.search.kernels.compilation.cache import Kernel
 for n, q, options in [(20, 2, {}), (70, 2, {}), (300, 1, {}), (900, 2, {"no_intercept": True, "search": "random"})]:
     lqs_dask.fit(*samples.linear(0, n, q), **options)
 lqs_dask.fit(*samples.linear(0, 150, 2), search="all", diagnostics=False)
+lqs_dask.fit(*samples.linear(0, 2000, 1), method="lts", search="all", diagnostics=False)
+X, y = samples.linear(0, 150, 2)
+lqs_dask.fit({"x": X[:, 0], "dummy": 1.0 * (X[:, 1] > 0)}, y, search="all", diagnostics=False)
+X[0, 0] = float("nan")
+lqs_dask.check(X)
 for n in (12, 60, 20_000):
     lqs_dask.covariance(samples.linear(0, n, 2)[0], method="mcd")
 lqs_dask.fit(audits.audit(100, 6)[0], response="y", group_by="group")

@@ -26,6 +26,10 @@ for n, q in ((70, 2), (300, 1)):  # Narrow keys, and patches.
 for options in ({"search": "all", "diagnostics": False}, {"search": "exact"}):  # A region, and frames of boxes.
     result = lqs_dask.fit(*samples.linear(1, 150, 2, 0.3), **options, distances="none")
     digest.update(repr((result.robust, result.search)).encode())
+X, y = samples.linear(1, 60, 3, 0.3)  # Boxes of slopes.
+X[:, 2] = X[:, 2] > 0
+result = lqs_dask.fit(X, y, method="lts", search="all", diagnostics=False, distances="none")
+digest.update(repr((result.robust, result.search)).encode())
 print(REGISTER_BYTES, digest.hexdigest())
 """
 

@@ -42,6 +42,8 @@ def refine(
         rows = np.argsort(np.abs(problem.residuals(estimate.coefficients)), kind="stable")
         rows = np.sort(rows[: problem.h + problem.p] if turn else rows)
         space = target.of_rows(rows).sampled_space((plan.seed + turn + 1) % 2**63)
-        done = runner.run(stage, RefinementSearch(space, refiner, stage.size), target.in_units)
+        done = runner.run(
+            stage, RefinementSearch(space, refiner, stage.size), target.in_units, describe=target.describe
+        )
         estimate = _lowest(problem, estimate, [found.fit for found in done.candidates])
     return estimate

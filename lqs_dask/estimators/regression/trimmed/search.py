@@ -1,10 +1,12 @@
 """Follow the plan of an LQS, LTS or LTA fit: search, refine and prove."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from ....core.plans import Goal, Ranks, Role, SearchPlan, Stage
+from ....dataset import Array
 from ....documents.search import Refinement, Trials
 from ....search.engine.runner import Runner
 from ....search.kernels.criteria import SURELY_WORSE, Scoring
@@ -32,6 +34,13 @@ def target_of(problem: Problem, criterion: Criterion, adjust: bool) -> Target:
     """
     scoring = Scoring(criterion.code, problem.h, adjust and problem.intercept, problem.units.zero)
     return Target(problem.columns, scoring, False, problem.data.rows, lambda value: max(value, 0.0) * problem.y_scale)
+
+
+@np.errstate(all="ignore")
+def _described(problem: Problem, criterion: Criterion, fit: Array) -> dict[str, float | None]:
+    """Return the coefficients of a kernel's fit by name, with its best intercept and in the user's units."""
+    coefficients = problem.with_best_intercept(criterion, coefficients_of(fit, problem.p))
+    return dict(problem.named(problem.to_user(coefficients)))
 
 
 def _location(problem: Problem, criterion: Criterion, plan: SearchPlan) -> RegressionEstimate:
@@ -86,11 +95,12 @@ def _lowest(
 
 def search_fit(problem: Problem, plan: SearchPlan, runner: Runner) -> RegressionEstimate:
     """Return the fit with the least value of the plan's criterion that its stages find."""
-    problem = problem.for_search()
     criterion = criterion_of(plan.criterion)
+    describe = functools.partial(_described, problem, criterion)
+    problem = problem.for_search()
     if not plan.stages:
         return _location(problem, criterion, plan)
-    target = target_of(problem, criterion, plan.adjust)
+    target = dataclasses.replace(target_of(problem, criterion, plan.adjust), describe=describe)
     if plan.search.ranks == Ranks.CONCENTRATION:
         estimate = _concentration(problem, target, plan, runner)
     else:
