@@ -51,6 +51,7 @@ def make_cluster(settings):
         cores=settings.cores,  # These two are for each batch job, not for each core.
         memory=settings.memory,
         processes=1,
+        nanny=False,  # A worker that dies ends its batch job, and that is replaced.
         walltime=f"{settings.minutes // 60:02}:{settings.minutes % 60:02}:00",
         interface=settings.interface,
         silence_logs=logging.CRITICAL,
@@ -58,7 +59,10 @@ def make_cluster(settings):
         security=Security(require_encryption=True, tls_ca_file=str(tls / "ca.pem"), **files),
         scheduler_options=scheduler,
         # A worker that drives a submitted job is also a client, so it needs the whole configuration.
-        job_script_prologue=[f"export DASK_CONFIG={shlex.quote(str(tls / 'dask.yaml'))}"],
+        job_script_prologue=[
+            f"export DASK_CONFIG={shlex.quote(str(tls / 'dask.yaml'))}",
+            "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1",
+        ],
         # Workers leave before SLURM kills them, and not all at once.
         worker_extra_args=[
             *("--lifetime", f"{settings.minutes - 5}m", "--lifetime-stagger", "2m"),

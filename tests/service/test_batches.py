@@ -132,7 +132,7 @@ def test_submit_takes_data_and_the_jobs_write_their_exports(batch, tmp_path, cli
     out = tmp_path / "out"
     assert cli("submit", *batch[1:], "--scheduler", scheduler, "--export", tmp_path / "{name}.xlsx").code == 2
     cli("status", out, "--wait")
-    assert len(pd.read_excel(tmp_path / "a.xlsx", "Table").verdict) == 30
+    assert len(pd.read_excel(tmp_path / "a.xlsx", "Table", engine="openpyxl").verdict) == 30
     assert "2 done, 1 failed" in cli("report", out).out
     one = tmp_path / "one"
     assert (

@@ -109,7 +109,7 @@ def fit_cloud(
     points = np.where(fine, points, 0.0)
     log_slope = np.where(fine, log_slopes, 0.0).sum(axis=0)
     if cells.levels is not None:
-        points = cells.levels.adjusted(points, fine)
+        points = np.where(fine, cells.levels.adjusted(points, fine), 0.0)
         log_slope -= np.sum(fine * np.log(cells.levels.widening), axis=0)
     counts = q - cells.absent.sum(axis=0)
     scattered = np.where(cells.absent, 0.0, cells.log_contamination).sum(axis=0)
