@@ -42,7 +42,7 @@ def test_a_column_that_no_starting_row_has_gets_a_location_among_its_values():
     absent = np.zeros(values.shape, bool)
     absent[1, :60] = True
     start = 1.0 * absent[1]
-    levels = Levels.of([np.arange(80) % 2], start)
+    levels = Levels.of([np.arange(80) % 2], np.ones(80))
     levels = replace(levels, filled=values + random.normal(size=80) * absent)
     sample = CloudSample(values, absent, np.full(values.shape, -5.0), levels)
     fit = fit_cloud(sample, (Transformation(1.0, 0.0, 1.0),) * 2, 0.0, start, 0.3)
