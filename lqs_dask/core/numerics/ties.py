@@ -69,9 +69,8 @@ def is_whole(values: Array) -> Array:
 
 def last_decimal(values: Array) -> float:
     """Return the unit of the last decimal that the values are written with, from 1 down."""
-    known = values[np.abs(values) < 1e15]
     for digits in range(10):
-        if all(is_whole(some * 10.0**digits).all() for some in (known[:_FIRST_LOOK], known)):
+        if all(is_whole(some[np.abs(some) < 1e15] * 10.0**digits).all() for some in (values[:_FIRST_LOOK], values)):
             return 10.0**-digits
     return 0.0
 

@@ -32,7 +32,7 @@ def covariance_shape(
     fences = fences if (kept & fenced_off(fences, named, n)).any() else []
     rows = ~fenced_off(fences, named, n)
     columns = {name: cell_column(values[rows]) for name, values in named.items()}
-    coarse = any(column.step >= typical_deviation(named[name]) for name, column in columns.items())
+    coarse = any(column.step and column.step >= typical_deviation(named[name]) for name, column in columns.items())
     changed = bool(fences) or coarse or any(column.shared_values for column in columns.values())
     if not changed and first_dependence(rows_of(cloud.columns, kept), cloud.units.zero) is not None:
         return None

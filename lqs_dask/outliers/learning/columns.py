@@ -30,15 +30,20 @@ _RATING_TOPS = (3, 4, 5, 6, 7, 9, 10)
 _GOLDEN = (math.sqrt(5) - 1) / 2  # From theory: its multiples fill an interval most evenly.
 
 
-def typical_deviation(values: Array) -> float:
-    """Return the median of the deviations from the median that are not zero."""
-    sizes = np.abs(values - low_median(values))
+def _deviation_from(median: float, values: Array) -> float:
+    sizes = np.abs(values - median)
     return low_median(sizes[sizes > 0]) if sizes.any() else 1.0
 
 
+def typical_deviation(values: Array) -> float:
+    """Return the median of the deviations from the median that are not zero."""
+    return _deviation_from(low_median(values), values)
+
+
 def _rounding_step(values: Array) -> float:
-    unit = typical_deviation(values)
-    step = ties.grid_step((values - low_median(values)) / unit, 1e-9) * unit
+    median = low_median(values)
+    unit = _deviation_from(median, values)
+    step = ties.grid_step((values - median) / unit, 1e-9) * unit
     return max(float(f"{step:.9g}"), ties.last_decimal(values) if unit > 1e-6 else 0.0)
 
 
@@ -47,11 +52,15 @@ def _spikes(values: Array) -> tuple[float, ...]:
 
     Rows that share a value far from all the others are a group of outliers instead, unless they are many zeros.
     """
-    distinct, counts = np.unique(values, return_counts=True)
     n = len(values)
+    fewest = math.ceil(max(_FEWEST_SHARING, _LEAST_SHARE * n))
+    ordered = np.sort(values)
+    if not (ordered[fewest - 1 :] == ordered[: 1 - fewest]).any():
+        return ()
+    distinct, counts = np.unique(ordered, return_counts=True)
     found = []
     for k in np.argsort(-counts, kind="stable")[:_MOST_SHARED].tolist():
-        if counts[k] < max(_FEWEST_SHARING, _LEAST_SHARE * n) or len(distinct) < 3:
+        if counts[k] < fewest or len(distinct) < 3:
             break
         near = [j for j in range(k - 2, k + 3) if j != k and 0 <= j < len(distinct)]
         end = k in (0, len(distinct) - 1)
@@ -78,7 +87,8 @@ def column_of(values: Array) -> ColumnShape:
 def cell_column(values: Array) -> ColumnShape:
     """Describe a column as one of several that are judged together. Any row may then hold a shared value."""
     column = column_of(values)
-    shared = column.shared_values if len(np.unique(values)) > _RATING_VALUES else ()
+    is_rating = column.shared_values and len(np.unique(values)) <= _RATING_VALUES
+    shared = () if is_rating else column.shared_values
     return replace(column, shared_values=shared, ordinary_values=shared)
 
 
@@ -93,8 +103,9 @@ def dithered(values: Array, step: float, order: Array) -> Array:
 
 def plain_transformation(values: Array, centred: bool = True) -> Transformation:
     """Return the scale with no power, in units of the values' own spread."""
-    centre = low_median(values) if centred else 0.0
-    return Transformation(1.0, -centre, max(typical_deviation(values), abs(low_median(values) - centre)))
+    median = low_median(values)
+    centre = median if centred else 0.0
+    return Transformation(1.0, -centre, max(_deviation_from(median, values), abs(median - centre)))
 
 
 def _reach_below_zero(sizes: Array, usual: float, step: float) -> float:
@@ -111,8 +122,10 @@ def power_transformations(values: Array, step: float, powers: tuple[float, ...] 
     """
     sign = -1.0 if np.mean(values < 0) > np.mean(values > 0) else 1.0
     sizes = sign * values
+    if np.mean(sizes < 0) > _OTHER_SIGN_SHARE:
+        return []
     positive = sizes[sizes > 0]
-    if np.mean(sizes < 0) > _OTHER_SIGN_SHARE or not len(positive) or positive.max() < _LEAST_RATIO * sizes.min():
+    if not len(positive) or positive.max() < _LEAST_RATIO * sizes.min():
         return []
     count = min(max(_FEWEST_SHARING, int(_OTHER_SIGN_SHARE * len(values))), len(positive))
     lowest = np.sort(np.partition(positive, count - 1)[:count])

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from samples import seeds
 
 from lqs_dask.documents.shape import Transformation
-from lqs_dask.outliers.learning.multivariate_mixture import CloudSample, fit_cloud
 from lqs_dask.outliers.learning.levels import Levels
 from lqs_dask.outliers.learning.marginals import solve_in_kernel
+from lqs_dask.outliers.learning.multivariate_mixture import CloudSample, fit_cloud
 from lqs_dask.outliers.model.distances import marginals, solve_submatrices
 
 
