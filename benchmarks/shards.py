@@ -21,7 +21,7 @@ from lqs_dask.search.spaces.hyperplanes import HyperplaneSearch
 from lqs_dask.search.spaces.target import Target
 
 SHARDS = 64
-SIZES = ((170, 5, True), (350, 4, True), (1400, 3, True), (320, 5, False), (130, 6, False), (2000, 4, False))
+SIZES = ((170, 5, True), (350, 4, True), (600, 3, True), (320, 5, False), (130, 6, False), (2000, 4, False))
 
 
 def works(n, p, diagnostics):
