@@ -62,6 +62,9 @@ TIMESTAMP = Reading("timestamp", "seconds since 1970")
 TIME = Reading("time", "seconds since midnight")
 DURATION = Reading("duration", "seconds")
 TIME_UNITS = {DATE: "D", TIMESTAMP: "s"}  # As NumPy names them.
+TIME_NAME = re.compile(
+    r"(?i)(^|[\W_])(t|time|date|year|yr|quarter|qtr|month|week|day|hour|minute|period|wave|visit|age)s?$"
+)
 
 
 def meanings(read_as: Mapping[str, Reading] | None, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:

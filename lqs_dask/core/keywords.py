@@ -128,6 +128,8 @@ class CheckKeywords(_SharedKeywords, total=False):
     categorical: str | Iterable[str | int] | None
     rules: str | Iterable[str] | None
     no_rules: bool | None
+    time: str | Iterable[str | int] | None
+    series: str | Iterable[str | int] | None
     discovery_rate: float | None
     rank_by: str | int | None
     export: str | os.PathLike[str] | None

@@ -28,6 +28,7 @@ from .option_values import (
 
 CUTOFF = 2.5
 DISCOVERY_RATE = 0.05
+NO_TIME = ("none",)
 BY_ERROR = "error"
 OF_GROUPS = ("discovery_rate", "rank_by")
 NOT_COMPARED = ("method", "group_by", *OF_GROUPS, "one_step", "test", "second_minimum", "export")
@@ -90,6 +91,14 @@ class Options:
         VERDICT, RULES, 'a rule that every row must obey, such as "total = net + tax"; repeat it for more', CHECK, ()
     )
     no_rules: bool = _option(VERDICT, SWITCH, "look for no rules, and test only those that are given", CHECK, False)
+    time: tuple[str, ...] = _option(
+        VERDICT,
+        NAMES,
+        "the column that orders the rows, or several such as year,month; none to follow no time",
+        CHECK,
+        (),
+    )
+    series: tuple[str, ...] = _option(VERDICT, NAMES, "the columns that say what is followed through time", CHECK, ())
     errors: str = _option(
         VERDICT,
         one_of("auto", "normal"),
@@ -248,6 +257,12 @@ def _check_together(options: Options) -> None:
         raise InputError(f"{given[0]} applies to the one list of a job with groups; add group_by, or leave it out")
     if options.rules and options.group_by is not None:
         raise InputError("rules are tested in a check of the whole table; leave out group_by, or the rules")
+    if options.group_by is not None and (options.series or options.time not in ((), NO_TIME)):
+        raise InputError("a check with groups is not followed through time; name the groups in series instead")
+    if options.series and options.time == NO_TIME:
+        raise InputError("series are followed through a time, so they cannot go with time none")
+    if shared := set(options.series) & set(options.time):
+        raise InputError(f"{shared.pop()!r} cannot be both the time and a series")
     if options.weights and not method.takes_weights:
         raise InputError(f"{method.name} takes no weights")
     if options.second_minimum and method.searched is not Searched.HYPERPLANES:

@@ -9,13 +9,14 @@ import numpy as np
 from ..dataset import Array
 from .common import RULES_FORMAT, AnalysisDocument
 from .observations import Observations
-from .plain import Values, stored_if_set
+from .plain import Values, Vector, stored_if_set
 from .shape import CovarianceShape
 
 # What is said of one cell, in a finding and in the row that it is blamed for.
 CELL_KEYS = ("column", "value", "expected", "expected_low", "expected_high", "cause", "suggested")
 RULE_KEYS = ("rule", "candidates")  # What is also said of it, where rules were tested.
 REASON_KEYS = ("why", "written")  # Only a finding has these, and only in a check of a whole table.
+TIME_KEYS = ("previous", "next")  # And these only if the table was followed through time.
 _KINDS: dict[str, Any] = {"row": np.int64, "id": object, "column": object, "cause": object}
 
 
@@ -44,6 +45,19 @@ class Pattern:
         return cls(text, tuple(columns), tuple(rows.tolist()), len(rows))
 
 
+@dataclass(frozen=True)
+class Trace:
+    """A trace is the stretch of a series around a finding or an episode, which lies from `first` to `last` in it."""
+
+    kind: str
+    column: str
+    series: str | None
+    time: str
+    values: Vector
+    first: int
+    last: int
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CheckDocument(AnalysisDocument):
     """This is the record of a check. docs/results.md explains the fields."""
@@ -61,10 +75,14 @@ class CheckDocument(AnalysisDocument):
     own_spreads: dict[str, str] | None = stored_if_set(
         None
     )  # Columns whose spread differs by level, with the category.
+    time: str | None = stored_if_set(None)  # This and the next three are None unless the table was followed.
+    series: tuple[str, ...] | None = stored_if_set(None)
+    episodes: tuple[Values, ...] | None = stored_if_set(None)
+    traces: tuple[Trace, ...] | None = stored_if_set(None)
 
     @property
     def format(self) -> int:
-        return RULES_FORMAT if self.rules else super().format
+        return RULES_FORMAT if self.rules or self.time else super().format
 
     def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
         return {"wrong_cells": {name: float(np.sum(self.findings["column"] == name)) for name in self.columns}}
@@ -78,10 +96,11 @@ def object_column(items: Sequence[Any]) -> Array:
     return np.fromiter(items, object, len(items))
 
 
-def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules: bool) -> Observations:
+def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules: bool, with_time: bool) -> Observations:
     """Rebuild the table of findings from its stored records."""
     keys = ("row", *["id"] * with_id, *CELL_KEYS)
     columns = {key: np.array([each[key] for each in records], _KINDS.get(key, float)) for key in keys}
     keys_with_rules = [key for key in (*RULE_KEYS, *REASON_KEYS) if not records or key in records[0]]
     of_rules = {key: object_column([each[key] for each in records]) for key in keys_with_rules if with_rules}
-    return Observations(columns | of_rules)
+    in_time = {key: np.array([each[key] for each in records], float) for key in TIME_KEYS if with_time}
+    return Observations(columns | of_rules | in_time)

@@ -232,6 +232,8 @@ def rebuild(document: Mapping[str, Any], observations: Observations) -> Document
     if "groups" in document:
         given["groups"] = rebuild_groups(document["groups"], observations)
     elif "findings" in document:
-        given["findings"] = findings_of(document["findings"], "id" in observations, "rules" in document)
+        given["findings"] = findings_of(
+            document["findings"], "id" in observations, "rules" in document, "time" in document
+        )
     result: Document = from_plain(kinds[document["analysis"]], document, **given)
     return result

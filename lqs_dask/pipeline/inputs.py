@@ -33,9 +33,10 @@ def _format_of(data: Dataset | Selection, options: Options) -> int:
     """Return the format that a job's input needs.
 
     A reader of format 1 would take a check for a covariance, and would drop the options of the one list. One
-    of format 3 would drop a time zone, or the rules.
+    of format 3 would drop a time zone, the rules or the series.
     """
-    if options.rules or options.no_rules or any(reading.is_local for reading in data.read_as.values()):
+    of_checks = options.rules or options.no_rules or options.time or options.series
+    if of_checks or any(reading.is_local for reading in data.read_as.values()):
         return 4
     listed = options.rank_by or options.discovery_rate != DISCOVERY_RATE or isinstance(options.group_by, tuple)
     return 2 if options.analysis == "check" or listed else 1

@@ -12,7 +12,7 @@ from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import PLOTTED_ROWS, GroupedDocument, first_analysis
 from ..documents.many_groups import ManyGroupsDocument
-from . import cell_plots, comparison_plots, ellipse_plots, group_plots, plots
+from . import cell_plots, comparison_plots, ellipse_plots, group_plots, plots, series_plots
 from .content.analysis import PAGE_ROWS
 from .content.comparison import outliers_table
 from .content.discoveries import discoveries_table, worst_rows
@@ -125,6 +125,10 @@ def check_page(result: CheckDocument) -> Page:
             functools.partial(cell_plots.cells, column=name), f"{name!r} {against}, with its own wrong cells marked."
         )
         for name in cell_plots.columns_to_plot(result)[:_MOST_COLUMNS]
+    ]
+    drawings[:0] = [
+        Drawing(functools.partial(series_plots.series, trace=trace), series_plots.caption_of(trace))
+        for trace in result.traces or ()
     ]
     index = "Rows above the line hold a wrong cell. Neighbours in the file often share a cause."
     worst = findings_table(result.findings, FIRST_SCREEN_ROWS, at_a_glance=True)

@@ -3,14 +3,15 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.limits import check_size
-from ..dataset import DATE, TIMESTAMP, Array
+from ..core.options import NO_TIME
+from ..dataset import DATE, TIME_NAME, TIMESTAMP, Array
 from ..errors import InputError
 from .choice import choose, is_category, is_numeric, way_out
 from .columns import Column, category, labels
@@ -128,6 +129,18 @@ def _as_key(reader: Reader, name: str, column: str) -> Column | None:
     return None
 
 
+def time_and_series(reader: Reader, known: Collection[str]) -> Iterator[Column]:
+    """Yield the columns that are named as the time or the series, unless they have been read already."""
+    options = reader.options
+    for name in (*(() if options.time == NO_TIME else options.time), *options.series):
+        if name not in known:
+            column = reader.source.find(name)
+            if name in options.series or is_category(reader, column):
+                yield category(name, reader.array(column), reader.source.untyped)
+            else:
+                yield _measurements(reader, name, column)
+
+
 def keys_and_dates(reader: Reader, carried: dict[str, str]) -> Iterator[Column]:
     """Yield the keys and the dates among the columns that are carried along. One that cannot be read is passed over."""
     for name, reason in carried.items():
@@ -135,5 +148,7 @@ def keys_and_dates(reader: Reader, carried: dict[str, str]) -> Iterator[Column]:
             column = reader.source.find(name)
             if reason in (_NUMBERING, _FREE_TEXT) and (key := _as_key(reader, name, column)):
                 yield key
+            elif reason == _NUMBERING and TIME_NAME.search(name):
+                yield _measurements(reader, name, column)
             elif reason == _TIME_OR_AMOUNT and (read := reader.numbers(name, column)).reading in (DATE, TIMESTAMP):
                 yield read

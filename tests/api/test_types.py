@@ -32,7 +32,8 @@ def use(flag: bool, column: str | None) -> None:
     assert_type(covariance("t.csv", group_by="site"), GroupedResult)
     assert_type(covariance("t.csv", dry_run=True), Plan)
     assert_type(lqs_dask.compare("t.csv", methods=["lts"], seed=1), Comparison)
-    assert_type(lqs_dask.load("out"), FitResult | CovarianceResult | CheckResult | GroupedResult | Comparison)
+    if not isinstance(stored := lqs_dask.load("out"), dict):
+        assert_type(stored, FitResult | CovarianceResult | CheckResult | GroupedResult | Comparison)
     assert_type(lqs_dask.submit("job.toml", data="t.csv", out="out"), Handle | list[Handle])
     assert_type(Handle("out").result(), FitResult | CovarianceResult | CheckResult | GroupedResult)
     assert_type(fit("t.csv").robust.scale, float)

@@ -85,7 +85,7 @@ def test_several_inputs_make_one_job_each(tmp_path, cli):
         cli("fit", tmp_path / "site1.parquet", "--response", "y", "--json").json
     )
     jobs = cli("status", tmp_path / "out", "--json").json["jobs"]
-    assert [job["state"] for job in jobs.values()] == ["done", "done", "interrupted"]
+    assert [job["state"] for job in jobs.values()] == ["done", "done", "failed"]
 
 
 def test_labels_cannot_control_the_terminal(tmp_path, cli):

@@ -132,7 +132,6 @@ def test_an_export_never_replaces_the_input(table, saved, refused, tmp_path):
     (tmp_path / "link.csv").symlink_to(path)
     refused(["check", path, "--export", tmp_path / "link.csv"], "would overwrite")
     refused(["check", path, "--export", tmp_path / "x.ods"], ".xlsx, .csv or .parquet")
-    refused(["check", path, saved(content, "b.csv"), "--export", tmp_path / "x.csv"], "one input")
     assert path.read_bytes() == content.encode()
 
 

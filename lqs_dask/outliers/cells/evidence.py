@@ -28,11 +28,15 @@ class Evidence(NamedTuple):
     p_values: Array | float = 0.0
     log_odds: Array | float = _CERTAIN_LOG_ODDS
     suggested: Array | float = np.nan
+    is_independent: bool = False  # Of the rest of the row, so that their odds multiply where both speak against a cell.
 
     def add_to(self, cells: Cells, start: int) -> None:
         """Enter this evidence wherever its p-value is the lower, in the judgement of the rows from `start`."""
-        columns, positions, cause, p_values, log_odds, suggested = np.broadcast_arrays(*self)
+        columns, positions, cause, p_values, log_odds, suggested = np.broadcast_arrays(*self[:-1])
         some = np.flatnonzero((positions >= start) & (positions < start + cells.p_values.shape[1]))
+        if self.is_independent:
+            places = columns[some], positions[some] - start
+            cells.log_odds[places] = np.maximum(cells.log_odds[places], 0.0) + np.maximum(log_odds[some], 0.0)
         some = some[~(p_values[some] > cells.p_values[columns[some], positions[some] - start])]
         places = columns[some], positions[some] - start
         cells.p_values[places] = p_values[some]

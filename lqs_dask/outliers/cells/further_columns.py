@@ -22,8 +22,8 @@ def _labels_as_key(data: Dataset) -> Context | None:
 def with_keys_and_dates(data: Dataset, id_column: str | None) -> Dataset:
     """Return the data with their keys and dates as columns. An id that repeats is a key, as the name of a city is."""
     further = dict(data.keys_and_dates)
-    carried = dict(data.carried)
-    if id_column is not None and id_column not in data.names and (key := _labels_as_key(data)):
+    carried = data.carried | {name: "the id" for name in further if name not in data.carried}
+    if id_column is not None and id_column not in (*data.names, *further) and (key := _labels_as_key(data)):
         further[id_column] = key
         carried[id_column] = "the id"
     if not further:

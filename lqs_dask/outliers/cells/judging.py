@@ -67,7 +67,8 @@ class Cells:
         return np.asarray(self.log_odds.argmax(axis=0))
 
 
-def _alone(rows: Rows, k: int) -> Conditional:
+def alone_in(rows: Rows, k: int) -> Conditional:
+    """Return the distribution of a column's cells, whatever the rest of their rows."""
     spreads = rows.widening[k] * rows.spreads[k]
     return Conditional.of(rows.columns[k], rows.locations[k], spreads, np.full(len(spreads), _ALONE_FREEDOM))
 
@@ -86,7 +87,7 @@ def _weigh(rows: Rows, judged: Array, trusted: Array) -> tuple[Cells, Array]:
     tested = unusual | (judged & (sizes == sizes.max(axis=0)))
     for k, (column, values) in enumerate(zip(conditionals, rows.values, strict=True)):
         unusual[k] |= judged[k] & (commoner(rows.decimals[k], values, (-1,))[0] > _RARE_DECIMALS)
-        alone = _alone(rows, k)
+        alone = alone_in(rows, k)
         usual = np.flatnonzero(judged[k] & ~unusual[k])
         some = np.flatnonzero(unusual[k])
         log_odds[k, usual] = unnamed_odds(column.take(usual), alone.take(usual), values[usual])
@@ -140,7 +141,7 @@ def _exchanges(rows: Rows, cells: Cells) -> tuple[Array, Array]:
     judged = cells.judged
     together = np.full(judged.shape, -np.inf)
     moved = rows.values[worst, np.arange(len(worst))]
-    fitting = np.array([np.abs(_alone(rows, k).errors(moved)) < PLAUSIBLE_SPREADS for k in range(len(judged))])
+    fitting = np.array([np.abs(alone_in(rows, k).errors(moved)) < PLAUSIBLE_SPREADS for k in range(len(judged))])
     pairs = np.argwhere(judged & fitting & (np.arange(len(judged))[:, None] != worst))
     length = max(BLOCK_CELLS // len(judged), 1)
     for start in range(0, len(pairs), length):
@@ -200,7 +201,7 @@ def _plainly_worst(rows: Rows, trusted: Array) -> Array:
     odds = np.empty(trusted.shape)
     unusual = np.empty(trusted.shape, bool)
     for k, column in enumerate(map(Conditional.of, rows.columns, *rows.conditionals(trusted)[0])):
-        alone = _alone(rows, k)
+        alone = alone_in(rows, k)
         unusual[k] = np.abs(column.errors(rows.values[k])) > ORDINARY_ERROR
         odds[k] = most_unnamed_odds(column, alone, ORDINARY_ERROR)
         some = np.flatnonzero(unusual[k])

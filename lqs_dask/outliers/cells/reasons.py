@@ -1,6 +1,6 @@
 """Say in words why each cell is a finding: by its rule, or by the cells that led to its expected value."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -57,7 +57,15 @@ def _about(data: Dataset, name: str, expected: float, value: float) -> str:
     return data.spelt(name, float(f"{expected:.{int(np.clip(np.nan_to_num(apart) + 3, 4, 12))}g}"))
 
 
-def with_reasons(findings: Listed, rows: Rows, roles: Roles, data: Dataset) -> Listed:
+def _between(findings: Listed, line: int) -> str:
+    """Say which values come before and after a finding in its series."""
+    sides = {"before": findings["previous"][line], "after": findings["next"][line]}
+    return " and ".join(f"{value:.12g} {side}" for side, value in sides.items() if np.isfinite(value))
+
+
+def with_reasons(
+    findings: Listed, rows: Rows, roles: Roles, data: Dataset, spikes: Collection[tuple[str, int]] = ()
+) -> Listed:
     """Give a `why` to each finding that has none, and say how a cell is `written` if it is a level or a date."""
     named = data.named
     cells = list(zip(findings["column"].tolist(), findings["position"].tolist(), strict=True))
@@ -75,6 +83,9 @@ def with_reasons(findings: Listed, rows: Rows, roles: Roles, data: Dataset) -> L
             reasons[line] = "it holds no finite number"
         elif np.isnan(expected):
             reasons[line] = "it looks like a code for a missing value" if cause else "it does not suit its row"
+        elif (name, position) in spikes:
+            about = _about(data, name, expected, value)
+            reasons[line] = f"about {about} is expected from its series, which has {_between(findings, line)}"
         else:
             related, category = witnesses[name]
             known = [each for each in (*related, *category) if np.isfinite(named[each][position])]

@@ -35,11 +35,15 @@ def _of_any(p_values: Array | float, counts: Array | float) -> Array:
     return np.asarray(-np.expm1(counts * np.log1p(-np.minimum(p_values, 1 - 1e-16))))
 
 
-def _judge_block(rows: Rows, start: int, evidence: Sequence[Evidence], powers: Array) -> tuple[Listed, Listed]:
+def _judge_block(
+    rows: Rows, start: int, evidence: Sequence[Evidence], powers: Array, steady: Array
+) -> tuple[Listed, Listed]:
     """Return what is known of each row, and of the cells that are most to blame or may turn out to be wrong."""
     cells = judge_cells(rows)
     if (powers < 1).any():  # A slip is evidence of its own, so a heavy tail excuses only cells that have none.
         cells.p_values[:] = raised(cells.p_values, np.where(cells.causes == Cause.UNKNOWN, powers[:, None], 1.0))
+    cells.p_values[steady] = 1.0
+    cells.log_odds[steady] = np.minimum(cells.log_odds[steady], 0.0)
     for each in evidence:
         each.add_to(cells, start)
     present = ~np.isnan(rows.values)
@@ -122,9 +126,14 @@ def judge_table(
     false_alarm: float,
     further: Iterable[Evidence] = (),
     own_tails: bool = False,
+    steady: Array | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> CellVerdict:
-    """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error."""
+    """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error.
+
+    A cell that is `steady` along its series is not wrong for being unusual in its row.
+    """
+    steady = np.zeros(rows.values.shape, bool) if steady is None else steady
     n = rows.values.shape[1]
     powers = tail_powers(rows) if own_tails else np.ones(len(rows.values))
     step = max(BLOCK_CELLS // len(rows.values), 1)
@@ -132,7 +141,8 @@ def judge_table(
     blocks = []
     for start in range(0, n, step):
         progress(start / n)
-        blocks.append(_judge_block(rows.take(slice(start, start + step)), start, evidence, powers))
+        some = slice(start, start + step)
+        blocks.append(_judge_block(rows.take(some), start, evidence, powers, steady[:, some]))
     known, cells = map(_joined, zip(*blocks, strict=True))
     del blocks
     tested = ~np.isnan(known["p_value"])

@@ -18,8 +18,8 @@ from ...dataset import Array
 from ...documents.pooling import SharedColumn
 from ..model.predictive import Predictive
 from ..model.transformations import log_jacobian, transform
+from ..spread_prior import middles, moderated, usual_spreads
 from .price_lists import Ranges, are_lists, model_of, ranges_of
-from .spreads import middles, moderated, usual_spreads
 
 # Tuned on benchmarks/discoveries.py.
 _START_DEVIATIONS = 6.0  # A cloud starts from the rows within so many median deviations in every column.

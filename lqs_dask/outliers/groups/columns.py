@@ -14,9 +14,9 @@ from ...documents.shape import ColumnShape, Transformation
 from ...tables.selection import Selection
 from ..learning.columns import power_transformations
 from ..model.transformations import log_jacobian
+from ..spread_prior import learn_prior, log_levels, middles
 from .clouds import SPARE_ROWS, borrowed_by, conditionals, fit_clouds, start_of, transformed
 from .price_lists import learn_lists
-from .spreads import learn_prior, log_levels, middles
 from .tails import FEWEST_FOR_TAILS, learn_tails
 
 MOST_COLUMNS = 12  # Chosen for speed. A wider table is left to each group's own analysis.

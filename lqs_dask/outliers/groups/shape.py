@@ -27,8 +27,8 @@ from ..learning.stepwise import Stepwise
 from ..learning.trends import SHARED_KNOTS, Trend, scaled_spreads, spread_of
 from ..model.terms import height_of
 from ..model.transformations import log_jacobian
+from ..spread_prior import learn_prior, log_levels
 from .price_lists import are_lists, learn_lists
-from .spreads import learn_prior, log_levels
 from .stacks import MOST_SHARING_ROWS, Stack
 from .tails import FEWEST_FOR_TAILS, learn_tails
 from .verdicts import LEAST_SCALE, SearchedStack, search_under, with_prior

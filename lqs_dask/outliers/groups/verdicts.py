@@ -20,11 +20,11 @@ from ..learning.columns import bounds_of_groups
 from ..model.predictive import Predictive
 from ..model.transformations import log_jacobian, transform
 from ..model.verdicts import ranks_of, verdicts_of
+from ..spread_prior import moderated, usual_spreads
 from .calibration import NEARLY_UNDERFLOWED, calibrated
 from .discoveries import VarianceInflation
 from .model import plain_shape, predictive_of
 from .price_lists import model_of, ranges_of
-from .spreads import moderated, usual_spreads
 from .stacks import Stack
 
 LEAST_SCALE = 1e3 * ROUNDING_ERROR  # A group with a smaller standardised spread is an exact fit.

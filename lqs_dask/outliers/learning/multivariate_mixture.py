@@ -109,7 +109,7 @@ def fit_cloud(
     points = np.where(fine, points, 0.0)
     log_slope = np.where(fine, log_slopes, 0.0).sum(axis=0)
     if cells.levels is not None:
-        points = np.where(fine, cells.levels.adjusted(points, fine), 0.0)
+        points = cells.levels.adjusted(points, fine)
         log_slope -= np.sum(fine * np.log(cells.levels.widening), axis=0)
     counts = q - cells.absent.sum(axis=0)
     scattered = np.where(cells.absent, 0.0, cells.log_contamination).sum(axis=0)
@@ -117,7 +117,8 @@ def fit_cloud(
     good = np.minimum(weights, 1.0)
     reached = -math.inf
     shown = fine @ weights + 1e-300
-    location = points @ weights / shown
+    # Filled-in cells count in the sum and not in `shown`, so a column that the weighted rows lack could start anywhere.
+    location = np.clip(points @ weights / shown, points.min(axis=1), points.max(axis=1))
     deviations = np.where(fine, points - location[:, None], 0.0)
     unexplained = np.diag(deviations**2 @ weights * (weights.sum() / shown - 1))
     for step in range(MOST_EM_STEPS):

@@ -15,7 +15,7 @@ from ...tables.formulas.relations import parse_rule
 from ...tables.source import fold
 from .classes import MissingClass, set_classes_aside
 from .dependence import Dependence
-from .discovery import FEWEST_ROWS, NEARLY_ALL, discovered
+from .discovery import FEWEST_ROWS, NEARLY_ALL, discovered, trails_off
 from .functions import lags, monotone_functions
 from .keys import keys_of
 from .rule import Outcome, Rule, outcome_of, step_of
@@ -140,7 +140,7 @@ def rules_of(data: Dataset, options: Options) -> TableRules:
     for rule in rules:
         outcome, classes = set_classes_aside(outcome_of(rule, numbers, steps), numbers, data.named)
         tested = int(np.count_nonzero(~np.isnan(outcome.misses)))
-        if rule.kind != "declared" and outcome.broken.sum() > (1 - NEARLY_ALL) * tested:
+        if rule.kind != "declared" and (outcome.broken.sum() > (1 - NEARLY_ALL) * tested or trails_off(outcome)):
             continue  # The sample misled.
         outcomes.append(outcome)
         if _is_derived(outcome, classes, data):

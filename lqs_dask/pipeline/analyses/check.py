@@ -25,8 +25,10 @@ from ...outliers.cells.reasons import with_reasons
 from ...outliers.cells.roles import roles_of
 from ...outliers.cells.spreads import unlike_spreads
 from ...outliers.cells.start import start_of
+from ...outliers.cells.through_time import ThroughTime, followed_in
 from ...outliers.cells.verdict import judge_table
 from ...outliers.rules.table import rules_of
+from ...outliers.series.episodes import traces_of
 from ...search.engine.runner import Runner
 
 # Judgements.
@@ -50,6 +52,19 @@ def _cautions(findings: Observations, outliers: Array, suggested: Array) -> list
     return said
 
 
+def _with_episodes(document: CheckDocument, in_time: ThroughTime, data: Dataset) -> CheckDocument:
+    followed = in_time.followed
+    episodes = in_time.episodes(data)
+    cells = list(zip(document.findings["column"].tolist(), document.findings["row"].tolist(), strict=True))
+    return dataclasses.replace(
+        document,
+        time=",".join(followed.time),
+        series=followed.series,
+        episodes=episodes,
+        traces=traces_of(data, followed, cells, episodes),
+    )
+
+
 class CheckAnalysis:
     """This is the check of one table. Making one refuses unfit data, and settles the role of each column."""
 
@@ -59,6 +74,7 @@ class CheckAnalysis:
         self.options = options
         self.recoding = Recoding(data)
         self.rules = None
+        self.followed = None
         if options.group_by is None and not options.by_first_rules:
             self.recoding = without_limits(with_keys_and_dates(data, options.id if options.columns is None else None))
             self.ruled = self.recoding.data
@@ -66,6 +82,7 @@ class CheckAnalysis:
             mirror_returns(self.recoding)
             unwrap_angles(self.recoding)
             self.roles = roles_of(self.recoding.data, self.rules, finds_codes=options.columns is None)
+            self.followed = followed_in(self.ruled, self.roles.table, options)
         else:
             self.roles = roles_of(data)
         table = self.roles.table
@@ -86,9 +103,12 @@ class CheckAnalysis:
         good = self.start.among_all(mcd.observations["weight"] == 1)
         rows = learn_cells(roles.table, good, functools.partial(runner.working, "learning the shape"))
         judging = functools.partial(runner.working, "judging the cells")
-        verdict = judge_table(
-            rows, false_alarm, slipped_blocks(rows, roles.blocks), own_tails=bool(self.rules), progress=judging
-        )
+        following = functools.partial(runner.working, "following the series")
+        in_time = ThroughTime(self.followed, roles.table, false_alarm, following) if self.followed else None
+        evidence = [*(in_time.evidence(rows) if in_time else ()), *slipped_blocks(rows, roles.blocks)]
+        steady = in_time.steady(rows) if in_time else None
+        verdict = judge_table(rows, false_alarm, evidence, own_tails=bool(self.rules), steady=steady, progress=judging)
+        verdict, spikes = in_time.described(verdict) if in_time else (verdict, set())
         rules = self.rules
         patterns: tuple[Pattern, ...] | None = None
         of_spreads: list[str] = []
@@ -97,15 +117,18 @@ class CheckAnalysis:
                 without_doubtful_suggestions(self.recoding.restored(verdict), data), data
             )
             verdict = with_rules(verdict, rules, self.ruled)
-            verdict = dataclasses.replace(verdict, findings=with_reasons(verdict.findings, rows, roles, self.ruled))
+            verdict = in_time.with_neighbours(verdict, self.ruled) if in_time else verdict
+            explained = with_reasons(verdict.findings, rows, roles, self.ruled, spikes)
+            verdict = dataclasses.replace(verdict, findings=explained)
             patterns = (*rules.patterns, *self.recoding.patterns, *kinds)
             patterns += (*shared_patterns(verdict.findings, self.ruled), *duplicates(data, rules.derived))
-            of_spreads += unlike_spreads(rows, dict(zip(roles.categories, roles.table.categories, strict=True)))
+            if not in_time:  # Each series has a spread of its own.
+                of_spreads += unlike_spreads(rows, dict(zip(roles.categories, roles.table.categories, strict=True)))
         positions = verdict.findings.pop("position")
         labels = None if data.labels is None else data.labels[positions]
         findings = Observations.of(data.rows[positions], labels, verdict.findings)
         cautions = (*_cautions(findings, verdict.rows["verdict"] == "outlier", verdict.rows["suggested"]), *of_spreads)
-        return CheckDocument(
+        document = CheckDocument(
             method=mcd.method,
             n=data.n,
             p=mcd.p,
@@ -131,3 +154,4 @@ class CheckAnalysis:
             patterns=patterns,
             own_spreads=roles.own_spreads or None,
         )
+        return _with_episodes(document, in_time, self.ruled) if in_time else document

@@ -70,7 +70,7 @@ def cell_columns(table: Observations, positions: Array) -> tuple[list[Shown], li
     numbers = [
         *shown_columns(table, positions, {"value": "value"}, exact),
         *shown_columns(table, positions, _RANGE, amount),
-        *shown_columns(table, positions, {"suggested": "suggested"}, exact),
+        *shown_columns(table, positions, {key: key for key in ("suggested", "previous", "next")}, exact),
     ]
     for line, written in enumerate(table["written"][positions].tolist() if "written" in table else ()):
         for each in numbers if written else ():  # The numbers of a date or a level mean nothing to a reader.

@@ -183,3 +183,11 @@ def test_declared_rules_from_the_command_line_and_a_job_file(tmp_path, cli):
 def test_a_rule_that_cannot_be_tested_is_one_clear_error(rule, options, cause):
     with pytest.raises(lqs_dask.InputError, match=cause):
         lqs_dask.check(invoices().assign(vendor=["a", "b"] * 200), rules=rule, **options)
+
+
+def test_an_approximation_that_rounding_nearly_covers_is_no_rule():
+    random = np.random.default_rng(0)
+    states = random.integers(1, 57, 6000)
+    within = np.where(random.random(6000) < 0.01, random.integers(600, 850, 6000), random.integers(1, 200, 6000))
+    table = {"state": states, "county": 1000 * states + within, "rate": random.normal(50, 5, 6000).round(1)}
+    assert not [rule.text for rule in lqs_dask.check(table).rules if rule.rows_broken]

@@ -8,7 +8,7 @@ from audits import audit
 
 import lqs_dask
 from lqs_dask.outliers.groups.null import calibration_of, corrected, shoulder_counts
-from lqs_dask.outliers.groups.spreads import learn_prior
+from lqs_dask.outliers.spread_prior import learn_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 KINDS = ["normal", "lognormal", "gamma", "tiered"]

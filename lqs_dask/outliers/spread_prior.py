@@ -8,8 +8,8 @@ groups really differ, and so how much each may borrow.
 import numpy as np
 import scipy.special
 
-from ...dataset import Array
-from ...documents.pooling import SpreadPrior
+from ..dataset import Array
+from ..documents.pooling import SpreadPrior
 
 # Tuned on benchmarks/discoveries.py.
 _FREEDOMS = (10.0, 7.0, 5.0, 3.5, 2.5, 1.5, 1.0, 0.5)  # More would gain little, and would condemn a rare wide group.
