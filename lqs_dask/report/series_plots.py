@@ -10,7 +10,7 @@ _KINDS = {"finding": "wrong cell", "stuck": "stuck", "shift": "after the shift",
 
 def caption_of(trace: Trace) -> str:
     """Say which series a plot shows."""
-    where = f" in {trace.series}" if trace.series else ""
+    where = f" in series {trace.series}" if trace.series else ""
     return f"{trace.column!r}{where}, in the order of time around {trace.time}."
 
 

@@ -273,3 +273,10 @@ def test_tails_with_a_mode_of_format_5_open_and_score(name, lopsided):
     rows = result.observations
     scores = result.score(pd.read_csv(lopsided / "sales.csv").iloc[rows["row"] - 1])
     assert scores["expected"] == pytest.approx(rows["expected"])
+
+
+def test_a_check_through_time_in_format_5_opens():
+    result = lqs_dask.load(STORED.with_name("format-5") / "series")
+    assert (result.format, result.time, result.series, result.episodes[0]["kind"]) == (5, "day", (), "shift")
+    assert result.findings[0]["previous"] < result.findings[0]["value"]
+    assert "level through time" in result.to_html()

@@ -1,6 +1,6 @@
 """Enter into a check what its columns show through time: spikes as evidence, steady values as excuses, and episodes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -57,8 +57,9 @@ class ThroughTime:
             self.courses[k] = course_of(followed.timeline, table.usable[k], column, level)
 
     @np.errstate(all="ignore")
-    def evidence(self, rows: Rows) -> Iterator[Evidence]:
+    def evidence(self, rows: Rows) -> list[Evidence]:
         """Name the spikes of each column, with any slip that would explain them."""
+        named = []
         for k, (scale, spikes, _) in self.courses.items():
             if len(spikes.places):
                 values = rows.values[k, spikes.places]
@@ -67,7 +68,10 @@ class ThroughTime:
                 found = explain(cells, alone_in(rows.take(spikes.places), k), values, rows.decimals[k])
                 log_odds = tempered(found.log_odds, cells.errors(values), spikes.freedom)
                 p_values = np.minimum(spikes.p_values / SPIKE_SHARE, 1.0)
-                yield Evidence(np.array(k), spikes.places, found.cause, p_values, log_odds, found.suggested, True)
+                named.append(
+                    Evidence(np.array(k), spikes.places, found.cause, p_values, log_odds, found.suggested, True)
+                )
+        return named
 
     @np.errstate(all="ignore")
     def steady(self, rows: Rows) -> Array:
@@ -98,6 +102,7 @@ class ThroughTime:
             centres = transform(scale, self.table.values[k, spikes.places]) - spikes.sizes
             reach = spikes.reach(np.maximum(level, 2 * spikes.p_values))  # A row with gaps has fewer cells to share it.
             ranges = inverse_transform(scale, np.array([centres, centres - reach, centres + reach]))
+            ranges = np.maximum(ranges, -np.inf if (self.table.usable[k] < 0).any() else 0.0)
             own = np.flatnonzero(findings["column"] == name)
             _, listed, of_listed = np.intersect1d(findings["position"][own], spikes.places, return_indices=True)
             cells.update((name, position) for position in spikes.places.tolist())

@@ -17,7 +17,7 @@ _FEWEST_VALUES = 8  # The subject of an equation has so many different values, s
 _MOST_BY_CHANCE = {True: 0.5, False: 0.1}  # Of the rows, with a term shuffled; by whether the rule is exact.
 _MOST_MIXED_TERMS = 4  # A longer rule that holds all the columns of another is only two rules added up.
 _MOST_ORDERS = 20
-_NARROW_MISS = 2.0  # As a multiple of what rounding allows. An equation is no rule if so many rows miss by less,
+_NARROW_MISS = 1.8  # As a multiple of what rounding allows. An equation is no rule if so many rows miss by less,
 _FEWEST_NARROW = 5
 _SHARE_NARROW = 0.8  # and they are this share of those that miss.
 
@@ -31,7 +31,7 @@ def _held_by_chance(outcome: Outcome, sample: Sample, name: str) -> float:
 
 def trails_off(outcome: Outcome) -> bool:
     """Say whether the rows that break an equation only just do so, as they do around a mere approximation."""
-    if outcome.is_exact or not outcome.rule.is_equation:
+    if not outcome.rule.is_equation:
         return False
     narrow = np.abs(outcome.misses[outcome.broken]) < _NARROW_MISS * outcome.allowed[outcome.broken]
     return bool(narrow.sum() >= max(_FEWEST_NARROW, _SHARE_NARROW * len(narrow)))

@@ -24,6 +24,7 @@ _MOST_REPEATS = 0.5  # With a larger share of its steps equal, a column is fixed
 _SCALE_PENALTY = 0.5  # A logarithm or a root must gain this much log-likelihood.
 _POOLED_SHARE = 0.3  # In that likelihood, each series' spread is drawn so far toward that of all.
 _OWN_MOVE = 0.4  # An event must show by this share of its size before the common steps are taken off.
+_LEAST_SPREAD = 0.15  # No series has a smaller spread than this share of its column's median step.
 _CROWD = 10  # So many series with an episode that begins at one time are reported together.
 _RETURNS = 0.5  # A second shift undoes a first if it leaves no more than this share of the larger.
 
@@ -151,6 +152,7 @@ def course_of(timeline: Timeline, of_rows: Array, column: ColumnShape, level: fl
     scale = _scale_of(line, values, column.step)
     scaled = transform(scale, values)
     roundings = np.maximum(column.step / 2 * np.exp(log_jacobian(scale, values)), 1e-9 * (1 + np.abs(scaled)))
+    roundings = np.maximum(roundings, _LEAST_SPREAD * np.median(np.abs(np.diff(scaled)[line.continues])))
     if common := common_of(line, scaled):
         common_level = _COMMON_SHARE * level * len(values) / len(common.values)
         events = events_of(common.line, common.values, np.full(len(common.values), np.median(roundings)), common_level)

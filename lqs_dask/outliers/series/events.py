@@ -224,4 +224,4 @@ def events_of(line: Timeline, values: Array, roundings: Array, level: float) -> 
         if not (~ordinary & (events.p_values >= level)).any():
             break
         ordinary |= events.p_values >= level
-    return events
+    return events.take(np.isfinite(events.spreads))

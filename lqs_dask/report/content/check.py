@@ -16,7 +16,7 @@ from .reading import reading_of
 from .rows import findings_table
 from .rules import rule_sentences
 from .sentences import describe_search, provisional, which
-from .series import episode_sentences, episodes_verdict
+from .series import episode_sentences, episodes_table, episodes_verdict
 from .tables import Table, more
 
 _FEW_RULES = 4
@@ -98,17 +98,18 @@ def _columns_table(result: CheckDocument, most: int) -> Table:
 def check_content(result: CheckDocument, most: int) -> Content:
     """Return the report of a check, with at most that many rows in each table."""
     on_page = most > SCREEN_ROWS
+    episodes = [episodes_table(result, most)] if result.episodes else []
     return Content(
         f"Check of {counted(result.p, 'column')} (n = {result.n:,})",
         provisional(cells_sentence(result.findings, result.n) + episodes_verdict(result), result.complete),
         [f"Search for the MCD that it starts from: {describe_search(result.search)}."] if on_page else [],
-        [_columns_table(result, most)] if on_page else [],
+        [*episodes, _columns_table(result, most)] if on_page else [],
         findings_table(result.findings, most, with_reasons=on_page),
         (*reading_of(result), *result.notes),
         result.cautions,
         [
             *rule_sentences(result, most if on_page else _FEW_RULES),
-            *episode_sentences(result, most if on_page else _FEW_RULES),
+            *episode_sentences(result, _FEW_RULES),
             *_by_column(result.findings),
             _roles(result),
             how_judged(result),
