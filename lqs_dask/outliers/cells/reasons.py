@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from ...dataset import TIME_UNITS, Array, Dataset
+from ...documents.check import TIME_KEYS
 from .conditionals import Rows
 from .roles import Roles
 from .verdict import Listed
@@ -95,4 +96,5 @@ def with_reasons(
             ]
             where = f"where {cells_in_words(data, shown, position)}" if shown else "from the rest of its column"
             reasons[line] = f"about {_about(data, name, expected, value)} is expected {where}"
-    return findings | {"why": reasons, "written": written}
+    explained = findings | {"why": reasons, "written": written}
+    return dict(sorted(explained.items(), key=lambda each: each[0] in TIME_KEYS))  # They are stored last.
