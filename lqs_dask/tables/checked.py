@@ -18,6 +18,7 @@ from .columns import Column, category, labels
 from .formulas.date_parts import takes_part_of
 from .formulas.relations import parse_rule
 from .reading import Reader
+from .source import fold
 
 _MOST_LEVELS = 600
 _ROWS_FOR_A_LEVEL = 2
@@ -133,12 +134,23 @@ def time_and_series(reader: Reader, known: Collection[str]) -> Iterator[Column]:
     """Yield the columns that are named as the time or the series, unless they have been read already."""
     options = reader.options
     for name in (*(() if options.time == NO_TIME else options.time), *options.series):
-        if name not in known:
-            column = reader.source.find(name)
+        column = reader.source.find(name)
+        if fold(column) not in map(fold, known):
             if name in options.series or is_category(reader, column):
-                yield category(name, reader.array(column), reader.source.untyped)
+                yield category(column, reader.array(column), reader.source.untyped)
             else:
-                yield _measurements(reader, name, column)
+                yield _measurements(reader, column, column)
+
+
+def id_as_time(reader: Reader) -> Iterator[Column]:
+    """Yield the id if it may be the time too: if it holds dates, or counts the rows under a name such as year."""
+    if (name := reader.options.id) is None or reader.options.columns is not None:
+        return
+    with contextlib.suppress(InputError, pa.ArrowException):
+        read = reader.numbers(name, reader.source.find(name))
+        is_counter = TIME_NAME.search(name) and len(np.unique(read.values)) == len(read.values)
+        if read.reading in (DATE, TIMESTAMP) or is_counter:
+            yield read
 
 
 def keys_and_dates(reader: Reader, carried: dict[str, str]) -> Iterator[Column]:

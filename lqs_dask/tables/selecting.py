@@ -11,7 +11,7 @@ from ..core.limits import check_size
 from ..core.options import BY_ERROR, Options
 from ..dataset import Array, quoted
 from ..errors import InputError, counted, listing
-from .checked import checked_columns, keys_and_dates, time_and_series
+from .checked import checked_columns, id_as_time, keys_and_dates, time_and_series
 from .checksums import checksums_of
 from .choice import choose, way_out
 from .columns import Column, category, category_of_numbers, labels, look_alikes, with_baseline
@@ -134,7 +134,7 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
     # These come last, since how their columns were read is not to be noted.
     if options.analysis != "check":
         return dataclasses.replace(selection, context=context_of(reader))
-    further = () if keys else tuple(keys_and_dates(reader, carried))
+    further = () if keys else (*keys_and_dates(reader, carried), *id_as_time(reader))
     further += tuple(time_and_series(reader, [each.name for each in (*predictors, *further)]))
     return dataclasses.replace(selection, context=tuple(limits_of(reader, predictors)), keys_and_dates=further)
 

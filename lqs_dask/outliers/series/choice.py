@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...core.options import Options
 from ...dataset import TIME_NAME, TIME_UNITS, Array, Dataset
 from ...errors import InputError, listing
+from ...tables.source import fold
 from .timeline import Timeline, numbered
 
 FEWEST_IN_A_SERIES = 3
@@ -202,8 +204,15 @@ def _named(data: Dataset, options: Options, ranks: Mapping[str, Array]) -> Follo
     return followed
 
 
+def _as_read(data: Dataset, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the columns that some names refer to, whatever their case and padding."""
+    folded = {fold(name): name for name in data.names}
+    return tuple(name if name in data.names else folded[fold(name)] for name in names)
+
+
 def followed_of(data: Dataset, options: Options, ranks: Mapping[str, Array]) -> Followed | None:
     """Return how a table is followed through time, or None. It is given the standard ranks of its measured columns."""
+    options = replace(options, time=_as_read(data, options.time), series=_as_read(data, options.series))
     if options.time:
         return _named(data, options, ranks)
     times = list(itertools.islice(_possible_times(data), _MOST_TIMES))

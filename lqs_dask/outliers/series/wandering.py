@@ -1,9 +1,9 @@
 """Test each value and each step of some series against all their others.
 
-A series is a random walk with a drift of its own, seen through noise: the local level model of Harvey (1989). Its steps
+A series is a random walk with a drift of its own, seen through noise: the local level model. Its steps
 then have a tridiagonal covariance, set by the `correlation` of one step with the next. That is -0.5 for independent
 values and 0 for a pure walk, and is positive for a smooth curve. A shift is one wrong step, and a spike is two that
-cancel, so both are tested by generalised least squares, as the auxiliary residuals of Harvey and Koopman (1992) are.
+cancel, so both are tested by generalised least squares.
 """
 
 from typing import NamedTuple

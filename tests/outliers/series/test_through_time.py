@@ -86,6 +86,12 @@ def test_named_columns_are_read_though_they_are_not_checked(table):
     assert result.findings["row"].tolist() == [101]
 
 
+@pytest.mark.parametrize("options", [{"id": "date"}, {"time": "Date", "series": " SITE"}, {"id": "site"}])
+def test_the_time_and_the_series_may_be_the_id_or_in_another_case(table, options):
+    result = lqs_dask.check(table, **options)
+    assert (result.time, result.series, result.rules) == ("date", ("site",), ())
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
