@@ -1,4 +1,4 @@
-"""These commands are for those who run the service: jobs, logs and clean."""
+"""Give those who run the service the commands jobs, logs and clean."""
 
 import datetime
 from typing import Any

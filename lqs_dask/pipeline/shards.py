@@ -20,7 +20,7 @@ from ..storage.checkpoint import Checkpoints
 from ..storage.directory import CANCEL, INPUT, JobDirectory
 from ..storage.documents import RESULT
 from ..storage.folder import StorageError
-from ..storage.identity import mark_of, read_owner
+from ..storage.identity import check_present, mark_of
 from ..storage.retries import JOB_SECONDS, Patience
 from ..storage.shards import ShardFile, Shards, new_shard_name, shard_named, with_shards
 from .analyses.fit import FitAnalysis
@@ -87,8 +87,7 @@ class _ShardRecorder(Monitor):
             raise self._error
 
     def _write(self) -> None:
-        if not read_owner(self.directory, self.mark).present:
-            raise StorageError(f"the job in {self.directory.location} has been deleted")
+        check_present(self.directory, self.mark)
         self.shards.write(self.name, self.work)
 
     def _keep_record(self) -> None:

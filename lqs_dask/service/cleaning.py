@@ -17,7 +17,7 @@ _CHECKPOINT = re.compile(r".+\.[01]\.json|(groups|screen)\.\d+-\d+\.(\w+\.)?parq
 
 
 class Cleaned(NamedTuple):
-    """These are counted over all the jobs at a location."""
+    """A cleaning counts the files that it removed, and the jobs at its location that were and were not done."""
 
     files_removed: int
     jobs_finished: int

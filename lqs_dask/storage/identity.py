@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from .folder import Folder
+from .folder import Folder, StorageError
 
 IDENTITY = "job.json"
 IDENTITY_FORMAT = 2  # In format 1, `auto` and `exact` chose other searches.
@@ -32,6 +32,12 @@ class Owner:
                 f"{folder.location}/{name} was written by another job than the directory's own; "
                 "move it away and run the job again, or choose another --out"
             )
+
+
+def check_present(job: Folder, mark: str) -> None:
+    """Raise if the directory of a running job no longer holds that job."""
+    if not read_owner(job, mark).present:
+        raise StorageError(f"the job in {job.location} has been deleted")
 
 
 def read_owner(folder: Folder, expected: str | None = None) -> Owner:

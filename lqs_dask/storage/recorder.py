@@ -20,7 +20,7 @@ from ..version import __version__
 from .checkpoint import Checkpoints
 from .directory import CANCEL, JobDirectory, this_process
 from .folder import StorageError
-from .identity import read_owner
+from .identity import check_present
 from .retries import BRIEF_SECONDS, JOB_SECONDS
 from .runs import Run, TakenOver
 from .shards import ShardFile, Shards, with_shards
@@ -89,8 +89,7 @@ class Recorder(Monitor):
 
     def check_ownership(self) -> None:
         """Raise unless the directory is still this job's, and this is still its newest run."""
-        if not read_owner(self.directory, self.mark).present:
-            raise StorageError(f"the job in {self.directory.location} has been deleted")
+        check_present(self.directory, self.mark)
         self.run.check()
 
     def finished(self, complete: bool) -> None:

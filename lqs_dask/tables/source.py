@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +24,11 @@ def is_row_names(name: str) -> bool:
 def fold(name: str) -> str:
     """Return a name without its case and padding."""
     return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+
+
+def name_among(names: Sequence[str], wanted: str) -> str:
+    """Return which of some columns that were read a name refers to, ignoring case and padding if it must."""
+    return wanted if wanted in names else {fold(name): name for name in names}[fold(wanted)]
 
 
 @dataclass(frozen=True)

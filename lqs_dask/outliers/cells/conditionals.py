@@ -116,6 +116,10 @@ class Rows:
         values[second, each] = self.values[first, each]
         return replace(self, values=values)
 
+    def by_column(self, trusted: Array) -> list[Conditional]:
+        """Return the distribution of each column's cells, given the other trusted cells of their rows."""
+        return list(map(Conditional.of, self.columns, *self.conditionals(trusted)[0]))
+
     def conditionals(self, trusted: Array) -> tuple[tuple[Array, Array, Array], Array]:
         """Return each cell's centre, spread and freedom given the other trusted cells, and each row's distance."""
         scatter = self.scatter

@@ -200,7 +200,7 @@ def _plainly_worst(rows: Rows, trusted: Array) -> Array:
         return np.full(trusted.shape[1], -1)
     odds = np.empty(trusted.shape)
     unusual = np.empty(trusted.shape, bool)
-    for k, column in enumerate(map(Conditional.of, rows.columns, *rows.conditionals(trusted)[0])):
+    for k, column in enumerate(rows.by_column(trusted)):
         alone = alone_in(rows, k)
         unusual[k] = np.abs(column.errors(rows.values[k])) > ORDINARY_ERROR
         odds[k] = most_unnamed_odds(column, alone, ORDINARY_ERROR)

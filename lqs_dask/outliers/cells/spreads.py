@@ -47,7 +47,7 @@ _WARNING_COLUMNS = 3  # and there are at most so many columns to make up for it.
 
 
 class _Quantiles(NamedTuple):
-    """These are some quantiles of each level, as ``[quantile, level]``, with the number of its values."""
+    """Each level of a category has some quantiles, as ``[quantile, level]``, and a count of its values."""
 
     values: Array
     counts: Array

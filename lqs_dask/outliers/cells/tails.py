@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.numerics.ordering import thinned
 from ...dataset import Array
-from .conditionals import Conditional, Rows
+from .conditionals import Rows
 from .judging import at_first
 
 # Tuned on benchmarks/rules.py and benchmarks/cells.py.
@@ -33,7 +33,7 @@ def tail_powers(rows: Rows) -> Array:
     rows = rows.take(thinned(np.ones(rows.values.shape[1], bool), _SAMPLE_ROWS))
     judged, trusted, _ = at_first(rows)
     powers = np.ones(len(rows.values))
-    for k, column in enumerate(map(Conditional.of, rows.columns, *rows.conditionals(trusted)[0])):
+    for k, column in enumerate(rows.by_column(trusted)):
         p_values = np.sort(column.take(judged[k]).p_values(rows.values[k, judged[k]]))
         gaps = np.diff(np.log(np.maximum(p_values, 1e-300))) * np.arange(1, len(p_values))
         gaps = gaps[int(_FARTHEST_SHARE * len(gaps)) : int(_TAIL_SHARE * len(gaps))]

@@ -1,5 +1,6 @@
 """Enter into a check what its columns show through time: spikes as evidence, steady values as excuses, and episodes."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -26,7 +27,8 @@ def followed_in(data: Dataset, table: Table, options: Options) -> Followed | Non
     """Return how a check's table is followed through time, or None if it is not."""
     if options.time == NO_TIME:
         return None
-    return followed_of(data, options, dict(zip(table.columns, map(standard_ranks, table.usable), strict=True)))
+    ranks = functools.cache(lambda: dict(zip(table.columns, map(standard_ranks, table.usable), strict=True)))
+    return followed_of(data, options, ranks)
 
 
 def _errors_in_rows(rows: Rows) -> Array:
@@ -36,7 +38,7 @@ def _errors_in_rows(rows: Rows) -> Array:
     for start in range(0, len(errors[0]), step):
         some = rows.take(slice(start, start + step))
         judged, trusted, _ = at_first(some)
-        for k, column in enumerate(map(Conditional.of, some.columns, *some.conditionals(trusted)[0])):
+        for k, column in enumerate(some.by_column(trusted)):
             errors[k, start : start + step] = np.where(judged[k], column.errors(some.values[k]), np.nan)
     return errors
 

@@ -13,7 +13,7 @@ _FILLING_STEPS = 3
 
 
 class _NormalEquations:
-    """These are the normal equations of some rows' dummies, with the category of most levels eliminated.
+    """The normal equations of some rows' dummies are solved with the category of most levels eliminated.
 
     That category's own block is diagonal, so it may have any number of levels. Only the others need a dense inverse.
     """
@@ -55,7 +55,7 @@ class _NormalEquations:
 
 
 class Standards(NamedTuple):
-    """These are the centre and the spread that each cell has from its level, as ``[column, row]`` on the scales."""
+    """Each cell has a centre and a spread from its level, as ``[column, row]`` on the transformed scales."""
 
     centres: Array
     spreads: Array

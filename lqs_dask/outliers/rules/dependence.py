@@ -11,7 +11,7 @@ MOST_BROKEN = 0.01  # A judgement: such a rule is broken by at most this share o
 
 
 class Breaks(NamedTuple):
-    """These are the rows in which one column breaks a rule."""
+    """The breaks of a rule are the rows in which one column disagrees with what its source settles."""
 
     column: str
     tested: Array  # A mask of all the rows.

@@ -12,7 +12,7 @@ from ...core.options import Options
 from ...dataset import NUMBER, TIME_UNITS, Array, Dataset
 from ...documents.check import Pattern, RuleRecord
 from ...tables.formulas.relations import parse_rule
-from ...tables.source import fold
+from ...tables.source import name_among
 from .classes import MissingClass, set_classes_aside
 from .dependence import Dependence
 from .discovery import FEWEST_ROWS, NEARLY_ALL, discovered, trails_off
@@ -47,14 +47,11 @@ class TableRules:
 
 
 def _declared(data: Dataset, options: Options) -> list[Rule]:
-    own = {fold(name): name for name in data.names} | {name: name for name in data.names}
-    return [
-        Rule(
-            "declared", each, {name: own.get(name) or own[fold(name)] for name in each.difference.columns}, data.read_as
-        )
-        for text in options.rules
-        for each in parse_rule(text)
-    ]
+    declared = []
+    for relation in (each for text in options.rules for each in parse_rule(text)):
+        names = {name: name_among(data.names, name) for name in relation.difference.columns}
+        declared.append(Rule("declared", relation, names, data.read_as))
+    return declared
 
 
 def _sample(data: Dataset, rows: Array, steps: dict[str, float]) -> Sample:

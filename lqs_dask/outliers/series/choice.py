@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,10 +12,11 @@ import numpy as np
 from ...core.options import Options
 from ...dataset import TIME_NAME, TIME_UNITS, Array, Dataset
 from ...errors import InputError, listing
-from ...tables.source import fold
+from ...tables.source import name_among
 from .timeline import Timeline, numbered
 
 FEWEST_IN_A_SERIES = 3
+Ranks = Callable[[], Mapping[str, Array]]  # It gives the standard ranks of the measured columns, which are costly.
 
 # Judgements.
 _NAMED_ONCE = 0.9  # The time and the series must tell this share of the rows apart.
@@ -37,7 +38,7 @@ _PARTS = {"year|yr": {"month|mon": 12, "quarter|qtr": 4, "week": 53}, "month|mon
 
 
 class Followed(NamedTuple):
-    """These are the columns by which a table is followed, and the order that they give."""
+    """A table is followed by the columns of its time and its series, which put its rows in order."""
 
     time: tuple[str, ...]
     series: tuple[str, ...]
@@ -153,7 +154,7 @@ def _along(data: Dataset, time: tuple[str, ...], series: tuple[str, ...], times:
 
 
 def _with_best_series(
-    data: Dataset, time: tuple[str, ...], choices: list[tuple[str, ...]], ranks: Mapping[str, Array], is_plain: bool
+    data: Dataset, time: tuple[str, ...], choices: list[tuple[str, ...]], ranks: Ranks, is_plain: bool
 ) -> tuple[float, Followed] | None:
     """Return the choice of series along which neighbours are most alike, and how alike, if any names the rows once."""
     times = _times(data, time)
@@ -165,7 +166,7 @@ def _with_best_series(
             continue
         followed = _along(data, time, series, times)
         if _names_rows_once(followed.timeline, data.n):
-            others = [each for name, each in ranks.items() if name not in (*time, *series)][:_MOST_COLUMNS]
+            others = [each for name, each in ranks().items() if name not in (*time, *series)][:_MOST_COLUMNS]
             likeness = _likeness(followed.timeline, np.array(others), is_plain)
             likeness += _ONE_SERIES * (likeness > 0 and not series)
             best = (likeness, followed) if best is None or likeness > best[0] else best
@@ -189,7 +190,7 @@ def _rounds_of_series(data: Dataset, options: Options) -> list[list[tuple[str, .
     return [[(), *((name,) for name in keys)], list(itertools.combinations(keys[:_MOST_PAIRED_KEYS], 2))]
 
 
-def _named(data: Dataset, options: Options, ranks: Mapping[str, Array]) -> Followed:
+def _named(data: Dataset, options: Options, ranks: Ranks) -> Followed:
     """Follow the time that the user named. Series that were not named are those that tell its rows apart."""
     times = _times(data, options.time)
     if not options.series:
@@ -204,15 +205,13 @@ def _named(data: Dataset, options: Options, ranks: Mapping[str, Array]) -> Follo
     return followed
 
 
-def _as_read(data: Dataset, names: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the columns that some names refer to, whatever their case and padding."""
-    folded = {fold(name): name for name in data.names}
-    return tuple(name if name in data.names else folded[fold(name)] for name in names)
-
-
-def followed_of(data: Dataset, options: Options, ranks: Mapping[str, Array]) -> Followed | None:
-    """Return how a table is followed through time, or None. It is given the standard ranks of its measured columns."""
-    options = replace(options, time=_as_read(data, options.time), series=_as_read(data, options.series))
+def followed_of(data: Dataset, options: Options, ranks: Ranks) -> Followed | None:
+    """Return how a table is followed through time, or None."""
+    options = replace(
+        options,
+        time=tuple(name_among(data.names, name) for name in options.time),
+        series=tuple(name_among(data.names, name) for name in options.series),
+    )
     if options.time:
         return _named(data, options, ranks)
     times = list(itertools.islice(_possible_times(data), _MOST_TIMES))

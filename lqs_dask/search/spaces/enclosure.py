@@ -32,7 +32,7 @@ _BOXES_A_RANK = 512  # At most.
 
 
 class Patches(NamedTuple):
-    """These are the open patches of a grid."""
+    """The patches of a grid that stay open may hold a fit under the ceiling."""
 
     centres: Array  # [patch, axis]
     width: float  # Half of a side.

@@ -43,7 +43,7 @@ from .coarse_path import ROUNDING
 
 
 class SlopeBoxes(NamedTuple):
-    """These are the rows, level after level, with working storage. The arrays from `box` on are `lane_rows`."""
+    """The bounds need the rows, level after level, and working storage. The arrays from `box` on are `lane_rows`."""
 
     data: Array  # [column, row]. The last column is the response.
     sizes: Array  # The same without signs, and then each row's margin.
