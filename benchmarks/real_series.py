@@ -15,7 +15,7 @@ from sklearn.metrics import average_precision_score
 
 import lqs_dask
 
-TABLES = {
+TUNED = {
     "Ecdat/Produc": ("state", "year"),
     "Ecdat/Cigarette": ("state", "year"),
     "causaldata/texas": ("state", "year"),
@@ -34,6 +34,20 @@ TABLES = {
     "datasets/Theoph": ("Subject", "Time"),
     "nlme/Oxboys": ("Subject", "age"),
     "nlme/Spruce": ("Tree", "days"),
+}
+KEPT_BACK = {
+    "plm/Grunfeld": ("firm", "year"),
+    "plm/EmplUK": ("firm", "year"),
+    "plm/Crime": ("county", "year"),
+    "plm/Snmesp": ("firm", "year"),
+    "plm/SumHes": ("country", "year"),
+    "AER/Fatalities": ("state", "year"),
+    "AER/Municipalities": ("municipality", "year"),
+    "AER/NaturalGas": ("state", "year"),
+    "causaldata/gapminder": ("country", "year"),
+    "wooldridge/prison": ("state", "year"),
+    "nlme/BodyWeight": ("Rat", "Time"),
+    "geepack/dietox": ("Pig", "Time"),
 }
 RUNS = 2
 
@@ -74,9 +88,10 @@ def precisions(name, series, time):
 def main():
     warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
     row("Table", "With --time none", "Default")
-    found = {name: np.mean(list(precisions(name, *columns)), axis=0) for name, columns in TABLES.items()}
-    for name, pair in (found | {"mean": np.mean(list(found.values()), axis=0)}).items():
-        row(name, *(f"{each:.2f}" for each in pair))
+    for title, tables in (("those used in tuning", TUNED), ("those kept back", KEPT_BACK)):
+        found = {name: np.mean(list(precisions(name, *columns)), axis=0) for name, columns in tables.items()}
+        for name, pair in (found | {f"mean of {title}": np.mean(list(found.values()), axis=0)}).items():
+            row(name, *(f"{each:.2f}" for each in pair))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ The constants were tuned with --seed 0.
 """
 
 import argparse
+import functools
 import warnings
 
 import numpy as np
@@ -15,7 +16,8 @@ from common import machine, percent, row
 import lqs_dask
 
 KINDS = ("independent", "autocorrelated 0.5", "autocorrelated 0.95", "random walk", "trending", "seasonal")
-SIZES = ((1, 12), (1, 100), (1, 1000), (10, 40), (200, 12))  # Series, and their rows.
+UNEVEN = "random walk at uneven times"
+SIZES = ((1, 12), (1, 100), (1, 1000), (10, 40), (200, 12), (1000, 12))  # Series, and their rows.
 SIZE = 9.0  # Of a spike or a shift, in deviations of the innovations.
 STUCK_ROWS = 10
 
@@ -32,28 +34,38 @@ def clean(random, kind, count, length):
     return (values + random.normal(100, 10, (count, 1))).round(2)
 
 
-def checked(values):
+def at_uneven_times(random, count, length):
+    """Values and times of random walks, which wander as far in the usual gap as the other kinds do in a step."""
+    gaps = random.uniform(0.25, 1.75, (count, length))
+    values = (np.sqrt(gaps) * random.normal(size=gaps.shape)).cumsum(axis=1) + random.normal(100, 10, (count, 1))
+    return values.round(2), gaps.cumsum(axis=1).round(3)
+
+
+def checked(values, times=None, **options):
     count, length = values.shape
-    table = {"when": np.tile(np.arange(length), count), "value": values.ravel()}
+    table = {"when": np.tile(np.arange(length), count) if times is None else times.ravel(), "value": values.ravel()}
     series = {"site": np.repeat([f"s{k}" for k in range(count)], length)} if count > 1 else {}
-    return lqs_dask.check(table | series, time="when", series=list(series), threads=1)
+    return lqs_dask.check(table | series, time="when", series=list(series), threads=1, **options)
 
 
 def outcomes(random, kind, count, length):
     """Whether a clean table has a false alarm, and whether a spike, a shift and a stuck value are found in it."""
-    values = clean(random, kind, count, length)
-    result = checked(values)
+    values, times = (
+        at_uneven_times(random, count, length) if kind == UNEVEN else (clean(random, kind, count, length), None)
+    )
+    check = functools.partial(checked, times=times)
+    result = check(values)
     yield bool(len(result.findings) or result.episodes)
     place = int(random.integers(2, length - 2))
     spiked, shifted, stuck = (values.copy() for _ in range(3))
     spiked[0, place] += SIZE * random.choice([-1, 1])
-    yield place + 1 in checked(spiked).findings["row"]
+    yield place + 1 in check(spiked).findings["row"]
     shifted[0, place:] += SIZE * random.choice([-1, 1])
-    yield any(each["kind"] != "stuck" and abs(each["first_row"] - place - 1) <= 1 for each in checked(shifted).episodes)
+    yield any(each["kind"] != "stuck" and abs(each["first_row"] - place - 1) <= 1 for each in check(shifted).episodes)
     place = min(place, length - STUCK_ROWS)
     stuck[0, place : place + STUCK_ROWS] = stuck[0, place]
     try:
-        yield any(each["kind"] == "stuck" for each in checked(stuck).episodes)
+        yield any(each["kind"] == "stuck" for each in check(stuck).episodes)
     except lqs_dask.InputError:  # Too few different values are left to check.
         yield False
 
@@ -66,14 +78,15 @@ def main():
     warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
     random = np.random.default_rng(settings.seed)
     print(machine())
+    kinds = (*KINDS, UNEVEN)
     found = np.array(
-        [[[list(outcomes(random, kind, *size)) for _ in range(settings.runs)] for size in SIZES] for kind in KINDS]
+        [[[list(outcomes(random, kind, *size)) for _ in range(settings.runs)] for size in SIZES] for kind in kinds]
     )
     row("Tables", "Clean, with any alarm", "Spikes found", "Shifts found", "Stuck values found")
-    for kind, own in zip(KINDS, found, strict=True):
+    for kind, own in zip(kinds, found, strict=True):
         row(kind, *map(percent, own.mean(axis=(0, 1))))
     for (count, length), own in zip(SIZES, found.swapaxes(0, 1), strict=True):
-        row(f"{count} series of {length:,} rows", *map(percent, own.mean(axis=(0, 1))))
+        row(f"{count:,} series of {length:,} rows", *map(percent, own.mean(axis=(0, 1))))
 
 
 if __name__ == "__main__":

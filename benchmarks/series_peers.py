@@ -3,8 +3,10 @@
 python benchmarks/series_peers.py
 
 It needs `ruptures`, and R with forecast. tsoutliers is told the season. ruptures has PELT with the penalty of BIC.
+Beside each peer, our `false_alarm` is set to the rate of false alarms that the peer has shown, up to one half.
 """
 
+import functools
 import warnings
 
 import numpy as np
@@ -15,12 +17,13 @@ from series import KINDS, SIZE, checked, clean
 
 import lqs_dask
 
-RUNS = 30
+RUNS = 100
 LENGTH = 100
+SIZES = (SIZE, 5.0)
 
 
-def ours(lines, kind):
-    for result in (checked(line[None]) for line in lines):
+def ours(lines, kind, false_alarm):
+    for result in (checked(line[None], false_alarm=false_alarm) for line in lines):
         shifts = [each["first_row"] for each in result.episodes if each["kind"] != "stuck"]
         yield np.array([*result.findings["row"], *shifts]) - 1
 
@@ -48,28 +51,31 @@ def pelt(lines, kind):
 
 
 def rates(method, is_shift):
-    """The shares of clean series with any alarm, and of events that are found: a shift to within one row."""
+    """The share of clean series with any alarm, and that of the events of each size that are found."""
     random = np.random.default_rng(1000)
-    alarms, found = [], []
+    alarms = []
+    found = {size: [] for size in SIZES}
     for kind in KINDS:
         lines = clean(random, kind, RUNS, LENGTH)
         places = random.integers(2, LENGTH - 2, RUNS)
         after = np.arange(LENGTH) - places[:, None]
-        changed = lines + SIZE * random.choice([-1, 1], (RUNS, 1)) * (after >= 0 if is_shift else after == 0)
+        events = random.choice([-1, 1], (RUNS, 1)) * (after >= 0 if is_shift else after == 0)
         alarms += [len(each) > 0 for each in method(lines, kind)]
-        found += [
-            (abs(each - place) <= is_shift).any() for each, place in zip(method(changed, kind), places, strict=True)
-        ]
-    return percent(np.mean(alarms)), percent(np.mean(found))
+        for size, hits in found.items():
+            named = zip(method(lines + size * events, kind), places, strict=True)
+            hits += [(abs(each - place) <= is_shift).any() for each, place in named]  # A shift to within one row.
+    return np.mean(alarms), *map(np.mean, found.values())
 
 
 def main():
     warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
-    row("Event", "Method", "Clean series with any alarm", "Found")
-    for method in (ours, tsoutliers, hampel):
-        row("spike", method.__name__, *rates(method, False))
-    for method in (ours, pelt):
-        row("shift", method.__name__, *rates(method, True))
+    row("Event", "Method", "Clean series with any alarm", *(f"Found at {size:g} deviations" for size in SIZES))
+    for event, peer in (("spike", tsoutliers), ("spike", hampel), ("shift", pelt)):
+        theirs = rates(peer, event == "shift")
+        row(event, peer.__name__, *map(percent, theirs))
+        chance = float(np.clip(theirs[0], 0.001, 0.5).round(3))
+        own = rates(functools.partial(ours, false_alarm=chance), event == "shift")
+        row(event, f"ours at {chance}", *map(percent, own))
 
 
 if __name__ == "__main__":

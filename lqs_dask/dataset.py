@@ -63,7 +63,8 @@ TIME = Reading("time", "seconds since midnight")
 DURATION = Reading("duration", "seconds")
 TIME_UNITS = {DATE: "D", TIMESTAMP: "s"}  # As NumPy names them.
 TIME_NAME = re.compile(
-    r"(?i)(^|[\W_])(t|time|date|year|yr|quarter|qtr|month|week|day|hour|minute|period|wave|visit|age)s?$"
+    r"(?i)(^|[\W_])((t|time|date|year|yr|quarter|qtr|month|week|day|hour|minute|period|wave|visit|age)s?"
+    r"|second|step|tick|cycle|epoch)$"
 )
 
 
@@ -125,6 +126,11 @@ class Dataset:
         """Return the columns and any response by name."""
         response = {} if self.response is None or self.y is None else {self.response: self.y}
         return dict(zip(self.names, self.columns, strict=True)) | response
+
+    @property
+    def numbers(self) -> dict[str, Array]:
+        """Return by name those columns of a check that are no categories."""
+        return {name: values for name, values in self.named.items() if name not in self.categories}
 
     @property
     def dummies(self) -> set[str]:

@@ -257,8 +257,6 @@ def _check_together(options: Options) -> None:
         raise InputError(f"{given[0]} applies to the one list of a job with groups; add group_by, or leave it out")
     if options.rules and options.group_by is not None:
         raise InputError("rules are tested in a check of the whole table; leave out group_by, or the rules")
-    if options.group_by is not None and (options.series or options.time not in ((), NO_TIME)):
-        raise InputError("a check with groups is not followed through time; name the groups in series instead")
     if options.series and options.time == NO_TIME:
         raise InputError("series are followed through a time, so they cannot go with time none")
     if shared := set(options.series) & set(options.time):

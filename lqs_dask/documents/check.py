@@ -9,14 +9,17 @@ import numpy as np
 from ..dataset import Array
 from .common import RULES_FORMAT, AnalysisDocument
 from .observations import Observations
-from .plain import Values, Vector, stored_if_set
+from .plain import Values, Vector, only_stored, stored_if_set
 from .shape import CovarianceShape
 
 # What is said of one cell, in a finding and in the row that it is blamed for.
-CELL_KEYS = ("column", "value", "expected", "expected_low", "expected_high", "cause", "suggested")
+RANGE_KEYS = ("expected", "expected_low", "expected_high")
+CELL_KEYS = ("column", "value", *RANGE_KEYS, "cause", "suggested")
 RULE_KEYS = ("rule", "candidates")  # What is also said of it, where rules were tested.
 REASON_KEYS = ("why", "written")  # Only a finding has these, and only in a check of a whole table.
 TIME_KEYS = ("previous", "next")  # And these only if the table was followed through time.
+PLOTTED_ROWS = 100  # A report draws a small plot for so many lines of a list.
+FINDING = "finding"  # The kind of a trace that shows no episode.
 _KINDS: dict[str, Any] = {"row": np.int64, "id": object, "column": object, "cause": object}
 
 
@@ -51,11 +54,13 @@ class Trace:
 
     kind: str
     column: str
+    row: int  # Where it begins.
     series: str | None
-    time: str
+    times: Vector  # In usual gaps from there.
     values: Vector
     first: int
     last: int
+    marks: dict[str, float]  # A few of the times, as the user writes them.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -78,7 +83,7 @@ class CheckDocument(AnalysisDocument):
     time: str | None = stored_if_set(None)  # This and the next three are None unless the table was followed.
     series: tuple[str, ...] | None = stored_if_set(None)
     episodes: tuple[Values, ...] | None = stored_if_set(None)
-    traces: tuple[Trace, ...] | None = stored_if_set(None)
+    traces: tuple[Trace, ...] | None = only_stored()
 
     @property
     def format(self) -> int:
@@ -94,6 +99,13 @@ class CheckDocument(AnalysisDocument):
 def object_column(items: Sequence[Any]) -> Array:
     """Return a column with one object in each cell, even if those are lists."""
     return np.fromiter(items, object, len(items))
+
+
+def findings_at(rows: Array, labels: Array | None, cells: Mapping[str, Array]) -> Observations:
+    """Make the table of findings from some cells, each with its `position` among rows of these numbers and labels."""
+    positions = cells["position"]
+    keys = (key for key in (*CELL_KEYS, *RULE_KEYS, *REASON_KEYS, *TIME_KEYS) if key in cells)
+    return Observations.of(rows[positions], None if labels is None else labels[positions], {k: cells[k] for k in keys})
 
 
 def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules: bool, with_time: bool) -> Observations:

@@ -8,7 +8,7 @@ from ..core.methods import Method, method_of
 from ..dataset import Reading
 from .excerpt import Excerpt
 from .observations import Observations
-from .plain import Values, to_plain
+from .plain import Values, stored_only, to_plain
 from .search import SearchRecord  # Released pickles look for it here.
 from .shape import CovarianceShape, FitShape, Limits
 
@@ -88,7 +88,7 @@ class Document:
 
     def to_stored(self) -> dict[str, Any]:
         """Return what `result.json` holds."""
-        return self.to_dict(observations=False)
+        return self.to_dict(observations=False) | stored_only(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

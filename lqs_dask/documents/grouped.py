@@ -10,16 +10,15 @@ import numpy as np
 from ..core.group_names import GroupBy, group_name, key_values
 from ..dataset import Array
 from ..errors import counted
-from .check import CheckDocument, findings_of
+from .check import PLOTTED_ROWS, CheckDocument, Trace, findings_of
 from .common import POOLED_FORMAT, AnalysisDocument, Document
 from .covariance import CovarianceDocument
 from .fit import FitDocument
 from .observations import Observations
-from .plain import Values, from_plain, stored_if_set
+from .plain import Values, from_plain, only_stored, stored_if_set
 from .pooling import Calibration, SharedColumn
 
 LISTED_ROWS = 2000
-PLOTTED_ROWS = 100
 _DRAWN_ROWS = 300
 IN_PRICE_LIST = "in_price_list"  # The column that marks the rows of groups that keep to a few values.
 JOB_COLUMNS = ("calibrated_p_value", IN_PRICE_LIST, "ranked_by", "q_value", "discovery", "rank")
@@ -138,6 +137,10 @@ class GroupedDocument(Document):
     inflation: Values | None = stored_if_set(None)  # Of each of few groups: the numbers that many keep as `doubt`.
     shared_columns: dict[str, SharedColumn] | None = stored_if_set(None)  # Of a covariance or a check.
     clouds: Values | None = stored_if_set(None)  # Of each group of a covariance: the numbers that list its new rows.
+    time: str | None = stored_if_set(None)  # This and the next three are None unless a check followed its groups.
+    series: tuple[str, ...] | None = stored_if_set(None)  # Within each group.
+    episodes: tuple[Values, ...] | None = stored_if_set(None)
+    traces: tuple[Trace, ...] | None = only_stored()
 
     @property
     def complete(self) -> bool:
@@ -173,6 +176,9 @@ class GroupedDocument(Document):
             document["findings"] = findings.to_records()
         document["groups"] = {name: result.to_dict(observations=False) for name, result in self.groups.items()}
         return document
+
+    def to_stored(self) -> dict[str, Any]:
+        return super().to_stored() | {"groups": {name: result.to_stored() for name, result in self.groups.items()}}
 
 
 def first_analysis(result: Document) -> AnalysisDocument:

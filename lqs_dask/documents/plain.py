@@ -21,8 +21,15 @@ def stored_if_set(default: Any) -> Any:
     return dataclasses.field(default=default, metadata={"stored_if_set": True})
 
 
-def _is_stored(part: dataclasses.Field[Any], record: Any) -> bool:
-    return part.name not in _TABLES and not (part.metadata and getattr(record, part.name) == part.default)
+def only_stored() -> Any:
+    """Declare a field that serves only our own plots and predictions. It is stored, but `to_dict` leaves it out."""
+    return dataclasses.field(default=None, metadata={"stored_if_set": True, "only_stored": True})
+
+
+def _is_plain(part: dataclasses.Field[Any], record: Any) -> bool:
+    if part.name in _TABLES or part.metadata.get("only_stored"):
+        return False
+    return not (part.metadata and getattr(record, part.name) == part.default)
 
 
 def finite(value: float) -> float | None:
@@ -56,10 +63,16 @@ class Values(dict[str, Any]):
         return type(self), (dict(self),)
 
 
+def stored_only(record: Any) -> dict[str, Any]:
+    """Return as plain data those fields of a record that are `only_stored`, and are set."""
+    names = (part.name for part in dataclasses.fields(record) if part.metadata.get("only_stored"))
+    return {name: to_plain(value) for name in names if (value := getattr(record, name)) is not None}
+
+
 def to_plain(value: Any) -> Any:
     """Turn records into dictionaries and tuples into lists. Fields that hold tables are left out."""
     if dataclasses.is_dataclass(value):
-        names = (part.name for part in dataclasses.fields(value) if _is_stored(part, value))
+        names = (part.name for part in dataclasses.fields(value) if _is_plain(part, value))
         return {name: to_plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}

@@ -35,7 +35,7 @@ def _format_of(data: Dataset | Selection, options: Options) -> int:
     A reader of format 1 would take a check for a covariance, and would drop the options of the one list. One
     of format 3 would drop a time zone, the rules or the series.
     """
-    of_checks = options.rules or options.no_rules or options.time or options.series
+    of_checks = data.keys_and_dates or options.rules or options.no_rules or options.time or options.series
     if of_checks or any(reading.is_local for reading in data.read_as.values()):
         return 4
     listed = options.rank_by or options.discovery_rate != DISCOVERY_RATE or isinstance(options.group_by, tuple)
@@ -68,7 +68,10 @@ def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array |
         (by.values, [by.name, None, by.reading]) if (by := data.ranked_by) else (None, None)
     )
     described = [each and [each.name, each.levels, each.reading] for each in columns]
+    arrays |= {f"key {k}": each.values for k, each in enumerate(data.keys_and_dates)}
+    keys = [[each.name, each.levels, each.reading] for each in data.keys_and_dates]
     return {
+        **({"keys_and_dates": keys} if keys else {}),
         "columns": described,
         "predictors": len(data.predictors),
         "model": data.model,
@@ -111,6 +114,13 @@ def _context(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Cont
     }
 
 
+def _keys_and_dates(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Context]:
+    return {
+        name: Context(arrays[f"key {k}"], None if levels is None else tuple(levels), from_plain(Reading, reading))
+        for k, (name, levels, reading) in enumerate(header.get("keys_and_dates", ()))
+    }
+
+
 def _dataset(header: dict[str, Any], arrays: dict[str, Array]) -> Dataset:
     columns = np.empty((len(header["names"]), len(arrays["rows"])))
     for k in range(len(columns)):
@@ -119,10 +129,7 @@ def _dataset(header: dict[str, Any], arrays: dict[str, Array]) -> Dataset:
     given: dict[str, Any] = {"y": arrays.get("y"), "labels": arrays.get("labels"), "remainders": remainders}
     others = {name: arrays[f"response {k}"] for k, name in enumerate(header["other_responses"])}
     given |= {"weights": arrays.get("weights"), "other_responses": others, "rows": arrays["rows"].astype(np.int64)}
-    given["keys_and_dates"] = {
-        name: Context(arrays[f"key {k}"], levels and tuple(levels), from_plain(Reading, reading))
-        for k, (name, levels, reading) in enumerate(header.get("keys_and_dates", ()))
-    }
+    given["keys_and_dates"] = _keys_and_dates(header, arrays)
     data: Dataset = from_plain(Dataset, header, columns=columns, context=_context(header, arrays), **given)
     return data
 
@@ -143,6 +150,10 @@ def _selection(header: dict[str, Any], arrays: dict[str, Array]) -> Selection:
     ranked_by = header.get("ranked_by") and column(-1, *header["ranked_by"])
     notes = tuple(header["notes"])
     added = {"ranked_by": ranked_by, "checksums": header.get("checksums", {})}
+    further = _keys_and_dates(header, arrays).items()
+    added["keys_and_dates"] = tuple(
+        Column(name, each.values, each.levels, None, each.reading) for name, each in further
+    )
     return Selection(*first, notes, None, weights, tuple(others), model, context, *last, **added)
 
 

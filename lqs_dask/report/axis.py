@@ -105,6 +105,7 @@ class Axis:
     decades: float = 1.0
     label: str = ""
     names: list[str] | None = None  # They take the place of the ticks, at 0, 1, 2 and so on.
+    fixed_ticks: Ticks | None = None
     most_ticks: int = 8
 
     @property
@@ -163,6 +164,8 @@ class Axis:
     def ticks(self) -> Ticks:
         if self.names is not None:
             return Ticks([float(k) for k in range(len(self.names))], self.names)
+        if self.fixed_ticks:
+            return self.fixed_ticks
         low, high = (min(max(end, -1e308), 1e308) for end in self.limits)
         stride = float(np.ptp(self._places([low, high]) / self.most_ticks))
         if self.scale == "linear":

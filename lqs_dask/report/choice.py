@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..dataset import Array
+from ..documents.check import PLOTTED_ROWS
 from ..documents.common import Document
-from ..documents.grouped import PLOTTED_ROWS
 from ..documents.many_groups import ManyGroupsDocument
 from .kinds import severity
 

@@ -3,6 +3,7 @@
 import base64
 import functools
 import hashlib
+import itertools
 import logging
 import math
 from collections.abc import Iterator
@@ -77,13 +78,14 @@ def _pictures(result: Document | ComparisonDocument, drawings: list[Drawing], po
             yield Picture(drawing.caption, failure=str(error) or type(error).__name__)
 
 
-def _listed(listing: Listing) -> tuple[Any, ...]:
-    names = (f"The group of the row of rank {row[0]}" for row in listing.table.rows)
-    plots = [
-        figure_of(np.array([[sheet]]), name, _LISTED_SIZE).svg
-        for sheet, name in zip(listing.sheets, names, strict=True)
+def _listed(listing: Listing) -> tuple[Listing, list[str]]:
+    """Return a listing with the SVG of each of its lines, which is empty for a line that has no plot."""
+    names = (f"{listing.table.title}: the plot of line {k}" for k in range(1, len(listing.table.rows) + 1))
+    sheets = itertools.chain(listing.sheets, itertools.repeat(None))
+    return listing, [
+        figure_of(np.array([[sheet]]), name, _LISTED_SIZE).svg if sheet else ""
+        for name, sheet in zip(names, sheets, strict=False)
     ]
-    return listing.table, plots, listing.caption
 
 
 def _source(name: str) -> str:
@@ -105,7 +107,8 @@ def page(result: Document | ComparisonDocument, said: Content, parts: Page) -> s
         "pictures": list(_pictures(result, parts.drawings, positions)),
         "warnings": tuple(dict.fromkeys((*result.warnings, *said.cautions))),
         "rows": explorer.rows_to_explore(parts.rows, positions, download),
-        "listed": parts.listing and _listed(parts.listing),
+        "leading": [_listed(parts.discoveries)] if parts.discoveries else [],
+        "listings": list(map(_listed, parts.listings)),
         "worst": parts.worst,
         "outliers": parts.outliers,
         "dropped": dropped_sentence(parts.rows),

@@ -24,7 +24,7 @@ def anything_found(result: Document) -> bool:
     With groups only a discovery counts, since some group nearly always has an outlier by chance.
     """
     counts = getattr(result, "counts", None)
-    return bool(counts.discoveries if counts else outliers_of(result).any() or getattr(result, "episodes", None))
+    return bool((counts.discoveries if counts else outliers_of(result).any()) or getattr(result, "episodes", None))
 
 
 def suspects_of(result: Document) -> Array:

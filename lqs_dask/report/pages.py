@@ -1,22 +1,23 @@
 """Say what goes on the page of each kind of result. A new kind needs one function here, which its class then names."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ..documents.check import CheckDocument
+from ..documents.check import FINDING, PLOTTED_ROWS, CheckDocument
 from ..documents.common import Document
 from ..documents.comparison import ComparisonDocument
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
-from ..documents.grouped import PLOTTED_ROWS, GroupedDocument, first_analysis
+from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.many_groups import ManyGroupsDocument
 from . import cell_plots, comparison_plots, ellipse_plots, group_plots, plots, series_plots
 from .content.analysis import PAGE_ROWS
 from .content.comparison import outliers_table
 from .content.discoveries import discoveries_table, worst_rows
 from .content.rows import FIRST_SCREEN_ROWS, findings_table, worst_table
+from .content.series import episodes_table
 from .content.tables import Table
 from .kinds import has_verdict
 from .labels import response_name, robust_name
@@ -24,6 +25,7 @@ from .range_plots import RangesAt
 from .sheet import Sheet
 
 _MOST_COLUMNS = 5  # Of a check, each with a plot.
+_IN_SERIES = "its series"
 _NEIGHBOURS = "Outliers next to each other in the file often share a cause."
 
 
@@ -36,11 +38,13 @@ class Drawing(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """The discoveries of a job with groups are listed with a plot of each."""
+    """A listing is a table whose first lines each have a small plot, in a column with this heading."""
 
     table: Table
-    sheets: list[Sheet]
+    sheets: list[Sheet | None]
     caption: str
+    heading: str
+    anchor: str
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Page:
     drawings: list[Drawing]
     worst: Table | None = None  # For the first screen.
     whose_residuals: str = ""
-    listing: Listing | None = None
+    discoveries: Listing | None = None  # They lead the page.
+    listings: tuple[Listing, ...] = ()
     outliers: Table | None = None  # Of a comparison, as is the next.
     first_fit: str | None = None
 
@@ -117,6 +122,24 @@ def covariance_page(result: CovarianceDocument) -> Page:
     return Page(result, drawings, worst_table(result))
 
 
+def _episodes(result: CheckDocument | GroupedDocument) -> Iterator[Listing]:
+    if result.episodes:
+        plots = series_plots.small_plots(result)
+        sheets = [plots.get((each["kind"], each["column"], each["first_row"])) for each in result.episodes]
+        caption = "The rows of the episode are marked. One of the whole table is shown in its first series."
+        yield Listing(episodes_table(result, len(sheets)), sheets, caption, _IN_SERIES, "episodes")
+
+
+def _findings_in_time(result: CheckDocument) -> Iterator[Listing]:
+    if result.time and (table := findings_table(result.findings, PLOTTED_ROWS, with_reasons=True)):
+        plots = series_plots.small_plots(result)
+        sheets = [
+            plots.get((FINDING, each["column"], each["row"])) for each in result.findings.take(slice(PLOTTED_ROWS))
+        ]
+        caption = "Each plot shows the wrong cell among the values before and after it."
+        yield Listing(replace(table, title="Wrong cells in their series"), sheets, caption, _IN_SERIES, "in-series")
+
+
 def check_page(result: CheckDocument) -> Page:
     """Describe the page of a check."""
     against = "against the column that it follows most closely" if result.p > 1 else "in the order of the rows"
@@ -126,16 +149,15 @@ def check_page(result: CheckDocument) -> Page:
         )
         for name in cell_plots.columns_to_plot(result)[:_MOST_COLUMNS]
     ]
-    drawings[:0] = [
-        Drawing(functools.partial(series_plots.series, trace=trace), series_plots.caption_of(trace))
-        for trace in result.traces or ()
-    ]
+    for trace in (result.traces or ())[:1]:
+        drawings.insert(0, Drawing(functools.partial(series_plots.series, trace=trace), series_plots.caption_of(trace)))
     index = "Rows above the line hold a wrong cell. Neighbours in the file often share a cause."
     worst = findings_table(result.findings, FIRST_SCREEN_ROWS, at_a_glance=True)
-    return Page(result, [*drawings, Drawing(cell_plots.index, index)], worst)
+    listings = (*_episodes(result), *_findings_in_time(result))
+    return Page(result, [*drawings, Drawing(cell_plots.index, index)], worst, listings=listings)
 
 
-def _listing(result: GroupedDocument, predictors: tuple[str, ...] | None) -> Listing:
+def _discoveries(result: GroupedDocument, predictors: tuple[str, ...] | None) -> Listing:
     shortlist = result.shortlist()
     across, up = group_plots.axes_of(shortlist)
     predictor = predictors[0] if predictors else "the predictor"
@@ -143,8 +165,15 @@ def _listing(result: GroupedDocument, predictors: tuple[str, ...] | None) -> Lis
     drawn = {"robust_distance": "the robust distance", "p_value": "the p-value"}.get(up, repr(response_name(result)))
     caption = f"Each plot shows {drawn} against {names[across]} in the row's own group. The large dot is the row."
     caption += " The line is the expected value, and the band is the usual range." if "response" in shortlist else ""
-    sheets = [group_plots.listed_row(shortlist, position) for position in worst_rows(shortlist, PLOTTED_ROWS).tolist()]
-    return Listing(discoveries_table(result, shortlist, PLOTTED_ROWS, on_page=True), sheets, caption)
+    in_time = series_plots.small_plots(result)
+    caption = "Each plot shows the wrong cell among the values before and after it." if in_time else caption
+    sheets: list[Sheet | None] = [
+        in_time.get((FINDING, shortlist[k].get("column", ""), shortlist[k]["row"]))
+        or group_plots.listed_row(shortlist, k)
+        for k in worst_rows(shortlist, PLOTTED_ROWS).tolist()
+    ]
+    table = discoveries_table(result, shortlist, PLOTTED_ROWS, on_page=True)
+    return Listing(table, sheets, caption, "its group", "discoveries")
 
 
 def grouped_page(result: GroupedDocument) -> Page:
@@ -156,7 +185,7 @@ def grouped_page(result: GroupedDocument) -> Page:
         page = replace(page, whose_residuals=_whose_residuals(first))
         predictors = first.predictors
     if result.counts:
-        return replace(page, listing=_listing(result, predictors))
+        return replace(page, discoveries=_discoveries(result, predictors), listings=tuple(_episodes(result)))
     findings = result.findings
     return replace(
         page, worst=worst_table(result) if findings is None else findings_table(findings, FIRST_SCREEN_ROWS, True)
@@ -165,7 +194,7 @@ def grouped_page(result: GroupedDocument) -> Page:
 
 def many_groups_page(result: ManyGroupsDocument) -> Page:
     """Describe the page of a fit of many groups."""
-    return Page(result.listed_only(), [], listing=_listing(result, result.screen.predictors))
+    return Page(result.listed_only(), [], discoveries=_discoveries(result, result.screen.predictors))
 
 
 def comparison_page(result: ComparisonDocument) -> Page:

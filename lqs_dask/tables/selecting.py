@@ -134,7 +134,7 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
     # These come last, since how their columns were read is not to be noted.
     if options.analysis != "check":
         return dataclasses.replace(selection, context=context_of(reader))
-    further = () if keys else (*keys_and_dates(reader, carried), *id_as_time(reader))
+    further = (*keys_and_dates(reader, carried), *id_as_time(reader))
     further += tuple(time_and_series(reader, [each.name for each in (*predictors, *further)]))
     return dataclasses.replace(selection, context=tuple(limits_of(reader, predictors)), keys_and_dates=further)
 

@@ -49,7 +49,7 @@ class Selection:
     ranked_by: Column | None = None
     checksums: dict[str, int] = dataclasses.field(default_factory=dict)  # Of the columns, before any formula.
     input_digest: str | None = None  # The same, if a formula computes terms from them.
-    keys_and_dates: tuple[Column, ...] = ()  # Of a check with no groups.
+    keys_and_dates: tuple[Column, ...] = ()  # Of a check.
 
     @property
     def used(self) -> tuple[Column, ...]:
@@ -62,7 +62,7 @@ class Selection:
     def digest(self) -> str:
         """Return a hash of the content, whatever file it came from."""
         digest = hashlib.sha256(json.dumps(None if self.labels is None else self.labels.tolist()).encode())
-        for column in (*self.used, *filter(None, [self.groups, self.ranked_by])):
+        for column in (*self.used, *filter(None, [self.groups, self.ranked_by]), *self.keys_and_dates):
             digest.update(json.dumps([column.name, column.levels]).encode())
             digest.update(np.where(np.isnan(column.values), np.nan, column.values).astype("<f8").data)
             if column.remainders is not None:
@@ -84,7 +84,8 @@ class Selection:
         labels = None if self.labels is None else self.labels[positions]
         rest = {"rows": self.rows[positions], "labels": labels, "groups": None, "notes": (), "index": None}
         ranked_by = self.ranked_by and self.ranked_by.take(positions)
-        return self._with_each(lambda column: column.take(positions), **rest, doubts=(), ranked_by=ranked_by)
+        rest |= {"doubts": (), "keys_and_dates": ()}
+        return self._with_each(lambda column: column.take(positions), **rest, ranked_by=ranked_by)
 
     def rounded(self) -> "Selection":
         """Return the selection with its values as floats hold them."""

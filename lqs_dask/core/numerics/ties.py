@@ -13,6 +13,8 @@ _ENOUGH_UNTIED = 5  # To estimate a spread from.
 _ORDINARY_DIGITS = 5  # With fewer, the spread is taken as so many units of the last decimal.
 _DETACHED = 20  # Untied rows are a far cluster if they lie so many times their own spread from the tie.
 
+_COARSE_SHARE = 0.45  # A judgement, as is the next.
+_COARSE_RATIO = 999.0
 _FIRST_LOOK = 64  # Chosen for speed: so many values nearly always rule a decimal out.
 
 
@@ -73,6 +75,20 @@ def last_decimal(values: Array) -> float:
         if all(is_whole(some[np.abs(some) < 1e15] * 10.0**digits).all() for some in (values[:_FIRST_LOOK], values)):
             return 10.0**-digits
     return 0.0
+
+
+def coarse_decimal(values: Array, step: float) -> float:
+    """Return the unit to which about half of the values were rounded, if the others have far more decimals.
+
+    That is so where older years were kept to two decimals, and later ones were computed. Otherwise return the step.
+    """
+    known = values[(np.abs(values) < 1e15) & (values != 0)]
+    for digits in range(10):
+        if 10.0**-digits < _COARSE_RATIO * step or not len(known):
+            break
+        if is_whole(known * 10.0**digits).mean() >= _COARSE_SHARE:
+            return 10.0**-digits
+    return step
 
 
 def untied_spread(deviations: Array, n: int, decimal: float) -> float:

@@ -27,6 +27,7 @@ _REFITS = 2
 _TRANSFORMATION_PENALTY = 1.0  # In log-likelihood. It is low, since a check has no straight model to defend.
 _FALSE_CELL_CHANCE = 0.05  # The chance that some right cell is left out of the next fit.
 _MOST_WRONG_SHARE = 1 / 3  # A row with more of its cells wrong is left out whole.
+_FEWEST_GOOD_CELLS = 3.0  # A column with fewer shows no spread.
 _USUAL_SIZE = 3.0  # No row this near is taken for one of a group of outliers, and up to twice this has full weight.
 
 
@@ -132,6 +133,20 @@ def _refitted(table: Table, fitted: _Fitted, grouped: Array, level: float) -> _F
     return _Fitted(fit, positions, whole, sample.levels)
 
 
+def _with_every_spread(fitted: _Fitted, table: Table) -> _Fitted:
+    """Give its own plain spread to a column of rare events, if it has hardly a value in the rows that were chosen."""
+    fit = fitted.fit
+    scatter = fit.scatter.copy()
+    for k, (column, scale) in enumerate(zip(table.columns.values(), fit.transformations, strict=True)):
+        present = ~np.isnan(table.usable[k]) & ~np.isin(table.usable[k], column.shared_values)
+        if present[fitted.positions] @ fit.good < _FEWEST_GOOD_CELLS:
+            scaled = transform_column(replace(column, scale=scale), table.usable[k, present])
+            if len(scaled := scaled[np.isfinite(scaled)]):
+                scatter[k] = scatter[:, k] = 0.0
+                scatter[k, k] = max(np.mean((scaled - fit.location[k]) ** 2), np.mean(scaled**2), fit.scatter[k, k])
+    return replace(fitted, fit=replace(fit, scatter=scatter))
+
+
 def learn_cells(table: Table, start: Array, progress: Callable[[float], None] = lambda share: None) -> Rows:
     """Learn a table's shape, and return every row under it.
 
@@ -142,6 +157,7 @@ def learn_cells(table: Table, start: Array, progress: Callable[[float], None] = 
     sample = table.take(positions)
     progress(0.0)
     fitted, grouped = _chosen(sample, choosing, start)
+    fitted = _with_every_spread(fitted, sample)
     for done in range(1, _REFITS + 1):
         progress(done / (_REFITS + 1))
         fitted = _refitted(sample, fitted, grouped, _FALSE_CELL_CHANCE / len(positions) / q)

@@ -5,13 +5,15 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from ...dataset import TIME_UNITS, Array, Dataset
-from ...documents.check import TIME_KEYS
 from .conditionals import Rows
 from .roles import Roles
 from .verdict import Listed
 
+Witnesses = dict[str, tuple[tuple[str, ...], tuple[str, ...]]]
+
 # Judgements.
 _MOST_WITNESSES = 3
+_KEPT_WITNESSES = 12  # Some of them may be missing or wrong in a row.
 _LEAST_CORRELATION = 0.1  # A column is named if its partial correlation with the wrong one is so large.
 _LEAST_EFFECT = 0.3  # A category is named if its effects vary by so many of the column's spreads.
 _COUNTED_ROWS = 5000  # Chosen for speed.
@@ -37,16 +39,16 @@ def _best_category(rows: Rows, roles: Roles, k: int) -> list[str]:
     return [best] if variances and variances[best] >= (_LEAST_EFFECT * rows.spreads[k, 0]) ** 2 else []
 
 
-def _witnesses(rows: Rows, roles: Roles, names: Iterable[str]) -> dict[str, tuple[list[str], list[str]]]:
-    """Return, for each of some columns, the other columns that say most of it, and its category."""
+def witnesses_of(rows: Rows, roles: Roles) -> Witnesses:
+    """Return, for each column, the few others that say most of it, and its category."""
     columns = list(rows.shape.columns)
     precision = np.linalg.inv(rows.scatter)
     correlations = np.abs(precision) / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     found = {}
-    for k in (columns.index(name) for name in names if name in columns):
+    for k in range(len(columns)):
         closest = [j for j in np.argsort(-correlations[k], kind="stable").tolist() if j != k]
         related = [columns[j] for j in closest if correlations[k, j] >= _LEAST_CORRELATION]
-        found[columns[k]] = related, _best_category(rows, roles, k)
+        found[columns[k]] = tuple(related[:_KEPT_WITNESSES]), tuple(_best_category(rows, roles, k))
     return found
 
 
@@ -65,13 +67,12 @@ def _between(findings: Listed, line: int) -> str:
 
 
 def with_reasons(
-    findings: Listed, rows: Rows, roles: Roles, data: Dataset, spikes: Collection[tuple[str, int]] = ()
+    findings: Listed, witnesses: Witnesses, data: Dataset, spikes: Collection[tuple[str, int]] = ()
 ) -> Listed:
     """Give a `why` to each finding that has none, and say how a cell is `written` if it is a level or a date."""
     named = data.named
     cells = list(zip(findings["column"].tolist(), findings["position"].tolist(), strict=True))
     wrong = set(cells)
-    witnesses = _witnesses(rows, roles, dict.fromkeys(findings["column"].tolist()))
     reasons: Array = findings["why"].copy()
     written = np.full(len(cells), None)
     for line, (name, position) in enumerate(cells):
@@ -96,5 +97,4 @@ def with_reasons(
             ]
             where = f"where {cells_in_words(data, shown, position)}" if shown else "from the rest of its column"
             reasons[line] = f"about {_about(data, name, expected, value)} is expected {where}"
-    explained = findings | {"why": reasons, "written": written}
-    return dict(sorted(explained.items(), key=lambda each: each[0] in TIME_KEYS))  # They are stored last.
+    return findings | {"why": reasons, "written": written}

@@ -177,6 +177,31 @@ def _refined(roles: Roles, data: Dataset, candidates: dict[str, Array], sample: 
     return Roles(with_own_spreads(table, found, candidates), categories, carried, blocks, own)
 
 
+def _measured_columns(data: Dataset, sample: Array) -> tuple[dict[str, _Measured], list[str]]:
+    """Return the columns that are measurements, and the names of all those that hold numbers. Raise if none is one."""
+    found = {name: _measured(name, values, sample) for name, values in data.numbers.items() if name not in data.carried}
+    if not (measured := {name: each for name, each in found.items() if each}):
+        few = f"; {listing(list(found))} would need {FEWEST_VALUES} values, of three kinds or more" if found else ""
+        raise InputError(f"there is no measured column to check{few}")
+    return measured, list(found)
+
+
+def _table_of(data: Dataset, measured: dict[str, _Measured]) -> Table:
+    usable, columns, fences = zip(*measured.values(), strict=True)
+    return Table(
+        np.array([data.named[name] for name in measured]),
+        np.array(usable),
+        dict(zip(measured, columns, strict=True)),
+        tuple(fence for each in fences for fence in each),
+        [],
+    )
+
+
+def measured_table(data: Dataset) -> Table:
+    """Return every measured column, with no category to explain it."""
+    return _table_of(data, _measured_columns(data, thinned(np.ones(data.n, bool), FITTING_ROWS))[0])
+
+
 def roles_of(data: Dataset, rules: TableRules | None = None, finds_codes: bool = False) -> Roles:
     """Give each column its role. Those that are derived from others are left to their `rules`.
 
@@ -185,24 +210,15 @@ def roles_of(data: Dataset, rules: TableRules | None = None, finds_codes: bool =
     """
     named = {name: values for name, values in data.named.items() if name not in data.carried}
     sample = thinned(np.ones(data.n, bool), FITTING_ROWS)
-    found = {name: _measured(name, values, sample) for name, values in named.items() if name not in data.categories}
-    if not (numeric := {name: each for name, each in found.items() if each}):
-        few = f"; {listing(list(found))} would need {FEWEST_VALUES} values, of three kinds or more" if found else ""
-        raise InputError(f"there is no measured column to check{few}")
+    numeric, found = _measured_columns(data, sample)
     sources = _without(numeric, rules.derived if rules else ())
     measured = _without(sources, _coded(sources, sample, rules.keys) if rules and finds_codes else ())
-    usable, columns, fences = zip(*measured.values(), strict=True)
+    table = _table_of(data, measured)
     by_rule = dict.fromkeys((name for name in numeric if name not in sources), ONLY_BY_RULE)
     candidates = {name: _codes(values) for name, values in named.items() if name not in (*measured, *by_rule)}
-    categories, left = _explaining(candidates, points := np.array(usable), sample, takes_large=bool(rules))
+    categories, left = _explaining(candidates, table.usable, sample, takes_large=bool(rules))
     left |= {name: "too few different values" for name in found if left.get(name, "constant") != "constant"}
     left |= {name: _CODES for name in sources if name in left}
-    table = Table(
-        np.array([named[name] for name in measured]),
-        points,
-        dict(zip(measured, columns, strict=True)),
-        tuple(fence for each in fences for fence in each),
-        [candidates[name] for name in categories],
-    )
+    table = replace(table, categories=[candidates[name] for name in categories])
     roles = Roles(table, {name: _levels(data, name) for name in categories}, data.carried | left | by_rule, {}, {})
     return _refined(roles, data, candidates, sample) if rules else roles

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
+from ...core.numerics.ties import coarse_decimal
 from ...dataset import Array
 from ...documents.shape import ColumnShape
 from ..learning.covariance import transformations_for
@@ -51,19 +52,20 @@ class _Quantiles(NamedTuple):
 
     values: Array
     counts: Array
+    step: float  # To which many of the values were rounded.
 
     @classmethod
-    def of(cls, ordered: Array, codes: Array, levels: int) -> "_Quantiles":
-        """Take ascending values, and the level of each."""
+    def of(cls, ordered: Array, codes: Array, levels: int, step: float) -> "_Quantiles":
+        """Take ascending values with the level of each, and the step of their column."""
         by_level = ordered[np.argsort(codes.astype(np.min_scalar_type(levels)), kind="stable")]
         counts = np.bincount(codes, minlength=levels)
         places = np.cumsum(counts) - counts + np.array(_SHARES)[:, None] * np.maximum(counts - 1, 0)
-        return cls(np.interp(places, np.arange(len(ordered)), by_level), counts)
+        return cls(np.interp(places, np.arange(len(ordered)), by_level), counts, coarse_decimal(ordered, step))
 
     def spreads(self, column: ColumnShape) -> Array:
         """Return each level's spread on a column's scale. None is below what rounding gives."""
         lowest, lower, _, upper, highest = transform_column(column, self.values)
-        rounding = column.step * np.exp(log_jacobian(column.scale, self.values[_MEDIAN]))
+        rounding = self.step * np.exp(log_jacobian(column.scale, self.values[_MEDIAN]))
         of_deciles = np.where(self.counts >= _ROWS_FOR_DECILES, np.abs(highest - lowest) / _DECILES_APART, 0.0)
         return np.asarray(np.fmax(np.fmax(np.abs(upper - lower), rounding) / _QUARTILES_APART, of_deciles))
 
@@ -94,7 +96,7 @@ def _ascending(values: Array) -> Array:
 def _standards(values: Array, codes: Array, column: ColumnShape) -> tuple[Array, Array]:
     """Return the centre of each row's level, and its spread as the other rows show it."""
     order = _ascending(values)
-    quantiles = _Quantiles.of(values[order], codes[order], codes.max() + 1)
+    quantiles = _Quantiles.of(values[order], codes[order], codes.max() + 1, column.step)
     mean, deviation = quantiles.difference(column)
     logs = np.nan_to_num(np.log(quantiles.spreads(column)), nan=mean, neginf=mean, posinf=mean)
     trust = deviation**2 / (deviation**2 + _LOG_VARIANCE / np.maximum(quantiles.counts, 1))
@@ -146,7 +148,7 @@ def own_spreads(sample: Table, categories: dict[str, Array]) -> dict[int, tuple[
         scales = [replace(kind, scale=each) for each in transformations_for(values, kind) if 0 <= each.power <= 1]
         differences = {}
         for name, codes in categories.items():
-            quantiles = _Quantiles.of(values[order], codes[order], codes.max() + 1)
+            quantiles = _Quantiles.of(values[order], codes[order], codes.max() + 1, kind.step)
             if quantiles.difference(scales[0])[1] >= _LEAST_DIFFERENCE:
                 differences[name] = min(quantiles.difference(each)[1] for each in scales)
         name = max(differences, key=differences.__getitem__, default="")

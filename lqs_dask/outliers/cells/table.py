@@ -11,6 +11,7 @@ from ...documents.shape import ColumnShape, Fence, Transformation
 from ..learning.learned import CHOOSING_ROWS, FITTING_ROWS
 from ..learning.levels import Levels, Standards
 from ..model.distances import transform_column
+from .ranks import standard_ranks
 
 
 def _whole_levels(codes: Array, most: int) -> Array:
@@ -42,6 +43,10 @@ class Table:
             clusters=None if self.clusters is None else self.clusters[rows],
             standards=self.standards and self.standards.take(rows),
         )
+
+    def ranks(self) -> dict[str, Array]:
+        """Return the standardised ranks of each column."""
+        return dict(zip(self.columns, map(standard_ranks, self.usable), strict=True))
 
     def levels(self, weights: Array) -> Levels | None:
         return Levels.of(self.categories, weights, self.standards) if self.categories else None

@@ -1,34 +1,25 @@
 """Enter into a check what its columns show through time: spikes as evidence, steady values as excuses, and episodes."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.options import NO_TIME, Options
-from ...dataset import Array, Dataset
-from ...documents.plain import Values
+from ...dataset import Array
+from ...documents.check import RANGE_KEYS
+from ...documents.shape import ColumnShape
 from ..model.transformations import inverse_transform, transform
-from ..series.choice import Followed, followed_of
+from ..series.choice import Followed
 from ..series.column import SPIKE_SHARE, Course, course_of
-from ..series.episodes import episode_records
 from .conditionals import Conditional, Rows
 from .evidence import Evidence
 from .judging import BLOCK_CELLS, alone_in, at_first
-from .ranks import standard_ranks
 from .slips import explain, tempered
-from .table import Table
-from .verdict import CellVerdict
+from .verdict import CellVerdict, Listed, judge_table
 
-_STEADY = 0.5  # A judgement: a cell is steady if a neighbour misses its own row's expectation by this share as much.
-
-
-def followed_in(data: Dataset, table: Table, options: Options) -> Followed | None:
-    """Return how a check's table is followed through time, or None if it is not."""
-    if options.time == NO_TIME:
-        return None
-    ranks = functools.cache(lambda: dict(zip(table.columns, map(standard_ranks, table.usable), strict=True)))
-    return followed_of(data, options, ranks)
+# Judgements.
+_STEADY = 0.5  # A cell is steady if a neighbour misses its own row's expectation by this share as much.
+_NEAR_IN_TIME = 3.0  # A time is in its place if it lies within so many usual gaps of a neighbour's.
 
 
 def _errors_in_rows(rows: Rows) -> Array:
@@ -43,86 +34,135 @@ def _errors_in_rows(rows: Rows) -> Array:
     return errors
 
 
+def _set_ranges(cells: Listed, positions: Array, name: str, course: Course, level: float) -> None:
+    """Give each of some cells that is one of a column's spikes the range that its series expects."""
+    own = np.flatnonzero(cells["column"] == name)
+    spikes = course.of_rows(positions[own]).spikes
+    lines = own[spikes.places]
+    centres = transform(course.scale, cells["value"][lines]) - spikes.sizes
+    reach = spikes.reach(np.maximum(level, 2 * spikes.p_values))  # A row with gaps has fewer cells to share the level.
+    for key, scaled in zip(RANGE_KEYS, (centres, centres - reach, centres + reach), strict=True):
+        cells[key][lines] = np.maximum(inverse_transform(course.scale, scaled), course.floor)
+
+
+@dataclass(frozen=True)
 class ThroughTime:
     """This holds the course of each measured column of a table that is followed through time."""
 
+    followed: Followed
+    courses: dict[str, Course]
+
+    @classmethod
     @np.errstate(all="ignore")
-    def __init__(self, followed: Followed, table: Table, false_alarm: float, progress: Callable[[float], None]) -> None:
-        self.followed = followed
-        self.table = table
-        self.courses: dict[int, Course] = {}
+    def of(
+        cls,
+        followed: Followed,
+        columns: Mapping[str, ColumnShape],
+        usable: Array,
+        false_alarm: float,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> "ThroughTime":
+        """Follow some columns, whose `usable` values are ``[column, row]``."""
         named = (*followed.time, *followed.series)
-        columns = {k: column for k, (name, column) in enumerate(table.columns.items()) if name not in named}
-        for k, column in columns.items():
-            progress(k / len(table.columns))
-            level = false_alarm / len(columns) / len(table.usable[k])
-            self.courses[k] = course_of(followed.timeline, table.usable[k], column, level)
+        measured = {k: name for k, name in enumerate(columns) if name not in named}
+        courses = {}
+        for k, name in measured.items():
+            progress(k / len(columns))
+            level = false_alarm / len(measured) / len(usable[k])
+            courses[name] = course_of(followed.timeline, usable[k], columns[name], level)
+        return cls(followed, courses)
+
+    def of_rows(self, positions: Array) -> "ThroughTime":
+        """Return what concerns a smaller table that has just these rows, such as a group. It has no episodes."""
+        followed = self.followed._replace(timeline=self.followed.timeline.of_rows(positions))
+        return ThroughTime(followed, {name: course.of_rows(positions) for name, course in self.courses.items()})
+
+    def spikes_in(self, name: str) -> tuple[Array, Array]:
+        """Return the positions of a column's spikes, and their p-values beside those from the rest of their rows."""
+        if name not in self.courses:
+            return np.zeros(0, np.int64), np.zeros(0)
+        spikes = self.courses[name].spikes
+        return spikes.places, np.minimum(spikes.p_values / SPIKE_SHARE, 1.0)
 
     @np.errstate(all="ignore")
     def evidence(self, rows: Rows) -> list[Evidence]:
         """Name the spikes of each column, with any slip that would explain them."""
         named = []
-        for k, (scale, spikes, _) in self.courses.items():
-            if len(spikes.places):
-                values = rows.values[k, spikes.places]
+        for k, name in enumerate(rows.shape.columns):
+            places, p_values = self.spikes_in(name)
+            if len(places):
+                scale, spikes, *_ = self.courses[name]
+                values = rows.values[k, places]
                 centres = transform(scale, values) - spikes.sizes
                 cells = Conditional(centres, spikes.spreads, spikes.freedom, scale, rows.columns[k].step)
-                found = explain(cells, alone_in(rows.take(spikes.places), k), values, rows.decimals[k])
+                found = explain(cells, alone_in(rows.take(places), k), values, rows.decimals[k])
                 log_odds = tempered(found.log_odds, cells.errors(values), spikes.freedom)
-                p_values = np.minimum(spikes.p_values / SPIKE_SHARE, 1.0)
-                named.append(
-                    Evidence(np.array(k), spikes.places, found.cause, p_values, log_odds, found.suggested, True)
-                )
+                named.append(Evidence(np.array(k), places, found.cause, p_values, log_odds, found.suggested, True))
         return named
 
     @np.errstate(all="ignore")
-    def steady(self, rows: Rows) -> Array:
-        """Return a mask of the cells that are as unusual for their rows as a neighbour in their series is.
+    def steady_in(self, name: str, values: Array, errors: Array) -> Array:
+        """Return a mask of a column's cells that are as unusual for their rows as a neighbour in their series is.
 
-        A column that is fixed within each series is judged once for each, in its first row.
+        A column that is fixed within each series is judged once for each, in its first row. A time is steady if it is
+        near a neighbour's.
         """
         line = self.followed.timeline
-        steady = np.zeros(rows.values.shape, bool)
-        for k, errors in enumerate(_errors_in_rows(rows)):
-            before, after = line.neighbours(errors)
-            steady[k] = np.fmax(before / errors, after / errors) >= _STEADY
-            earlier = line.neighbours(rows.values[k])[0]
-            if not (np.abs(rows.values[k] - earlier) > 0).any():
-                steady[k] = np.isfinite(earlier)
-        return steady
+        if name in self.followed.time:
+            ticks = np.full(len(values), np.nan)
+            ticks[line.positions] = line.ticks
+            return np.asarray(np.fmin(*np.abs(ticks - np.array(line.neighbours(ticks)))) <= _NEAR_IN_TIME)
+        earlier = line.neighbours(values)[0]
+        if not (np.abs(values - earlier) > 0).any():
+            return np.asarray(values == earlier)
+        before, after = line.neighbours(errors)
+        return np.asarray(np.isfinite(values) & (np.fmax(before / errors, after / errors) >= _STEADY))
 
     @np.errstate(all="ignore")
-    def described(self, verdict: CellVerdict) -> tuple[CellVerdict, set[tuple[str, int]]]:
-        """Give each finding that is a spike the range that its series expects. Also return their cells."""
+    def steady(self, rows: Rows) -> Array:
+        """Return a mask of the steady cells, as ``[column, row]``."""
+        return np.array(list(map(self.steady_in, rows.shape.columns, rows.values, _errors_in_rows(rows))))
+
+    def spiked_cells(self, limit: float) -> set[tuple[str, int]]:
+        """Return the column and the position of each spike whose p-value is under a limit."""
+        found = {name: self.spikes_in(name) for name in self.courses}
+        return {(name, k) for name, (places, p_values) in found.items() for k in places[p_values < limit].tolist()}
+
+    @np.errstate(all="ignore")
+    def described(self, verdict: CellVerdict) -> CellVerdict:
+        """Give each spike the range that its series expects. A steady row loses a range that it lies outside."""
         findings = {key: values.copy() for key, values in verdict.findings.items()}
         rows = {key: values.copy() for key, values in verdict.rows.items()}
-        level = SPIKE_SHARE * verdict.limit / len(self.table.columns)
-        cells: set[tuple[str, int]] = set()
-        for k, (scale, spikes, _) in self.courses.items():
-            name = list(self.table.columns)[k]
-            spikes = spikes.take(spikes.p_values < SPIKE_SHARE * verdict.limit)
-            centres = transform(scale, self.table.values[k, spikes.places]) - spikes.sizes
-            reach = spikes.reach(np.maximum(level, 2 * spikes.p_values))  # A row with gaps has fewer cells to share it.
-            ranges = inverse_transform(scale, np.array([centres, centres - reach, centres + reach]))
-            ranges = np.maximum(ranges, -np.inf if (self.table.usable[k] < 0).any() else 0.0)
-            own = np.flatnonzero(findings["column"] == name)
-            _, listed, of_listed = np.intersect1d(findings["position"][own], spikes.places, return_indices=True)
-            cells.update((name, position) for position in spikes.places.tolist())
-            blamed = rows["column"][spikes.places] == name
-            for key, values in zip(("expected", "expected_low", "expected_high"), ranges, strict=True):
-                findings[key][own[listed]] = values[of_listed]
-                rows[key][spikes.places[blamed]] = values[blamed]
-        return CellVerdict(rows, findings, verdict.limit), cells
+        outside = (rows["value"] < rows["expected_low"]) | (rows["value"] > rows["expected_high"])
+        for key in RANGE_KEYS:
+            rows[key][outside & (rows["verdict"] == "regular")] = np.nan
+        level = SPIKE_SHARE * verdict.limit
+        for name, course in self.courses.items():
+            if (sure := course.spikes.p_values < level).any():
+                course = course._replace(spikes=course.spikes.take(sure))
+                _set_ranges(findings, findings["position"], name, course, level / len(self.courses))
+                _set_ranges(rows, np.arange(len(outside)), name, course, level / len(self.courses))
+        return CellVerdict(rows, findings, verdict.limit)
 
-    def with_neighbours(self, verdict: CellVerdict, data: Dataset) -> CellVerdict:
-        """Give each finding the previous and the next value of its series."""
-        findings = verdict.findings
+    def with_neighbours(self, findings: Listed, numbers: Mapping[str, Array]) -> Listed:
+        """Give each finding in one of some columns of numbers the previous and the next value of its series."""
         around = np.full((2, len(findings["position"])), np.nan)
-        for name in set(findings["column"].tolist()) - set(data.categories):
+        for name in set(findings["column"].tolist()) & set(numbers):
             own = findings["column"] == name
-            around[:, own] = np.array(self.followed.timeline.neighbours(data.named[name]))[:, findings["position"][own]]
-        return CellVerdict(verdict.rows, findings | {"previous": around[0], "next": around[1]}, verdict.limit)
+            around[:, own] = np.array(self.followed.timeline.neighbours(numbers[name]))[:, findings["position"][own]]
+        return findings | {"previous": around[0], "next": around[1]}
 
-    def episodes(self, data: Dataset) -> tuple[Values, ...]:
-        names = list(self.table.columns)
-        return episode_records(data, self.followed, {names[k]: each.episodes for k, each in self.courses.items()})
+
+def judge_in_time(
+    in_time: ThroughTime | None,
+    rows: Rows,
+    false_alarm: float,
+    further: Iterable[Evidence],
+    powers: Array,
+    progress: Callable[[float], None] = lambda share: None,
+) -> CellVerdict:
+    """Judge every row as `judge_table` does, and by its series too if the table has any."""
+    if in_time is None:
+        return judge_table(rows, false_alarm, further, powers, progress=progress)
+    evidence = [*in_time.evidence(rows), *further]
+    return in_time.described(judge_table(rows, false_alarm, evidence, powers, in_time.steady(rows), progress))

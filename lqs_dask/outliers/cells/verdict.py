@@ -16,7 +16,7 @@ from .conditionals import Conditional, Rows
 from .evidence import SOURCES, Evidence
 from .judging import BLOCK_CELLS, DOUBTFUL_P_VALUE, judge_cells
 from .slips import CAUSE_NAMES, WRONG_SHARE, Cause
-from .tails import raised, tail_powers
+from .tails import raised
 
 Listed = dict[str, Array]  # Some rows or cells, with an array for each thing that is known of them.
 
@@ -125,17 +125,18 @@ def judge_table(
     rows: Rows,
     false_alarm: float,
     further: Iterable[Evidence] = (),
-    own_tails: bool = False,
+    powers: Array | None = None,
     steady: Array | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> CellVerdict:
     """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error.
 
-    A cell that is `steady` along its series is not wrong for being unusual in its row.
+    The `powers` allow for the tails of each column. A cell that is `steady` along its series is not wrong for being
+    unusual in its row.
     """
     steady = np.zeros(rows.values.shape, bool) if steady is None else steady
     n = rows.values.shape[1]
-    powers = tail_powers(rows) if own_tails else np.ones(len(rows.values))
+    powers = np.ones(len(rows.values)) if powers is None else powers
     step = max(BLOCK_CELLS // len(rows.values), 1)
     evidence = [*further, *(source(rows) for source in SOURCES)]
     blocks = []

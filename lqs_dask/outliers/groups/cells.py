@@ -12,6 +12,7 @@ from ...documents.pooling import SharedColumn
 from ...documents.shape import ColumnShape, CovarianceShape
 from ..cells.conditionals import Conditional
 from ..cells.slips import CAUSE_NAMES, WRONG_SHARE, Cause, explain
+from ..cells.through_time import ThroughTime
 from ..cells.verdict import tidy
 from ..model.tails import side_freedom
 from ..model.verdicts import ranks_of, verdicts_of
@@ -41,11 +42,14 @@ class TestedStack:
     offsets: Array  # What the categories add to the transformed values.
     clouds: Clouds
     fitted: Array  # A mask of the rows that the clouds rest on.
+    in_time: ThroughTime | None = None  # Of the rows, group after group.
 
     @classmethod
-    def of(cls, columns: dict[str, SharedColumn], values: Array, offsets: Array) -> "TestedStack":
+    def of(
+        cls, columns: dict[str, SharedColumn], values: Array, offsets: Array, in_time: ThroughTime | None = None
+    ) -> "TestedStack":
         points = transformed(list(columns.values()), values) - offsets
-        return cls(columns, values, offsets, *fit_clouds(list(columns.values()), values, points))
+        return cls(columns, values, offsets, *fit_clouds(list(columns.values()), values, points), in_time)
 
     @property
     def _shared(self) -> list[SharedColumn]:
@@ -58,8 +62,19 @@ class TestedStack:
 
     @cached_property
     def cells(self) -> Array:
-        """Return the p-value of every cell."""
-        return cell_p_values(self._shared, self.clouds, self.tests, self.offsets, self.values)
+        """Return the p-value of every cell, by the rest of its row and by any series."""
+        p_values = cell_p_values(self._shared, self.clouds, self.tests, self.offsets, self.values)
+        if self.in_time is None:
+            return p_values
+        errors = (transformed(self._shared, self.values) - self.offsets - self.tests.centres) / self.tests.spreads
+        for k, name in enumerate(self.columns):
+            own = p_values[..., k].flatten()
+            steady = self.in_time.steady_in(name, self.values[..., k].ravel(), errors[..., k].ravel())
+            own[steady & ~np.isnan(own)] = 1.0
+            places, of_spikes = self.in_time.spikes_in(name)
+            own[places] = np.minimum(own[places], of_spikes)
+            p_values[..., k] = own.reshape(p_values.shape[:2])
+        return p_values
 
     def p_values(self, whole_rows: bool) -> Array:
         """Return the p-value of every row. With `whole_rows` it also counts if many cells are a little off."""

@@ -126,7 +126,7 @@ def _is_tariff(values: Array) -> bool:
 def rules_of(data: Dataset, options: Options) -> TableRules:
     """Test the declared rules, and unless the options forbid it, those that a sample of the rows shows."""
     rows = thinned(np.ones(data.n, bool), _SAMPLE_ROWS)
-    numbers = {name: values for name, values in data.named.items() if name not in data.categories}
+    numbers = data.numbers
     steps = {name: step_of(values[rows]) for name, values in numbers.items()}
     rules = _declared(data, options)
     sample = _sample(data, rows, steps) if not options.no_rules and data.n >= FEWEST_ROWS else None

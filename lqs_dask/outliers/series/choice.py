@@ -1,16 +1,18 @@
 """Choose the columns that give a table's time and its series: those that the user named, or those that plainly do."""
 
+import functools
 import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.options import Options
+from ...core.options import NO_TIME, Options
 from ...dataset import TIME_NAME, TIME_UNITS, Array, Dataset
+from ...documents.plain import Values
 from ...errors import InputError, listing
 from ...tables.source import name_among
 from .timeline import Timeline, numbered
@@ -43,6 +45,13 @@ class Followed(NamedTuple):
     time: tuple[str, ...]
     series: tuple[str, ...]
     timeline: Timeline
+
+    def recorded(self, episodes: tuple[Values, ...]) -> dict[str, Any]:
+        """Return the fields by which a document says how it was followed, and what episodes that showed."""
+        return {"time": ",".join(self.time), "series": self.series, "episodes": episodes}
+
+
+_Scored = tuple[float, Followed]  # With how alike its neighbours are.
 
 
 def _numbers(data: Dataset, name: str) -> Array | None:
@@ -104,7 +113,7 @@ def _possible_times(data: Dataset) -> Iterator[tuple[tuple[str, ...], bool]]:
     yield from (((name,), False) for name in counters if _is_counter(data.named[name]))
 
 
-def _possible_keys(data: Dataset) -> dict[str, int]:
+def _levels_of_series(data: Dataset) -> dict[str, int]:
     """Return the columns that may name a series, with their numbers of levels. Categories come first."""
     levels: dict[str, int] = {}
     for name, values in sorted(data.named.items(), key=lambda each: each[0] not in data.categories):
@@ -149,30 +158,6 @@ def _names_rows_once(line: Timeline, n: int) -> bool:
     return bool(len(line.positions) - repeats >= max(_NAMED_ONCE * n, FEWEST_IN_A_SERIES * series))
 
 
-def _along(data: Dataset, time: tuple[str, ...], series: tuple[str, ...], times: Array) -> Followed:
-    return Followed(time, series, Timeline.of(times, [data.named[name] for name in series]))
-
-
-def _with_best_series(
-    data: Dataset, time: tuple[str, ...], choices: list[tuple[str, ...]], ranks: Ranks, is_plain: bool
-) -> tuple[float, Followed] | None:
-    """Return the choice of series along which neighbours are most alike, and how alike, if any names the rows once."""
-    times = _times(data, time)
-    distinct = len(np.unique(times))
-    best = None
-    for series in choices:
-        most = distinct * math.prod(len(np.unique(data.named[name])) for name in series)
-        if most < _NAMED_ONCE * data.n or set(series) & set(time):
-            continue
-        followed = _along(data, time, series, times)
-        if _names_rows_once(followed.timeline, data.n):
-            others = [each for name, each in ranks().items() if name not in (*time, *series)][:_MOST_COLUMNS]
-            likeness = _likeness(followed.timeline, np.array(others), is_plain)
-            likeness += _ONE_SERIES * (likeness > 0 and not series)
-            best = (likeness, followed) if best is None or likeness > best[0] else best
-    return best
-
-
 def _counts_time(data: Dataset, followed: Followed) -> bool:
     """Say whether a column is a clock, and no measurement such as a runner's time or an age.
 
@@ -183,44 +168,81 @@ def _counts_time(data: Dataset, followed: Followed) -> bool:
     return bool(data.read_as.get(followed.time[0]) in TIME_UNITS or is_even or line.series[-1] >= _MANY_SERIES - 1)
 
 
-def _rounds_of_series(data: Dataset, options: Options) -> list[list[tuple[str, ...]]]:
-    if options.series:
-        return [[options.series]]
-    keys = list(_possible_keys(data))
-    return [[(), *((name,) for name in keys)], list(itertools.combinations(keys[:_MOST_PAIRED_KEYS], 2))]
+@dataclass(frozen=True)
+class _Choice:
+    """This tries the ways to follow one table. If it has `groups`, no series runs from one into another."""
 
+    data: Dataset
+    named_series: tuple[str, ...]
+    ranks: Ranks
+    groups: tuple[Array, ...]
 
-def _named(data: Dataset, options: Options, ranks: Ranks) -> Followed:
-    """Follow the time that the user named. Series that were not named are those that tell its rows apart."""
-    times = _times(data, options.time)
-    if not options.series:
-        for choices in _rounds_of_series(data, options):
-            if best := _with_best_series(data, options.time, choices, ranks, True):
+    @functools.cached_property
+    def _levels(self) -> dict[str, int]:
+        named = {name: len(np.unique(self.data.named[name])) for name in self.named_series}
+        return named or _levels_of_series(self.data)
+
+    def _rounds(self) -> list[list[tuple[str, ...]]]:
+        """Return the choices of series: first those of at most one column, and then those of two."""
+        if self.named_series:
+            return [[self.named_series]]
+        keys = list(self._levels)
+        return [[(), *((name,) for name in keys)], list(itertools.combinations(keys[:_MOST_PAIRED_KEYS], 2))]
+
+    def _along(self, time: tuple[str, ...], series: tuple[str, ...], times: Array) -> Followed:
+        return Followed(time, series, Timeline.of(times, [*self.groups, *(self.data.named[name] for name in series)]))
+
+    def _best(self, time: tuple[str, ...], choices: list[tuple[str, ...]], is_plain: bool) -> _Scored | None:
+        """Return the series along which neighbours are most alike, and how alike, if any names the rows once."""
+        times = _times(self.data, time)
+        distinct = math.prod(len(np.unique(each)) for each in (times, *self.groups))
+        best = None
+        for series in choices:
+            most = distinct * math.prod(map(self._levels.__getitem__, series))
+            if most < _NAMED_ONCE * self.data.n or set(series) & set(time):
+                continue
+            followed = self._along(time, series, times)
+            if _names_rows_once(followed.timeline, self.data.n):
+                others = [each for name, each in self.ranks().items() if name not in (*time, *series)][:_MOST_COLUMNS]
+                likeness = _likeness(followed.timeline, np.array(others), is_plain)
+                likeness += _ONE_SERIES * (likeness > 0 and not series)
+                best = (likeness, followed) if best is None or likeness > best[0] else best
+        return best
+
+    def named(self, time: tuple[str, ...]) -> Followed:
+        """Follow the time that the user named. Series that were not named are those that tell its rows apart."""
+        times = _times(self.data, time)
+        for choices in () if self.named_series else self._rounds():
+            if best := self._best(time, choices, True):
                 return best[1]
-    followed = _along(data, options.time, options.series, times)
-    line = followed.timeline
-    moves = line.series[1:][line.continues & (np.diff(line.ticks) > 0)]
-    if np.bincount(moves).max(initial=0) < FEWEST_IN_A_SERIES - 1:
-        raise InputError(f"no series has {FEWEST_IN_A_SERIES} different times in {listing(options.time)}")
-    return followed
+        followed = self._along(time, self.named_series, times)
+        line = followed.timeline
+        moves = line.series[1:][line.continues & (np.diff(line.ticks) > 0)]
+        if np.bincount(moves).max(initial=0) < FEWEST_IN_A_SERIES - 1:
+            raise InputError(f"no series has {FEWEST_IN_A_SERIES} different times in {listing(time)}")
+        return followed
+
+    def guessed(self) -> Followed | None:
+        """Follow the likeliest time along which neighbours are plainly alike, if there is one."""
+        data = self.data
+        times = list(itertools.islice(_possible_times(data), _MOST_TIMES))
+        for choices in self._rounds() if times else ():
+            for time, is_plain in times:
+                has_values = all(np.isfinite(data.named[name]).any() for name in time)
+                best = self._best(time, choices, is_plain) if has_values else None
+                if best and ((best[0] > 0 and _counts_time(data, best[1])) or (self.named_series and is_plain)):
+                    return best[1]
+        if self.named_series:
+            raise InputError(f"no column is plainly the time within {listing(self.named_series)}; name it with --time")
+        return None
 
 
-def followed_of(data: Dataset, options: Options, ranks: Ranks) -> Followed | None:
-    """Return how a table is followed through time, or None."""
-    options = replace(
-        options,
-        time=tuple(name_among(data.names, name) for name in options.time),
-        series=tuple(name_among(data.names, name) for name in options.series),
+def followed_of(data: Dataset, options: Options, ranks: Ranks, groups: Array | None = None) -> Followed | None:
+    """Return how a table is followed through time, or None. `groups` has the code of each row's group."""
+    if options.time == NO_TIME:
+        return None
+    series = tuple(name_among(data.names, name) for name in options.series)
+    choice = _Choice(data, series, functools.cache(ranks), () if groups is None else (groups,))
+    return (
+        choice.named(tuple(name_among(data.names, name) for name in options.time)) if options.time else choice.guessed()
     )
-    if options.time:
-        return _named(data, options, ranks)
-    times = list(itertools.islice(_possible_times(data), _MOST_TIMES))
-    for choices in _rounds_of_series(data, options) if times else ():
-        for time, is_plain in times:
-            has_values = all(np.isfinite(data.named[name]).any() for name in time)
-            best = _with_best_series(data, time, choices, ranks, is_plain) if has_values else None
-            if best and ((best[0] > 0 and _counts_time(data, best[1])) or (options.series and is_plain)):
-                return best[1]
-    if options.series:
-        raise InputError(f"no column is plainly the time within {listing(options.series)}; name it with --time")
-    return None

@@ -1,10 +1,12 @@
 """Follow one column through time, and return its spikes and its episodes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core.numerics.ties import coarse_decimal, is_whole
 from ...dataset import Array
 from ...documents.shape import ColumnShape, Transformation
 from ..learning.columns import plain_transformation, power_transformations
@@ -22,6 +24,7 @@ _COMMON_SHARE = 0.02  # and this for what they do together.
 _STUCK_SHARE = 0.05
 _MOST_REPEATS = 0.5  # With a larger share of its steps equal, a column is fixed or a counter, and has no events.
 _SCALE_PENALTY = 0.5  # A logarithm or a root must gain this much log-likelihood.
+_SMALL_COUNT = 5.0  # Counts get this added before a logarithm, since chance alone makes smaller ones double.
 _POOLED_SHARE = 0.3  # In that likelihood, each series' spread is drawn so far toward that of all.
 _OWN_MOVE = 0.4  # An event must show by this share of its size before the common steps are taken off.
 _LEAST_SPREAD = 0.15  # No series has a smaller spread than this share of its column's median step.
@@ -45,8 +48,16 @@ class Course(NamedTuple):
     """This is what one column shows through time."""
 
     scale: Transformation
-    spikes: Events  # On that scale. Their places are positions in the table.
+    spikes: Events  # On that scale. Their places are positions in the table, in ascending order.
     episodes: list[Episode]
+    floor: float  # No value is expected to be lower.
+
+    def of_rows(self, positions: Array) -> "Course":
+        """Return the spikes of a smaller table, which has just these rows."""
+        places = self.spikes.places
+        found = np.minimum(np.searchsorted(places, positions), len(places) - 1)
+        own = np.flatnonzero(places[found] == positions) if len(places) else places
+        return self._replace(spikes=self.spikes.take(found[own])._replace(places=own), episodes=[])
 
 
 def _scale_of(line: Timeline, values: Array, step: float) -> Transformation:
@@ -65,7 +76,27 @@ def _scale_of(line: Timeline, values: Array, step: float) -> Transformation:
         return float(np.nan_to_num(found, nan=-np.inf)) - _SCALE_PENALTY * (scale.power != 1)
 
     powers = [each for each in power_transformations(values, step, (0.0, 0.5)) if (values + each.shift > 0).all()]
+    if step == 1 and values.min() >= 0 and np.quantile(values, 0.25) < _SMALL_COUNT:
+        powers = [replace(each, shift=max(each.shift, _SMALL_COUNT)) if not each.power else each for each in powers]
     return max([plain_transformation(values), *powers], key=log_likelihood)
+
+
+def _written_steps(line: Timeline, values: Array, step: float) -> Array:
+    """Return the unit to which each value, or a neighbour of it, was rounded."""
+    if (coarse := coarse_decimal(values, step)) == step:
+        return np.full(len(values), step)
+    rounded = is_whole(values / coarse)
+    beside = np.append(False, rounded[:-1] & line.continues) | np.append(rounded[1:] & line.continues, False)
+    return np.where(rounded | beside, coarse, step)
+
+
+def _roundings(line: Timeline, values: Array, scale: Transformation, step: float) -> Array:
+    """Return the least spread that each place can have on a scale."""
+    scaled = transform(scale, values)
+    halves = _written_steps(line, values, step) / 2
+    of_digits = halves * np.exp(log_jacobian(scale, values))
+    of_column = _LEAST_SPREAD * np.median(np.abs(np.diff(scaled)[line.continues]))
+    return np.asarray(np.maximum(np.maximum(of_digits, of_column), 1e-9 * (1 + np.abs(scaled))))
 
 
 def _stretches(line: Timeline, shifts: Events) -> Iterator[tuple[str, int, int, int]]:
@@ -146,13 +177,13 @@ def course_of(timeline: Timeline, of_rows: Array, column: ColumnShape, level: fl
     kept, episodes = _without_stuck(line, of_rows[line.positions], column, _STUCK_SHARE * level)
     line = line.take(kept)
     values = of_rows[line.positions]
+    floor = -np.inf if (of_rows < 0).any() else 0.0
     moves = np.diff(values)[line.continues]
     if len(moves) < FEWEST_IN_A_SERIES or np.mean(moves == np.median(moves)) > _MOST_REPEATS:
-        return Course(Transformation(), Events(*np.zeros((len(Events._fields), 0), np.int64)), episodes)
+        return Course(Transformation(), Events(*np.zeros((len(Events._fields), 0), np.int64)), episodes, floor)
     scale = _scale_of(line, values, column.step)
     scaled = transform(scale, values)
-    roundings = np.maximum(column.step / 2 * np.exp(log_jacobian(scale, values)), 1e-9 * (1 + np.abs(scaled)))
-    roundings = np.maximum(roundings, _LEAST_SPREAD * np.median(np.abs(np.diff(scaled)[line.continues])))
+    roundings = _roundings(line, values, scale, column.step)
     if common := common_of(line, scaled):
         common_level = _COMMON_SHARE * level * len(values) / len(common.values)
         events = events_of(common.line, common.values, np.full(len(common.values), np.median(roundings)), common_level)
@@ -167,4 +198,5 @@ def course_of(timeline: Timeline, of_rows: Array, column: ColumnShape, level: fl
     shifts = events.take(events.is_shift & (events.p_values < shift_level))
     episodes += _own_episodes(line, values, scale, shifts, [each.first for each in episodes if each.is_common])
     spikes = events.take(~events.is_shift)
-    return Course(scale, spikes._replace(places=line.positions[spikes.places]), episodes)
+    spikes = spikes._replace(places=line.positions[spikes.places])
+    return Course(scale, spikes.take(np.argsort(spikes.places)), episodes, floor)

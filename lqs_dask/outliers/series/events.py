@@ -18,6 +18,7 @@ from .wandering import CORRELATIONS, Wandering, fit_wandering
 
 # Judgements, which benchmarks/series.py tests.
 _SET_ASIDE = 2.8  # In spreads.
+_GIVEN_BACK = 3.5
 _MOST_ROUNDS = 8
 _TURNS = 3
 _NEAR_THE_LARGEST = 0.55  # What a larger event may have caused waits for the next round, unless it is this share of it.
@@ -144,6 +145,20 @@ class _Cleaning:
             self.variances[kind, places[own]] = estimates.variances[own]
         return bool(chosen.any())
 
+    def give_back_small_events(self, fit: Wandering) -> Wandering:
+        """Put back what only the trimmed spread made stand out, so that it leaves no gap beside a shift."""
+        kinds, places = np.nonzero(self.variances)
+        series = self.line.series[places]
+        squares = self.sizes[kinds, places] ** 2 / self.variances[kinds, places]
+        small = squares < (_GIVEN_BACK * self.spreads(fit, series, fit.squares[series], 0)[0]) ** 2
+        small &= np.isin(series, series[~small & (kinds == 1)])
+        if not small.any():
+            return fit
+        self.kept[places[small & (kinds == 0)]] = True
+        self.shifted[places[small & (kinds == 1)]] = False
+        self.variances[kinds[small], places[small]] = 0.0
+        return self.fit(self.correlation)
+
     def measure_shifts_again(self) -> None:
         """Estimate each shift with the spikes and its neighbouring shifts set aside, which it may have come before."""
         places = np.flatnonzero(self.shifted)
@@ -174,7 +189,8 @@ def _learned(line: Timeline, values: Array, roundings: Array) -> tuple[int, floa
     cleaning.run()
     likelihoods = np.array([cleaning.fit(each).log_likelihood for each in CORRELATIONS])
     plausible = _PLAUSIBLE * max(1, _SHORT / len(values))
-    return period, CORRELATIONS[np.flatnonzero(likelihoods >= likelihoods.max() - plausible)[-1]]
+    most_wandering = CORRELATIONS[np.flatnonzero(likelihoods >= likelihoods.max() - plausible)[-1]]
+    return period, min(most_wandering, max(CORRELATIONS[likelihoods.argmax()], 0.0))
 
 
 def _tails(errors: Array, freedom: Array) -> tuple[float, float]:
@@ -196,7 +212,7 @@ def events_of(line: Timeline, values: Array, roundings: Array, level: float) -> 
     `roundings` are the least spreads that the places can have.
     """
     cleaning = _Cleaning(line, values, roundings, *_learned(line, values, roundings))
-    fit = cleaning.run()
+    fit = cleaning.give_back_small_events(cleaning.run())
     cleaning.measure_shifts_again()
     kinds, places = np.nonzero(cleaning.variances)
     variances = cleaning.variances[kinds, places]
@@ -211,6 +227,7 @@ def events_of(line: Timeline, values: Array, roundings: Array, level: float) -> 
         more_steps = np.bincount(series, ordinary, cleaning.count)[series] - ordinary
         spreads, freedom = cleaning.spreads(fit, series, fit.squares[series] + given_back, more_steps)
         spreads = np.maximum(scale * widening * spreads, roundings[places]) * np.sqrt(variances)
+        spreads = np.maximum(spreads, roundings[places])  # However smooth a series is, a value is only so exact.
         decay = _LEAST_DECAY * (freedom >= _SURE_FREEDOM)
         return Events(places, kinds == 1, sizes, spreads, 1 / (1 / freedom + 1 / tails), decay)
 

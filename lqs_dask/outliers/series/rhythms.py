@@ -15,6 +15,7 @@ _LEFT_BY_A_SEASON = 0.9  # A season is used if it leaves no more than this share
 _CLIPPED_STEPS = 3.0  # In mean steps of the series.
 _FEWEST_SERIES = 5  # So many must have a step at one time, for it to be a common one,
 _COMMON_STEP = 2.0  # and their median must be so many times as large as their usual difference from it.
+_SURE_RHYTHM = 2.5  # Every common step is taken off if half are so large, which is twice what chance gives.
 _SURE_STEP = 5.5  # From theory: three standard errors of a median, in median deviations over the root of the count.
 
 
@@ -94,7 +95,8 @@ def common_of(line: Timeline, values: Array) -> Common | None:
     moves = np.zeros(len(counts))
     moves[known] = medians[known] - np.median(medians[known])
     is_large = np.abs(moves) > _COMMON_STEP * usual
-    is_sure = np.abs(moves) * np.sqrt(counts) > _SURE_STEP * usual
+    sizes = np.abs(moves) * np.sqrt(counts)
+    is_sure = (sizes > _SURE_STEP * usual) | (np.median(sizes[known]) > _SURE_RHYTHM * usual)
     own = np.union1d(known - 1, known)
     median_line = Timeline(own, np.zeros(len(own), np.int64), own)
     return Common(median_line, np.cumsum(moves)[own], is_large, np.cumsum(moves * (is_large | is_sure)))

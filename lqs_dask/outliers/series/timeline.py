@@ -33,6 +33,23 @@ class Timeline:
     def take(self, places: Array | slice) -> "Timeline":
         return replace(self, positions=self.positions[places], series=self.series[places], ticks=self.ticks[places])
 
+    @functools.cached_property
+    def _by_position(self) -> Array:
+        return np.argsort(self.positions)
+
+    def places_of(self, positions: Array) -> Array:
+        """Return the place of each of some rows of the table, or -1 for one that has no time or no series."""
+        found = np.searchsorted(self.positions, positions, sorter=self._by_position)
+        places = self._by_position[np.minimum(found, len(self.positions) - 1)]
+        return np.where(self.positions[places] == positions, places, -1)
+
+    def of_rows(self, positions: Array) -> "Timeline":
+        """Return the timeline of a smaller table, which has just these rows."""
+        places = self.places_of(positions)
+        known = np.flatnonzero(places >= 0)
+        known = known[np.argsort(places[known])]
+        return replace(self.take(places[known]), positions=known)
+
     @property
     def is_on_grid(self) -> bool:
         return self.ticks.dtype.kind == "i"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -9,26 +10,29 @@ from ...core.numerics.coverage import default_coverage
 from ...core.options import Options
 from ...core.plans import SearchPlan, Sizes
 from ...dataset import Array, Dataset
-from ...documents.check import CheckDocument, Pattern
+from ...documents.check import CheckDocument, Pattern, findings_at
 from ...documents.observations import Observations
 from ...documents.plain import Values
 from ...documents.shape import Limits
 from ...errors import InputError, counted, listing
 from ...estimators.scatter.estimate import estimate_covariance
 from ...outliers.cells.broken_rules import with_rules
+from ...outliers.cells.conditionals import Rows
 from ...outliers.cells.evidence import slipped_blocks
 from ...outliers.cells.further_columns import with_keys_and_dates
 from ...outliers.cells.learning import learn_cells
 from ...outliers.cells.other_kinds import Recoding, mirror_returns, unwrap_angles, without_limits
 from ...outliers.cells.patterns import duplicates, shared_patterns, without_doubtful_suggestions, without_other_kinds
-from ...outliers.cells.reasons import with_reasons
+from ...outliers.cells.reasons import with_reasons, witnesses_of
 from ...outliers.cells.roles import roles_of
 from ...outliers.cells.spreads import unlike_spreads
 from ...outliers.cells.start import start_of
-from ...outliers.cells.through_time import ThroughTime, followed_in
-from ...outliers.cells.verdict import judge_table
-from ...outliers.rules.table import rules_of
-from ...outliers.series.episodes import traces_of
+from ...outliers.cells.tails import tail_powers
+from ...outliers.cells.through_time import ThroughTime, judge_in_time
+from ...outliers.cells.verdict import CellVerdict
+from ...outliers.rules.table import TableRules, rules_of
+from ...outliers.series.choice import followed_of
+from ...outliers.series.episodes import Chronicle
 from ...search.engine.runner import Runner
 
 # Judgements.
@@ -37,7 +41,7 @@ _MANY_OUTLIERS = 0.1  # A larger share of outliers may be another kind of row.
 _MANY_ALIKE = 5  # So many findings of one kind get a caution.
 
 
-def _cautions(findings: Observations, outliers: Array, suggested: Array) -> list[str]:
+def _many_alike(findings: Observations, outliers: Array, suggested: Array) -> list[str]:
     said = []
     for cause, what in (("not_a_number", "hold no finite number"), ("missing_code", "hold a code for a missing value")):
         if np.count_nonzero(alike := findings["cause"] == cause) >= _MANY_ALIKE:
@@ -52,26 +56,17 @@ def _cautions(findings: Observations, outliers: Array, suggested: Array) -> list
     return said
 
 
-def _with_episodes(document: CheckDocument, in_time: ThroughTime, data: Dataset) -> CheckDocument:
-    followed = in_time.followed
-    episodes = in_time.episodes(data)
-    cells = list(zip(document.findings["column"].tolist(), document.findings["row"].tolist(), strict=True))
-    return dataclasses.replace(
-        document,
-        time=",".join(followed.time),
-        series=followed.series,
-        episodes=episodes,
-        traces=traces_of(data, followed, cells, episodes),
-    )
-
-
 class CheckAnalysis:
-    """This is the check of one table. Making one refuses unfit data, and settles the role of each column."""
+    """This is the check of one table. Making one refuses unfit data, and settles the role of each column.
+
+    A group is given what its job has found `in_time`.
+    """
 
     @np.errstate(all="ignore")
-    def __init__(self, data: Dataset, options: Options) -> None:
-        self.data = data
+    def __init__(self, data: Dataset, options: Options, in_time: ThroughTime | None = None) -> None:
+        self.data = self.ruled = data
         self.options = options
+        self.in_time = in_time
         self.recoding = Recoding(data)
         self.rules = None
         self.followed = None
@@ -82,7 +77,7 @@ class CheckAnalysis:
             mirror_returns(self.recoding)
             unwrap_angles(self.recoding)
             self.roles = roles_of(self.recoding.data, self.rules, finds_codes=options.columns is None)
-            self.followed = followed_in(self.ruled, self.roles.table, options)
+            self.followed = followed_of(self.ruled, options, self.roles.table.ranks)
         else:
             self.roles = roles_of(data)
         table = self.roles.table
@@ -94,41 +89,60 @@ class CheckAnalysis:
         self.start = start_of(table.take(sample[choosing]))
         self.sizes = Sizes(self.start.data.n, q, default_coverage(self.start.data.n, q))
 
+    def _through_time(self, runner: Runner) -> ThroughTime | None:
+        if self.followed is None:
+            return self.in_time
+        table = self.roles.table
+        progress = functools.partial(runner.working, "following the series")
+        return ThroughTime.of(self.followed, table.columns, table.usable, self.options.false_alarm, progress)
+
+    def _by_rules(self, verdict: CellVerdict, rules: TableRules) -> tuple[CellVerdict, tuple[Pattern, ...]]:
+        """Enter the broken rules and the other kinds of row into a verdict. Also return the patterns."""
+        verdict = without_doubtful_suggestions(self.recoding.restored(verdict), self.data)
+        verdict, kinds = without_other_kinds(verdict, self.data)
+        verdict = with_rules(verdict, rules, self.ruled)
+        shared = *shared_patterns(verdict.findings, self.ruled), *duplicates(self.data, rules.derived)
+        return verdict, (*rules.patterns, *self.recoding.patterns, *kinds, *shared)
+
+    def _findings(self, verdict: CellVerdict, rows: Rows, in_time: ThroughTime | None) -> Observations:
+        """Return the wrong cells, with their neighbours in time and, in a whole table, their reasons."""
+        cells = in_time.with_neighbours(verdict.findings, self.ruled.numbers) if in_time else verdict.findings
+        if self.rules:
+            spikes = in_time.spiked_cells(verdict.limit) if in_time else set()
+            cells = with_reasons(cells, witnesses_of(rows, self.roles), self.ruled, spikes)
+        return findings_at(self.data.rows, self.data.labels, cells)
+
+    def _cautions(self, findings: Observations, verdict: CellVerdict, rows: Rows) -> tuple[str, ...]:
+        said = _many_alike(findings, verdict.rows["verdict"] == "outlier", verdict.rows["suggested"])
+        if self.rules and not self.followed:  # Each series has a spread of its own.
+            said += unlike_spreads(rows, dict(zip(self.roles.categories, self.roles.table.categories, strict=True)))
+        return tuple(said)
+
+    def _episodes(self, in_time: ThroughTime | None, findings: Observations) -> dict[str, Any]:
+        """Return the fields that the document of a whole table has if that was followed."""
+        if in_time is None or self.followed is None:
+            return {}
+        chronicle = Chronicle(self.ruled, self.followed)
+        episodes = chronicle.episodes(in_time.courses)
+        return self.followed.recorded(episodes) | {"traces": chronicle.traces(findings, episodes)}
+
     @np.errstate(over="ignore")  # What overflows is as far out as can be, and is judged so.
     def run(self, plan: SearchPlan, runner: Runner) -> CheckDocument:
         data = self.data
         roles = self.roles
+        rules = self.rules
         false_alarm = self.options.false_alarm
         mcd = estimate_covariance(self.start.data, self.options.method_record, plan, runner)
         good = self.start.among_all(mcd.observations["weight"] == 1)
         rows = learn_cells(roles.table, good, functools.partial(runner.working, "learning the shape"))
+        in_time = self._through_time(runner)
+        powers = tail_powers(rows) if rules else np.ones(len(rows.values))
         judging = functools.partial(runner.working, "judging the cells")
-        following = functools.partial(runner.working, "following the series")
-        in_time = ThroughTime(self.followed, roles.table, false_alarm, following) if self.followed else None
-        evidence = [*(in_time.evidence(rows) if in_time else ()), *slipped_blocks(rows, roles.blocks)]
-        steady = in_time.steady(rows) if in_time else None
-        verdict = judge_table(rows, false_alarm, evidence, own_tails=bool(self.rules), steady=steady, progress=judging)
-        verdict, spikes = in_time.described(verdict) if in_time else (verdict, set())
-        rules = self.rules
-        patterns: tuple[Pattern, ...] | None = None
-        of_spreads: list[str] = []
-        if rules:
-            verdict, kinds = without_other_kinds(
-                without_doubtful_suggestions(self.recoding.restored(verdict), data), data
-            )
-            verdict = with_rules(verdict, rules, self.ruled)
-            verdict = in_time.with_neighbours(verdict, self.ruled) if in_time else verdict
-            explained = with_reasons(verdict.findings, rows, roles, self.ruled, spikes)
-            verdict = dataclasses.replace(verdict, findings=explained)
-            patterns = (*rules.patterns, *self.recoding.patterns, *kinds)
-            patterns += (*shared_patterns(verdict.findings, self.ruled), *duplicates(data, rules.derived))
-            if not in_time:  # Each series has a spread of its own.
-                of_spreads += unlike_spreads(rows, dict(zip(roles.categories, roles.table.categories, strict=True)))
-        positions = verdict.findings.pop("position")
-        labels = None if data.labels is None else data.labels[positions]
-        findings = Observations.of(data.rows[positions], labels, verdict.findings)
-        cautions = (*_cautions(findings, verdict.rows["verdict"] == "outlier", verdict.rows["suggested"]), *of_spreads)
-        document = CheckDocument(
+        verdict = judge_in_time(in_time, rows, false_alarm, slipped_blocks(rows, roles.blocks), powers, judging)
+        verdict, patterns = self._by_rules(verdict, rules) if rules else (verdict, None)
+        findings = self._findings(verdict, rows, in_time)
+        cautions = self._cautions(findings, verdict, rows)
+        return CheckDocument(
             method=mcd.method,
             n=data.n,
             p=mcd.p,
@@ -153,5 +167,5 @@ class CheckAnalysis:
             rules=rules.records if rules else None,
             patterns=patterns,
             own_spreads=roles.own_spreads or None,
+            **self._episodes(in_time, findings),
         )
-        return _with_episodes(document, in_time, self.ruled) if in_time else document

@@ -1,5 +1,6 @@
 """Put the groups of a job together as one result, with one list of their rows."""
 
+import functools
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,7 @@ from ...documents.plain import Values, vector
 from ...documents.pooling import Calibration
 from ...errors import InputError, counted, listing
 from ...outliers.groups.discoveries import VarianceInflation, errors_of, for_listing, listed, weighed_errors
+from ...outliers.groups.series import chronicle_of
 from ...outliers.groups.shoulder import Shoulder
 from ...search.engine.memory import release_memory
 from ...search.engine.runner import Runner
@@ -131,6 +133,14 @@ def _numbers(tables: GroupTables, record: str) -> Values | None:
     return found or None
 
 
+def _through_time(document: GroupedDocument, groups: Groups) -> GroupedDocument:
+    """Add to a check the episodes of all its groups, and the series that its report draws."""
+    if groups.series is None or (findings := document.findings) is None:
+        return document
+    chronicle = chronicle_of(groups.selection, groups.options, groups.series.in_time)
+    return replace(document, **groups.series.recorded(), traces=chronicle.traces(findings, groups.series.episodes))
+
+
 def grouped_document(
     groups: Groups,
     tables: GroupTables,
@@ -171,7 +181,7 @@ def grouped_document(
         if groups.pools:
             fields |= {"inflation": _numbers(tables, "doubt"), "clouds": _numbers(tables, "cloud")}
             fields["shared_columns"] = groups.columns.columns if groups.columns else None
-        return GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations))
+        return _through_time(GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations)), groups)
     cautions = (*own_cautions, *cautions_by_kind(remarks.cautions.items()))
     return ManyGroupsDocument(
         **fields,
@@ -187,6 +197,7 @@ def grouped_document(
 def analyse_groups(groups: Groups, runner: Runner, checkpoints: Checkpoints | None) -> GroupedDocument:
     """Analyse the groups that no checkpoint holds, rank all their rows, and make the document."""
     require_results(len(groups.names), {})
+    groups.follow(functools.partial(runner.working, "following the series"))
     groups.learn_shape()
     if groups.many:
         release_memory()  # What reading the table took.

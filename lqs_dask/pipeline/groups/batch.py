@@ -25,12 +25,17 @@ class Batch:
         self.tables = BatchTables([groups.names[k] for k in positions.tolist()])
         self.selection, self.places = groups.rows_of(positions)
 
+    def through_time(self, place: int) -> dict[str, Any]:
+        """Return the fields that a group's document has if the job was followed through time."""
+        return self.groups.series.recorded(self.tables.names[place]) if self.groups.series else {}
+
     def alone(self, place: int, options: Options) -> tuple[Any, Any] | None:
         """Return one group's result and its analysis. If it cannot be analysed, record why and return None."""
         try:
             analysis = self.groups.analysis(self.positions[place], options)
             plan = self.groups.origin.plan(analysis.sizes, options, self.runner.stored)
-            return replace(analyse(analysis, plan, self.runner), errors=self.options.errors), analysis
+            result = analyse(analysis, plan, self.runner)
+            return replace(result, errors=self.options.errors, **self.through_time(place)), analysis
         except InputError as error:
             self.tables.add_failure(place, str(error))
             return None

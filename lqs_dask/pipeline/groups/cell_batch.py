@@ -4,43 +4,61 @@ A covariance keeps its own estimate and verdict for each group, and so does a ch
 of a price list, takes its verdict from the shared model too.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.numerics.coverage import default_coverage
 from ...dataset import Array
-from ...documents.check import CELL_KEYS, CheckDocument
+from ...documents.check import CELL_KEYS, CheckDocument, findings_at
 from ...documents.grouped import IN_PRICE_LIST
 from ...documents.observations import Observations
 from ...documents.plain import Values
 from ...documents.search import Proof, Refinement, Trials, search_record
 from ...documents.shape import CovarianceShape, Limits
+from ...outliers.cells.through_time import ThroughTime
+from ...outliers.cells.verdict import CellVerdict
 from ...outliers.groups.cells import Listed, TestedStack, check_stack
 from ...outliers.groups.columns import CellStack, cell_stacks
 from ...outliers.groups.discoveries import VarianceInflation
 from ...outliers.groups.stacks import MOST_SHARING_ROWS
-from ...tables.selection import Selection
 from .batch import Batch
 
 
 class CellBatch(Batch):
     """This is the work on some groups of a check or of a covariance."""
 
-    def _named(self, positions: Array, columns: Listed) -> Observations:
-        selection: Selection = self.selection
-        return Observations.of(
-            selection.rows[positions], None if selection.labels is None else selection.labels[positions], columns
+    def _in_time(self, positions: Array) -> ThroughTime | None:
+        """Return what some of the batch's rows show through time."""
+        if self.groups.series is None:
+            return None
+        return self.groups.series.in_time.of_rows(
+            np.searchsorted(self.groups.selection.rows, self.selection.rows[positions])
         )
 
-    def _check_of(
-        self, positions: Array, rows: Listed, cells: list[Listed], shape: CovarianceShape, missing: int
-    ) -> CheckDocument:
-        """Make the document of one group from its rows, and from its first and second wrong cells."""
-        shared = self.groups.columns
-        assert shared is not None
+    def _verdict_of(self, positions: Array, rows: Listed, cells: list[Listed]) -> CellVerdict:
+        """Return the verdict on one group, from its rows and from its first and second wrong cells."""
         n = len(positions)
         joined = {key: np.concatenate([each[key] for each in cells]) for key in CELL_KEYS}
         wrong = np.flatnonzero(joined["column"].astype(bool))
         wrong = wrong[np.argsort(rows["rank"][wrong % n], kind="stable")]
+        findings = {"position": wrong % n} | {key: values[wrong] for key, values in joined.items()}
+        verdict = CellVerdict(rows, findings, self.options.false_alarm / n)
+        if (in_time := self._in_time(positions)) is None:
+            return verdict
+        verdict = in_time.described(verdict)
+        numbers = {each.name: each.values[positions] for each in self.selection.predictors if each.levels is None}
+        return replace(verdict, findings=in_time.with_neighbours(verdict.findings, numbers))
+
+    def _check_of(
+        self, place: int, positions: Array, verdict: CellVerdict, shape: CovarianceShape, missing: int
+    ) -> CheckDocument:
+        """Make the document of one group."""
+        shared = self.groups.columns
+        assert shared is not None
+        n = len(positions)
+        numbers = self.selection.rows[positions]
+        labels = None if self.selection.labels is None else self.selection.labels[positions]
         others = {each.name: each.levels for each in self.selection.predictors if each.name not in shared.columns}
         unused = {name: "explains nothing" if levels else "too few different values" for name, levels in others.items()}
         return CheckDocument(
@@ -54,11 +72,11 @@ class CellBatch(Batch):
             notes=(),
             warnings=(),
             read_as=self.selection.read_as,
-            observations=self._named(positions, rows),
+            observations=Observations.of(numbers, labels, verdict.rows),
             false_alarm=self.options.false_alarm,
             errors=self.options.errors,
             id_column=self.options.id,
-            limits=Limits(self.options.false_alarm / n),
+            limits=Limits(verdict.limit),
             shape=shape,
             columns=tuple(shape.columns),
             categories={name: others[name] or () for name in shared.effects},
@@ -66,14 +84,16 @@ class CellBatch(Batch):
                 self.selection.carried | {name: why for name, why in unused.items() if name not in shared.effects}
             ),
             missing_cells=missing,
-            findings=self._named(positions[wrong % n], {key: values[wrong] for key, values in joined.items()}),
+            findings=findings_at(numbers, labels, verdict.findings),
+            **self.through_time(place),
         )
 
     def _add_stack(self, stack: CellStack) -> None:
         shared = self.groups.columns
         assert shared is not None
         is_check = self.options.analysis == "check"
-        tested = TestedStack.of(shared.columns, stack.values, shared.offsets(self.selection, stack))
+        offsets = shared.offsets(self.selection, stack)
+        tested = TestedStack.of(shared.columns, stack.values, offsets, self._in_time(stack.positions.ravel()))
         p_values = tested.p_values(whole_rows=not is_check)
         has_lists = np.asarray(tested.clouds.are_lists.any(axis=1))
         only_lists = np.asarray(has_lists & np.isnan(tested.clouds.centres).all(axis=1))
@@ -89,7 +109,8 @@ class CellBatch(Batch):
             if by_shared_model[k]:
                 own_rows, *own_cells = ({key: each[k] for key, each in part.items()} for part in (rows, *cells))
                 missing = int(np.isnan(stack.values[k]).sum())
-                result = self._check_of(stack.positions[k], own_rows, own_cells, shapes[k], missing)
+                verdict = self._verdict_of(stack.positions[k], own_rows, own_cells)
+                result = self._check_of(place, stack.positions[k], verdict, shapes[k], missing)
             elif found := self.alone(place, self.options):
                 result = found[0]
             else:

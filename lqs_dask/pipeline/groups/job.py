@@ -1,7 +1,7 @@
 """Describe the groups of a job, and cut them into batches of about equal work."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...estimators.stacks import lines
 from ...estimators.stacks import sampled as sampled_search
 from ...outliers.groups.columns import SharedColumns, learn_columns
 from ...outliers.groups.model import plain_shape
+from ...outliers.groups.series import GroupsInTime, follow_groups
 from ...outliers.groups.shape import learn_shared
 from ...outliers.groups.shoulder import Shoulder
 from ...outliers.groups.stacks import (
@@ -32,6 +33,7 @@ from ...outliers.groups.stacks import (
 from ...search.engine.ranges import remaining_ranges
 from ...tables.coding import design_of
 from ...tables.selection import Selection
+from ..analyses.check import CheckAnalysis
 from ..work import Analysis, Work, analysis_of
 
 BATCH_SECONDS = 0.5  # A batch of many groups has twice the work, since a stack gains by its size.
@@ -69,6 +71,7 @@ class Groups:
 
     shape: SharedShape | None = None
     columns: SharedColumns | None = None  # What the groups of a check or of a covariance share in its place.
+    series: GroupsInTime | None = None  # If a check follows them through time.
     scope = ""  # It keeps their stages apart from those of the job's other groups, if it has more.
 
     def __init__(self, work: Work, is_part: bool = False) -> None:
@@ -121,7 +124,15 @@ class Groups:
     def analysis(self, group: int, options: Options) -> Analysis:
         """Set up the analysis of one group, or raise if its rows do not suit the options."""
         rows = self.order[self.edges[group] : self.edges[group + 1]]
-        return analysis_of(self.selection.take(rows).dataset(options), options)
+        data = self.selection.take(rows).dataset(options)
+        if self.series:
+            return CheckAnalysis(data, options, self.series.in_time.of_rows(rows))
+        return analysis_of(data, options)
+
+    def follow(self, progress: Callable[[float], None]) -> None:
+        """Follow the groups of a check through time, if they have one. A job that 0.3 began goes on without."""
+        if self.options.analysis == "check" and self.origin.finds_rules:
+            self.series = follow_groups(self.selection, self.options, progress)
 
     def learn_shape(self) -> None:
         """Learn the shape that the groups share, if they can share one."""

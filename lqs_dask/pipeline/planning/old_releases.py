@@ -153,7 +153,8 @@ def as_digested(data: Dataset | Selection, job: dict[str, Any]) -> Dataset | Sel
 
     Version 0.1 read only floats, and a check of 0.3 read no keys or dates.
     """
-    known = replace(data, keys_and_dates={}) if isinstance(data, Dataset) and job.get("rules", 0) < 5 else data
+    none: Any = {} if isinstance(data, Dataset) else ()
+    known = data if Origin(job.get("rules", 0)).finds_rules else replace(data, keys_and_dates=none)
     return next((each for each in (known.rounded(), known) if each.digest() == job.get("data")), None)
 
 

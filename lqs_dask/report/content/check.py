@@ -16,7 +16,7 @@ from .reading import reading_of
 from .rows import findings_table
 from .rules import rule_sentences
 from .sentences import describe_search, provisional, which
-from .series import episode_sentences, episodes_table, episodes_verdict
+from .series import episode_sentences, episodes_verdict
 from .tables import Table, more
 
 _FEW_RULES = 4
@@ -58,8 +58,10 @@ def _roles(result: CheckDocument) -> str:
         categories = listing(list(dict.fromkeys(own.values())), 3)
         judged += f" Each level of {categories} has its own spread in {listing(list(own), 3)}."
     reasons: dict[str, list[str]] = {}
+    followed = (*(result.time or "").split(","), *(result.series or ())) if result.time else ()
     for name, reason in result.carried.items():
-        reasons.setdefault(reason, []).append(name or "(unnamed)")
+        if name not in followed:
+            reasons.setdefault(reason, []).append(name or "(unnamed)")
     carried = "; ".join(f"{listing(names, 6)} ({reason})" for reason, names in reasons.items())
     return judged + (f" Only carried along: {carried}." if carried else "")
 
@@ -98,12 +100,11 @@ def _columns_table(result: CheckDocument, most: int) -> Table:
 def check_content(result: CheckDocument, most: int) -> Content:
     """Return the report of a check, with at most that many rows in each table."""
     on_page = most > SCREEN_ROWS
-    episodes = [episodes_table(result, most)] if result.episodes else []
     return Content(
         f"Check of {counted(result.p, 'column')} (n = {result.n:,})",
         provisional(cells_sentence(result.findings, result.n) + episodes_verdict(result), result.complete),
         [f"Search for the MCD that it starts from: {describe_search(result.search)}."] if on_page else [],
-        [*episodes, _columns_table(result, most)] if on_page else [],
+        [_columns_table(result, most)] if on_page else [],
         findings_table(result.findings, most, with_reasons=on_page),
         (*reading_of(result), *result.notes),
         result.cautions,

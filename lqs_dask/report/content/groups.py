@@ -18,6 +18,7 @@ from .judging import how_all_were_judged, how_judged
 from .reading import reading_of
 from .rows import findings_table, flagged_table
 from .sentences import provisional, share
+from .series import episode_sentences, episodes_verdict
 from .tables import Table, more
 
 _MOST_TERMS = 6
@@ -176,8 +177,8 @@ def _led_by_discoveries(result: GroupedDocument, said: Content, most: int) -> Co
         listed = most <= SCREEN_ROWS and result.counts.discoveries
         said = dataclasses.replace(
             said,
-            finding=discoveries_sentence(result, shortlist) + zeros_sentence(result),
-            details=[rate_sentence(result), own, *said.details],
+            finding=discoveries_sentence(result, shortlist) + zeros_sentence(result) + episodes_verdict(result),
+            details=[*episode_sentences(result, FEW_FLAGGED), rate_sentence(result), own, *said.details],
             tables=[*([discoveries_table(result, shortlist, _ON_A_SCREEN, False)] if listed else []), *said.tables],
         )
     left = f" {counted(len(result.not_reached), 'group')} not reached." if result.not_reached else ""

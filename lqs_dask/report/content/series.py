@@ -1,18 +1,29 @@
 """Say how a check followed its table through time, and what episodes it found."""
 
+from ...core.group_names import keys_of
 from ...documents.check import CheckDocument
+from ...documents.grouped import GroupedDocument
 from ...documents.plain import Values
 from ...errors import counted, listing
 from ..labels import amount, exact
 from .tables import Table, more
+
+Followed = CheckDocument | GroupedDocument
+
+
+def series_name(episode: Values) -> str:
+    """Return the name of an episode's series, after that of any group. It is empty if there is neither."""
+    return ", ".join(filter(None, [episode.get("group"), episode["series"]]))
 
 
 def _times(episode: Values) -> list[str]:
     return [each if isinstance(each, str) else exact(each) for each in (episode["from"], episode["to"])]
 
 
-def _episode_words(episode: Values, has_series: bool) -> str:
-    where = f" in series {episode['series']}" if episode["series"] else " in the whole table" if has_series else ""
+def episode_words(result: Followed, episode: Values) -> str:
+    """Say what happened in an episode, and where and when."""
+    has_series = result.series or isinstance(result, GroupedDocument)
+    where = f" in series {name}" if (name := series_name(episode)) else " in the whole table" if has_series else ""
     start, end = _times(episode)
     during = f"at {start}" if start == end else f"from {start} to {end}"
     size = episode["size"] or 0.0
@@ -26,24 +37,24 @@ def _episode_words(episode: Values, has_series: bool) -> str:
     return f"{episode['column']!r} {what} (row {episode['first_row']}){others}"
 
 
-def episodes_verdict(result: CheckDocument) -> str:
+def episodes_verdict(result: Followed) -> str:
     """Return what the first lines of a check say of its episodes, or nothing."""
     if not result.episodes:
         return ""
-    first = _episode_words(result.episodes[0], bool(result.series))
+    first = episode_words(result, result.episodes[0])
     if len(result.episodes) == 1:
         return f" There is 1 episode through time: {first}."
     return f" There are {len(result.episodes):,} episodes through time. The first: {first}."
 
 
-def episodes_table(result: CheckDocument, most: int) -> Table:
+def episodes_table(result: Followed, most: int) -> Table:
     """List at most so many episodes."""
     episodes = result.episodes or ()
     lines = [
         (
             each["column"],
             each["kind"],
-            (each["series"] or "all") + (f" and {each['others']:,} more" if each["others"] else ""),
+            (series_name(each) or "all") + (f" and {each['others']:,} more" if each["others"] else ""),
             *_times(each),
             str(each["first_row"]),
             amount(each["size"] or 0.0),
@@ -54,13 +65,14 @@ def episodes_table(result: CheckDocument, most: int) -> Table:
     return Table("Episodes", header, list(lines), text_columns=3, footer=more(len(episodes), most, "episodes"))
 
 
-def episode_sentences(result: CheckDocument, most: int) -> list[str]:
+def episode_sentences(result: Followed, most: int) -> list[str]:
     """State at most so many further episodes, and say which columns were taken for the time and the series."""
     if result.time is None:
         return []
     further = (result.episodes or ())[1:]
-    said = [f"Episode: {_episode_words(each, bool(result.series))}." for each in further[:most]]
+    said = [f"Episode: {episode_words(result, each)}." for each in further[:most]]
     if len(further) > most:
         said.append(f"The report and --json have {counted(len(further) - most, 'more episode')}.")
-    series = f"for each {listing(result.series)}" if result.series else "as one series"
+    keys = (*(keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()), *(result.series or ()))
+    series = f"for each {listing(list(dict.fromkeys(keys)))}" if keys else "as one series"
     return [*said, f"The rows were followed through {result.time!r}, {series}; --time and --series change that."]

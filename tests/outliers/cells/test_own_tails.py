@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lqs_dask
-from lqs_dask.outliers.cells import verdict
+from lqs_dask.pipeline.analyses import check
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 
@@ -19,7 +19,7 @@ def related(errors):
 def test_one_heavy_tail_among_normal_columns_gives_fewer_findings(monkeypatch):
     table = related(np.random.default_rng(1).standard_t(3, 3000))
     found = lqs_dask.check(table).findings
-    monkeypatch.setattr(verdict, "tail_powers", lambda rows: np.ones(8))
+    monkeypatch.setattr(check, "tail_powers", lambda rows: np.ones(8))
     assert len(found) < 0.7 * len(lqs_dask.check(table).findings)
     assert ((found["value"] < found["expected_low"]) | (found["value"] > found["expected_high"])).all()
 

@@ -100,12 +100,82 @@ def test_the_time_and_the_series_may_be_the_id_or_in_another_case(table, options
         ({"time": "date", "series": "date"}, "both"),
         ({"time": "none", "series": "site"}, "cannot go with"),
         ({"time": "date", "series": "flow"}, "no series has 3"),
-        ({"time": "date", "group_by": "site"}, "name the groups in series"),
+        ({"time": "date", "group_by": "date"}, "no series has 3"),
     ],
 )
 def test_bad_options_are_refused(table, options, cause):
     with pytest.raises(lqs_dask.InputError, match=cause):
         lqs_dask.check(table, **options)
+
+
+def panel(count, length):
+    random = np.random.default_rng(2)
+    walks = 500 + random.normal(size=(2, count, length)).cumsum(axis=2) + random.normal(0, 30, (2, count, 1))
+    columns = {"site": np.repeat([f"s{k:03}" for k in range(count)], length), "day": np.tile(np.arange(length), count)}
+    return pd.DataFrame(columns | {"depth": walks[0].ravel().round(2), "flow": walks[1].ravel().round(2)})
+
+
+@pytest.mark.parametrize("count", [1, 8, 120])
+@pytest.mark.parametrize("options", [{}, {"time": "day"}])
+def test_groups_are_followed_whether_few_or_many(count, options, tmp_path):
+    table = panel(count, 60)
+    table.loc[20, "depth"] += 11
+    table.loc[52:59, "flow"] += 40
+    table = table.sample(frac=1, random_state=0)
+    result = lqs_dask.check(table, group_by="site", out=tmp_path, **options)
+    found = result.observations["row"][result.observations["discovery"]]
+    assert table.index[found - 1].tolist() == [20]
+    assert [result.findings[0][key] for key in ("previous", "value", "next")] == table.depth[[19, 20, 21]].tolist()
+    assert abs(result.findings[0]["expected"] - table.depth[19]) < 3
+    assert [(each["kind"], each["group"], each["from"]) for each in result.episodes] == [("shift", "s000", 52)]
+    assert result.groups["s000"].episodes == result.episodes
+    assert lqs_dask.load(tmp_path) == result
+    assert "followed through 'day', for each 'site'" in " ".join(result.summary().split())
+    assert (tmp_path / "report.html").read_text().count("the plot of line") == 2
+
+
+def test_a_group_may_hold_several_series(table):
+    table["region"] = np.where(table.site < "e", "north", "south")
+    table.loc[90:119, "flow"] += 40
+    result = lqs_dask.check(table, group_by="region")
+    assert (result.series, [(each["group"], each["series"]) for each in result.episodes]) == (
+        ("site",),
+        [("north", "b")],
+    )
+
+
+def test_groups_that_differ_only_in_level_are_not_followed(table):
+    table[["depth", "flow"]] = np.random.default_rng(0).normal(
+        50 * (1 + table.index.to_numpy()[:, None] // 60), 1, (480, 2)
+    )
+    assert lqs_dask.check(table, group_by="site").time is None
+
+
+def test_the_report_draws_every_finding_and_episode_against_its_times():
+    table = panel(30, 40).rename(columns={"day": "date"})
+    table["date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(table.date, unit="D")
+    table.loc[20:400:40, "depth"] += 15
+    for start in range(6):
+        table.loc[410 + 42 * start : 439 + 40 * start, "flow"] += 40
+    result = lqs_dask.check(table)
+    assert (len(result.findings), len(result.episodes)) == (10, 6)
+    assert result.to_html().count("the plot of line") == 16
+    assert ">2024-01-09</text>" in result.to_html()
+
+
+def test_years_that_were_rounded_more_coarsely_make_no_findings():
+    random = np.random.default_rng(0)
+    shares = random.lognormal(-2, 1.5, (200, 1)) * np.exp(random.normal(0, 0.01, (200, 17)).cumsum(axis=1))
+    shares = np.hstack([shares[:, :13].round(2), shares[:, 13:].round(7)])
+    table = {"county": np.repeat([f"c{k}" for k in range(200)], 17), "year": np.tile(np.arange(1980, 1997), 200)}
+    result = lqs_dask.check(table | {"share": shares.ravel()})
+    assert (result.time, len(result.findings), result.episodes) == ("year", 0, ())
+
+
+def test_a_steady_row_shows_no_range_that_it_lies_outside(table):
+    table.loc[110:119, "flow"] += 60
+    rows = lqs_dask.check(table).observations
+    assert not (rows["value"] > rows["expected_high"]).any()
 
 
 def test_a_measured_time_is_no_clock():
@@ -133,5 +203,5 @@ def test_a_submitted_job_stores_and_draws_its_episodes(table, tmp_path, cli, sch
     cli("submit", tmp_path / "job.toml", "--scheduler", scheduler)
     result = lqs_dask.Handle(str(tmp_path / "o")).result(timeout=120)
     assert result == lqs_dask.check(tmp_path / "t.csv", time="date", series="site")
-    assert [each.kind for each in result.traces] == ["shift", "finding"]
-    assert "flow through time" in result.to_html()
+    assert [each.kind for each in result.traces] == ["finding", "shift"]
+    assert "depth through time" in result.to_html()
