@@ -1,8 +1,8 @@
 """How `check` fares on series: its false alarms, and the spikes, shifts and stuck values that it finds.
 
-python benchmarks/series.py [--runs 40] [--seed 1000]
+python benchmarks/series.py [--runs 40] [--seed 2000]
 
-The constants were tuned with --seed 0.
+The constants were tuned with --seed 0 and --seed 1000.
 """
 
 import argparse
@@ -73,7 +73,7 @@ def outcomes(random, kind, count, length):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2000)
     settings = parser.parse_args()
     warnings.simplefilter("ignore", lqs_dask.AnalysisWarning)
     random = np.random.default_rng(settings.seed)

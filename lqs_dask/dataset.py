@@ -148,6 +148,12 @@ class Dataset:
         named += [(str(self.response), self.y)] if with_response else []
         return [(values, self.remainders.get(name)) for name, values in named]
 
+    def word_at(self, name: str, position: int) -> str | None:
+        """Return the text of a check's cell that holds no number, such as "tbc", or None for any other cell."""
+        words = self.context.get(name)
+        code = np.nan if words is None else words.values[position]
+        return None if np.isnan(code) or not (words and words.levels) else words.levels[int(code)]
+
     def spelt(self, name: str, value: float) -> str:
         """Spell a value of one of a check's columns as its user knows it: a level, a date or a number."""
         if not np.isfinite(value):

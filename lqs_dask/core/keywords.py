@@ -6,7 +6,7 @@ from typing import Literal, TypedDict
 
 
 class _SharedKeywords(TypedDict, total=False):
-    id: str | int | None
+    id: str | int | Iterable[str | int] | None
     false_alarm: float | None
     encoding: str | None
     delimiter: str | None

@@ -31,7 +31,7 @@ DISCOVERY_RATE = 0.05
 NO_TIME = ("none",)
 BY_ERROR = "error"
 OF_GROUPS = ("discovery_rate", "rank_by")
-NOT_COMPARED = ("method", "group_by", *OF_GROUPS, "one_step", "test", "second_minimum", "export")
+NOT_COMPARED = ("method", "group_by", *OF_GROUPS, "one_step", "test", "second_minimum", "export", "accepted")
 RESUME_OPTIONS = ("scheduler", "threads", "priority", "time_limit")
 FIT = ("fit",)
 COVARIANCE = ("covariance",)
@@ -66,6 +66,12 @@ def _option(topic: str, kind: ValueKind, help: str, analyses: Any = ANALYSES, de
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 
+def _possible_columns(keys: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    if not isinstance(keys, str):
+        return keys or ()
+    return tuple(dict.fromkeys([keys, *NAMES.check("keys", keys)]))
+
+
 @dataclass(frozen=True)
 class Options:
     """These are a job's checked options. Build them with `make_options`, and after adding one run `make keywords`."""
@@ -80,7 +86,9 @@ class Options:
         MODEL, text("TEXT"), 'in place of the response and predictors, such as "log(y) ~ x + C(site)*z"', FIT
     )
     weights: str | None = _option(MODEL, COLUMN, "the column of inverse-variance weights", FIT)
-    id: str | None = _option(FIRST, COLUMN, "the column of row labels")
+    id: str | tuple[str, ...] | None = _option(
+        FIRST, KEYS, "the column that names each row, or several that do together"
+    )
     categorical: tuple[str, ...] = _option(MODEL, NAMES, "take these columns for categories", FIT + CHECK, ())
     no_intercept: bool = _option(MODEL, SWITCH, "fit through the origin", FIT, False, opposite="intercept")
     method: str = _option(FIRST, text(), "the estimator (default: lqs for a fit, mve for a covariance)", ESTIMATES, "")
@@ -190,6 +198,12 @@ class Options:
     export: str | None = _option(
         FIRST, FILE, "write your table with the verdicts to this .xlsx, .csv or .parquet file", changes_result=False
     )
+    accepted: str | None = _option(
+        VERDICT,
+        FILE,
+        "an earlier export whose decision column says which findings are known; it may be the new export too",
+        changes_result=False,
+    )
     time_limit: float | None = _option(
         RUNNING, SECONDS, "stop searching after this long, and finish from the best fit so far"
     )
@@ -211,9 +225,12 @@ class Options:
     @property
     def possible_keys(self) -> tuple[str, ...]:
         """Return every column that `group_by` may mean."""
-        if not isinstance(self.group_by, str):
-            return self.group_by or ()
-        return tuple(dict.fromkeys([self.group_by, *NAMES.check("group_by", self.group_by)]))
+        return _possible_columns(self.group_by)
+
+    @property
+    def possible_ids(self) -> tuple[str, ...]:
+        """Return every column that `id` may mean."""
+        return _possible_columns(self.id)
 
     @property
     def columns_flag(self) -> str:

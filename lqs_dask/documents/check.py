@@ -1,8 +1,8 @@
 """A check is recorded in this document."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..dataset import Array
 from .common import RULES_FORMAT, AnalysisDocument
 from .observations import Observations
 from .plain import Values, Vector, only_stored, stored_if_set
+from .review import KNOWN, Review
 from .shape import CovarianceShape
 
 # What is said of one cell, in a finding and in the row that it is blamed for.
@@ -42,10 +43,12 @@ class Pattern:
     columns: tuple[str, ...]
     rows: tuple[int, ...]
     count: int
+    subject: str = ""  # With the columns, it tells the pattern again in a later table, whatever its count.
+    of_findings: bool = False  # Whether its rows have findings in its first column, which are accepted with it.
 
     @classmethod
-    def of(cls, text: str, columns: Iterable[str], rows: Array) -> "Pattern":
-        return cls(text, tuple(columns), tuple(rows.tolist()), len(rows))
+    def of(cls, text: str, columns: Iterable[str], rows: Array, subject: str, of_findings: bool = False) -> "Pattern":
+        return cls(text, tuple(columns), tuple(rows.tolist()), len(rows), subject, of_findings)
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,9 @@ class CheckDocument(AnalysisDocument):
     def estimates_by_name(self) -> dict[str, Mapping[str, float | None]]:
         return {"wrong_cells": {name: float(np.sum(self.findings["column"] == name)) for name in self.columns}}
 
+    def reviewed(self, review: Review) -> Self:
+        return replace(super().reviewed(review), findings=review.new_first(self.findings))
+
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
         return super().to_dict(observations) | {"findings": self.findings.to_records()}
 
@@ -115,4 +121,5 @@ def findings_of(records: Sequence[Mapping[str, Any]], with_id: bool, with_rules:
     keys_with_rules = [key for key in (*RULE_KEYS, *REASON_KEYS) if not records or key in records[0]]
     of_rules = {key: object_column([each[key] for each in records]) for key in keys_with_rules if with_rules}
     in_time = {key: np.array([each[key] for each in records], float) for key in TIME_KEYS if with_time}
-    return Observations(columns | of_rules | in_time)
+    known = {KNOWN: np.array([each[KNOWN] for each in records])} if records and KNOWN in records[0] else {}
+    return Observations(columns | of_rules | in_time | known)

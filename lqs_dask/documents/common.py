@@ -1,14 +1,16 @@
 """The documents of every kind of analysis share these records."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
+from ..core.group_names import keys_of
 from ..core.methods import Method, method_of
 from ..dataset import Reading
 from .excerpt import Excerpt
 from .observations import Observations
-from .plain import Values, stored_only, to_plain
+from .plain import Values, stored_if_set, stored_only, to_plain
+from .review import Review
 from .search import SearchRecord  # Released pickles look for it here.
 from .shape import CovarianceShape, FitShape, Limits
 
@@ -17,6 +19,7 @@ MODE_FORMAT = 5  # Its tails may have a mode away from the fit, or say how many 
 LOCAL_TIME_FORMAT = 5  # Its formula takes parts of a time on a local clock.
 POOLED_FORMAT = 5  # Its groups were judged by what they show together.
 RULES_FORMAT = 5  # Its findings may be in columns that only a rule tests.
+SEVERAL_IDS_FORMAT = 5  # Its rows are named by several columns.
 RESULT_FORMAT = 5  # The newest.
 INTERCEPT = "intercept"
 
@@ -54,6 +57,7 @@ class Document:
     run: Values = field(default_factory=Values, compare=False)
     read_as: dict[str, Reading] | None = field(default=None, compare=False)  # None if it was stored without.
     excerpt: Excerpt | None = field(default=None, compare=False)  # The same. It is no part of the JSON.
+    review: Review | None = stored_if_set(None)  # If it has been compared with the decisions of an earlier export.
 
     @property
     def complete(self) -> bool:
@@ -64,6 +68,11 @@ class Document:
     def format(self) -> int:
         """Return the oldest format whose reader would not misread this, say by taking a stopped search for whole."""
         return 1 if self.complete else 2
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """Return the columns that name the rows."""
+        return ()
 
     @property
     def in_local_time(self) -> bool:
@@ -79,6 +88,10 @@ class Document:
     def kept_columns(self) -> dict[str, str]:
         """Map each of the user's columns that the observations hold to its key there."""
         return {}
+
+    def reviewed(self, review: Review) -> Self:
+        """Return the document with a review of its findings."""
+        return replace(self, review=review, warnings=(*self.warnings, *review.warnings))
 
     def to_dict(self, observations: bool = True) -> dict[str, Any]:
         """Return the result as plain data that is strict JSON."""
@@ -107,7 +120,7 @@ class AnalysisDocument(Document):
     limits: Limits | None = None
     shape: FitShape | CovarianceShape | None = None  # None for the plain model.
     cautions: tuple[str, ...] = ()  # The warnings that bear on the verdict.
-    id_column: str | None = field(default=None, compare=False)
+    id_column: str | tuple[str, ...] | None = field(default=None, compare=False)
     descriptives: dict[str, Descriptives] | None = None
 
     @property
@@ -116,7 +129,13 @@ class AnalysisDocument(Document):
 
     @property
     def format(self) -> int:
+        if len(self.ids) > 1:
+            return SEVERAL_IDS_FORMAT
         return 3 if self.shape else max(super().format, self.method_record.format)
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return () if self.id_column is None else keys_of(self.id_column)
 
     @property
     def method_record(self) -> Method:

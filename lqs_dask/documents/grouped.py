@@ -152,6 +152,10 @@ class GroupedDocument(Document):
         return max(own, *(result.format for result in self.groups.values()))
 
     @property
+    def ids(self) -> tuple[str, ...]:
+        return first_analysis(self).ids
+
+    @property
     def coefficients(self) -> Any:
         """Return an Arrow table with one row for each group and term."""
         return with_keys(coefficient_table(self.groups), self.group_by)
@@ -164,7 +168,8 @@ class GroupedDocument(Document):
         table = _stacked({name: result.findings for name, result in self.groups.items()})
         rows = self.observations
         positions = np.argsort(rows["row"])[np.searchsorted(np.sort(rows["row"]), table["row"])]
-        return table.take(np.argsort(rows["rank"][positions], kind="stable"))
+        table = table.take(np.argsort(rows["rank"][positions], kind="stable"))
+        return self.review.new_first(table) if self.review else table
 
     def shortlist(self) -> Observations:
         """Return what a report needs of the rows."""

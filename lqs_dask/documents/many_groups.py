@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.group_names import keys_of
 from ..dataset import Array, Product
 from .common import LOCAL_TIME_FORMAT, MANY_GROUPS_FORMAT, MODE_FORMAT, POOLED_FORMAT, Document
 from .grouped import LISTED_ROWS, GroupedDocument, shortlist_of
@@ -155,7 +156,7 @@ class ManyGroupsDocument(GroupedDocument):
 
     @property
     def format(self) -> int:
-        if self.calibration:
+        if self.calibration:  # So has every job that can have several ids.
             return POOLED_FORMAT
         if self.in_local_time:
             return LOCAL_TIME_FORMAT
@@ -166,6 +167,11 @@ class ManyGroupsDocument(GroupedDocument):
     @property
     def coefficients(self) -> Any:
         return self.tables.coefficients
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        named = self.screen.options.get("id")
+        return () if named is None else tuple(keys_of(named))
 
     @property
     def findings(self) -> None:

@@ -1,5 +1,7 @@
 """Keep the user's own values of the rows that a report can show."""
 
+import dataclasses
+
 import numpy as np
 
 from ..dataset import TIME_UNITS, Array, Dataset, Reading, dummy_name
@@ -9,6 +11,7 @@ from ..report.choice import rows_to_keep
 from ..tables.columns import Column
 from ..tables.formulas.inverses import undone
 from ..tables.selection import Selection
+from .work import Work
 
 
 def _category(data: Dataset, name: str, positions: Array) -> Column | None:
@@ -45,10 +48,31 @@ def _readable(column: Column, reading: Reading | None) -> Array:
     return np.where(present, moments.astype(str).astype(object), np.array(None))
 
 
-def excerpt_of(data: Dataset | Selection, result: Document) -> Excerpt:
+def _words(data: Dataset | Selection, positions: Array) -> dict[str, Array]:
+    """Return the words that stand among the numbers of a check's columns."""
+    if isinstance(data, Dataset):
+        context = [Column(name, each.values, each.levels) for name, each in data.context.items()]
+    else:
+        context = list(data.context)
+    return {each.name: _readable(each.take(positions), None) for each in context}
+
+
+def excerpt_of(work: Work, result: Document) -> Excerpt:
     """Return the user's values in the rows that this result's report can show."""
+    data = work.data
+    assert isinstance(data, Dataset | Selection)
     width = len(data.names) + 1 if isinstance(data, Dataset) else len(data.used)
-    return excerpt_at(data, rows_to_keep(result, width))
+    rows = rows_to_keep(result, max(width, len(work.unused.columns) if work.unused else 0))
+    words = _words(data, np.searchsorted(data.rows, rows)) if work.options.analysis == "check" else {}
+    excerpt = excerpt_at(data, rows)
+    unused = work.unused.texts_at(rows) if work.unused else dict.fromkeys(excerpt.columns)
+    blank = np.full(len(rows), None)
+    texts = {
+        name: words.get(name, blank) if cells is None else cells
+        for name, cells in unused.items()
+        if cells is not None or name in excerpt.columns
+    }
+    return dataclasses.replace(excerpt, texts=Excerpt(rows, texts) if work.unused or words else None)
 
 
 def excerpt_at(data: Dataset | Selection, rows: Array) -> Excerpt:

@@ -110,7 +110,7 @@ def _compute(work: Work, executor: Executor, monitors: Sequence[Monitor], checkp
             document = analyse_groups(Groups(work), runner, checkpoints)
     run = _run_record(runner, plan, time.perf_counter() - started)
     mark = {"job": checkpoints.owner.mark} if checkpoints else {}
-    excerpt = document.excerpt if isinstance(work.data, Partitioned) else excerpt_of(work.data, document)
+    excerpt = document.excerpt if isinstance(work.data, Partitioned) else excerpt_of(work, document)
     return result_of(dataclasses.replace(document, run=Values(run | mark), excerpt=excerpt))
 
 

@@ -29,6 +29,7 @@ from ..results.joining import our_columns, verdicts_for
 from ..storage.documents import TABLES
 from ..storage.users_files import write_users_file
 from ..tables.frames import open_source
+from ..tables.keys import ids_among
 from ..tables.new_rows import present
 from ..tables.selecting import opened
 from ..tables.source import Source
@@ -95,7 +96,7 @@ class Export:
             comma = convention_of(self.source, read_as, self.options).decimal_mark == ","
             content = csv_bytes(beside(table, ours), mark=True, decimal_comma=comma)
             return write_users_file(self.target, lambda stream: stream.write(content))
-        labels = list(self._columns([self.options.id or first.id_column]).values())
+        labels = list(ids_among(self.source, self.options.id, first.ids).values())
         keys = self._columns(keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()).values()
         typed = typed_columns(self.source, table, read_as, {*labels, *keys}, self.options)
         if self.target.lower().endswith(PARQUET):

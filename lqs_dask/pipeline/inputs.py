@@ -33,9 +33,16 @@ def _format_of(data: Dataset | Selection, options: Options) -> int:
     """Return the format that a job's input needs.
 
     A reader of format 1 would take a check for a covariance, and would drop the options of the one list. One
-    of format 3 would drop a time zone, the rules or the series.
+    of format 3 would drop a time zone, the rules or the series, and could not take several ids.
     """
-    of_checks = data.keys_and_dates or options.rules or options.no_rules or options.time or options.series
+    of_checks = (
+        data.keys_and_dates
+        or isinstance(options.id, tuple)
+        or options.rules
+        or options.no_rules
+        or options.time
+        or options.series
+    )
     if of_checks or any(reading.is_local for reading in data.read_as.values()):
         return 4
     listed = options.rank_by or options.discovery_rate != DISCOVERY_RATE or isinstance(options.group_by, tuple)
@@ -82,7 +89,7 @@ def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array |
 def write_input(work: Work, directory: JobDirectory) -> None:
     """Write a job's input as one Parquet file, with all but the columns in its header."""
     data = work.data
-    options = dataclasses.replace(work.options, out=None, export=None, scheduler=None, threads=None)
+    options = dataclasses.replace(work.options, out=None, export=None, accepted=None, scheduler=None, threads=None)
     if isinstance(data, Partitioned):
         header = to_plain({"format": _LOCATION_FORMAT, "location": data.location, "options": options})
         write_table(directory, INPUT, pa.table({"rows": pa.nulls(0)}), {_HEADER: json.dumps(header).encode()})

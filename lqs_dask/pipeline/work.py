@@ -24,8 +24,9 @@ from ..storage.directory import JobDirectory
 from ..tables.formulas.inverses import column_behind, in_own_units, undone
 from ..tables.formulas.syntax import parse_formula
 from ..tables.partitions import Partitioned, partitioned
-from ..tables.selecting import opened, select
+from ..tables.selecting import opened, require_response, select
 from ..tables.selection import Selection
+from ..tables.unused import Unused
 from .analyses.check import CheckAnalysis
 from .analyses.covariance import CovarianceAnalysis
 from .analyses.fit import FitAnalysis
@@ -86,6 +87,7 @@ class Work:
     options: Options
     origin: Origin = field(default_factory=Origin)
     known_as: str | None = None  # The digest that its directory has for the data, if another NumPy made that.
+    unused: Unused | None = field(default=None, compare=False)  # A job that is taken up from its directory has none.
 
     def __post_init__(self) -> None:
         if isinstance(self.data, Partitioned) and self.options.time_limit is not None:
@@ -136,9 +138,10 @@ def _data_of(selection: Selection, options: Options) -> Dataset | Selection:
     return dataclasses.replace(selection, index=None) if selection.groups else selection.dataset(options)
 
 
-def with_keys(options: Options, keys: tuple[str, ...]) -> Options:
-    """Put a job's keys in one form, so that it is the same whether they came as text or as a list."""
-    return dataclasses.replace(options, group_by=keys if len(keys) > 1 else keys[0]) if keys else options
+def with_keys(options: Options, selection: Selection) -> Options:
+    """Put a job's keys and ids in one form, so that it is the same whether they came as text or as a list."""
+    group_by, ids = (names if len(names) > 1 else next(iter(names), None) for names in (selection.keys, selection.ids))
+    return dataclasses.replace(options, group_by=group_by, id=ids)
 
 
 def in_parts(data: Any, options: Options) -> Work | None:
@@ -149,7 +152,7 @@ def in_parts(data: Any, options: Options) -> Work | None:
     if not (job.get(_IN_PARTS) if job else options.time_limit is None):
         return None
     found = partitioned(data, options, 0 if job else ROWS_FOR_PARTS, MANY_GROUPS)
-    return None if found is None else Work(found, with_keys(options, found.head.keys))
+    return None if found is None else Work(found, with_keys(options, found.head))
 
 
 def read_work(data: Any, y: Any, options: Options, sample_weight: Any = None) -> tuple[Work, Any]:
@@ -160,12 +163,16 @@ def read_work(data: Any, y: Any, options: Options, sample_weight: Any = None) ->
 
 def read_whole(data: Any, y: Any, options: Options, sample_weight: Any = None) -> tuple[Work, Any]:
     """Return the work and the index as `read_work` does, with the columns in memory however large they are."""
-    selection = select(data, y, options, sample_weight)
-    options = with_keys(options, selection.keys)
+    table = None
+    if y is None:
+        require_response(options)
+        table = opened(data, options)
+    selection = select(table or data, y, options, sample_weight)
+    options = with_keys(options, selection)
     read = _data_of(selection, options)
     if options.out and selection.notes and isinstance(data, str | os.PathLike) and data != STANDARD_INPUT:
         job = JobDirectory(options.out).stored_identity()
         for source in Origin.of(job).other_readings(lambda: opened(data, options)) if job else ():
             with contextlib.suppress(InputError):
                 read = as_digested(_data_of(select(source, y, options), options), job or {}) or read
-    return Work(read, options), selection.index
+    return Work(read, options, unused=Unused.of(table, selection) if table else None), selection.index

@@ -8,12 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dataset import Array
-from .characters import shortened
+from .characters import shortened_apart
 
 _STEPS = (1.0, 2.0, 2.5, 5.0, 10.0)
 _WIDE_RANGE = 60  # An axis turns logarithmic away from zero if it must span so many times its regular rows.
 _PLAIN_POWERS = range(-4, 6)  # Of ten. Past them the ticks share a multiplier.
 _SHARED_DIGITS = 4  # With as many in common, the ticks share an offset.
+_LATEST_SECOND = 2.5e11  # About the year 9999.
+_DATE_STEPS = [
+    *((part, step) for part in "sm" for step in (1, 5, 15, 30)),
+    *(("h", step) for step in (1, 3, 6, 12)),
+    *(("D", step) for step in (1, 2, 7, 14)),
+    *(("M", step) for step in (1, 2, 3, 6)),
+    *(("Y", step) for step in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000)),
+]
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -72,6 +80,25 @@ def _even_ticks(low: float, high: float, most: int) -> Ticks:
     return Ticks([count * step for count in counts], labels, (f"1e{shared}" if shared else "") + note)
 
 
+def _date_ticks(low: float, high: float, unit: str, most: int) -> Ticks | None:
+    """Return ticks at whole years, months, days or parts of a day, or None beyond the calendar."""
+    seconds = 86_400 if unit == "D" else 1
+    if not max(abs(low), abs(high)) * seconds < _LATEST_SECOND:
+        return None
+    ends = np.array([low * seconds, high * seconds]).astype(np.int64).astype("datetime64[s]")
+    for part, step in _DATE_STEPS:
+        first, last = ends.astype(f"datetime64[{part}]").astype(np.int64).tolist()
+        if (last - first) / step <= max(most * 0.6, 2) and (unit == "s" or part in "DMY"):
+            origin = 1970 if part == "Y" else 0
+            counts = [count for count in range(first, last + 1) if (count + origin) % step == 0]
+            moments = np.array(counts, np.int64).astype(f"datetime64[{part}]")
+            moments = moments[moments >= ends[0]]
+            labels = np.datetime_as_string(moments, "m" if part == "h" else part)  # type: ignore[call-overload]
+            values = moments.astype("datetime64[s]").astype(np.int64) / seconds
+            return Ticks(values.tolist(), [label.replace("T", " ") for label in labels.tolist()])
+    return None
+
+
 def _power_label(value: float) -> str:
     if value == 0 or 1e-3 <= abs(value) < 1e5:
         return f"{value:g}"
@@ -105,6 +132,7 @@ class Axis:
     decades: float = 1.0
     label: str = ""
     names: list[str] | None = None  # They take the place of the ticks, at 0, 1, 2 and so on.
+    time_unit: str | None = None  # "D" if the values are days since 1970, and "s" if they are seconds.
     fixed_ticks: Ticks | None = None
     most_ticks: int = 8
 
@@ -144,7 +172,12 @@ class Axis:
         bulk = np.concatenate([values[regular & np.isfinite(values)], marks])
         low, high = (shown.min(), shown.max()) if len(shown) else (1.0, 2.0)
         spread = np.ptp(bulk) if len(bulk) else 0.0
-        if spread and self.scale == "linear" and high - low > _WIDE_RANGE * max(spread, np.abs(bulk).max()):
+        if (
+            spread
+            and self.scale == "linear"
+            and not self.time_unit
+            and high - low > _WIDE_RANGE * max(spread, np.abs(bulk).max())
+        ):
             self.scale = "symlog"
             self.linear = 10.0 ** np.ceil(np.log10(np.abs(bulk).max()))
             self.decades = max(1.0, np.log10((high - low) / self.linear) / 2)
@@ -158,7 +191,7 @@ class Axis:
 
     def show_names(self, names: list[str]) -> None:
         """Set the axis to list these names, from the top down."""
-        self.names = [shortened(name, 24) for name in names]
+        self.names = shortened_apart(names, 24)
         self.limits = len(names) - 0.5, -0.5
 
     def ticks(self) -> Ticks:
@@ -167,6 +200,12 @@ class Axis:
         if self.fixed_ticks:
             return self.fixed_ticks
         low, high = (min(max(end, -1e308), 1e308) for end in self.limits)
+        if (
+            self.time_unit
+            and self.scale == "linear"
+            and (dated := _date_ticks(low, high, self.time_unit, self.most_ticks))
+        ):
+            return dated
         stride = float(np.ptp(self._places([low, high]) / self.most_ticks))
         if self.scale == "linear":
             ticks = _even_ticks(low, high, self.most_ticks)

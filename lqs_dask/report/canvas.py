@@ -8,10 +8,11 @@ import numpy as np
 from ..dataset import Array
 from ..documents.common import Document
 from ..errors import InputError
-from .characters import shortened, width
+from .characters import shortened, shortened_apart, width
 from .kinds import kinds_of, severity
 from .labels import row_names, row_runs
 from .sheet import BLACK, BLUE, GREY, NOTE_SIZE, ORANGE, PINK, VERMILION, Line, Marks, Note, Sheet
+from .values import time_unit
 
 _STYLES = {
     "regular": (GREY, "o"),
@@ -57,6 +58,14 @@ def cutoff_lines(sheet: Sheet, x: tuple[float, ...] = (), y: tuple[float, ...] =
         sheet.level(place, THIN_LINE._replace(style="--"))
 
 
+def mark_dates(sheet: Sheet, result: Document, across: str | None, up: str | None) -> None:
+    """Mark each axis with dates if the column that it shows holds dates or timestamps."""
+    for axis, name in ((sheet.xaxis, across), (sheet.yaxis, up)):
+        if unit := time_unit(result, name):
+            axis.time_unit = unit
+            axis.scale = "linear"
+
+
 def diagonal(sheet: Sheet) -> None:
     """Draw the line y = x, if it is in view."""
     lows, highs = zip(sheet.xaxis.limits, sheet.yaxis.limits, strict=True)
@@ -68,10 +77,11 @@ def diagonal(sheet: Sheet) -> None:
 
 def lower_triangle(grid: Array, names: Sequence[str]) -> Iterator[tuple[Sheet, int, int]]:
     """Lay out a scatterplot matrix, and yield each sheet with the positions of the names across it and up it."""
+    names = shortened_apart(names, 18)
     for row, column in np.transpose(np.tril_indices(len(grid))).tolist():
         sheet = grid[row, column]
         across = names[column] if row == len(grid) - 1 else ""
-        sheet.describe("", shortened(across, 18), "" if column else shortened(names[row + 1], 18))
+        sheet.describe("", across, "" if column else names[row + 1])
         sheet.xaxis.names = sheet.yaxis.names = []
         yield sheet, column, row + 1
 
@@ -138,6 +148,7 @@ def points(
     y_marks: tuple[float, ...] = (),
     small: bool = False,
     boxed: dict[str, Array] | None = None,
+    at_edge: str = "infinite",
 ) -> None:
     """Draw every row by its kind, and label the flagged ones. The marks stay in view, and `boxed` rows get a square."""
     kinds = kinds_of(result)
@@ -170,6 +181,6 @@ def points(
         if (mask & drawn).any():
             mark(mask, 3.5, BLACK, "s", label, outline=0.5, layer=1.5)
     if infinite.any():
-        mark(infinite, 4, BLACK, "o", "infinite, drawn at the edge", outline=0.6, layer=1)
+        mark(infinite, 4, BLACK, "o", f"{at_edge}, drawn at the edge", outline=0.6, layer=1)
     if not small:
         _label(sheet, result, shares, drawn)

@@ -7,10 +7,13 @@ import numpy as np
 from ..core.numerics.constants import LARGEST_TO_SQUARE
 from ..dataset import Array
 from ..documents.check import CheckDocument
+from ..documents.common import Document
+from ..documents.excerpt import Excerpt
 from ..errors import InputError, suggestion
-from .canvas import Unavailable, cutoff_lines, points
+from .canvas import Unavailable, cutoff_lines, mark_dates, points
 from .range_plots import suits_logs
 from .sheet import Sheet
+from .values import time_unit
 
 _SMALLEST_P = 1e-30  # The axis of the index plot ends here.
 
@@ -28,7 +31,8 @@ def columns_to_plot(result: CheckDocument) -> list[str]:
     return [name for name in names if _has_numbers(result, name)] or [result.columns[0]]
 
 
-def _partner(result: CheckDocument, column: str) -> str | None:
+def partner_of(result: CheckDocument, column: str) -> str | None:
+    """Return the column that another follows most closely, or shares a rule with, if there is any."""
     if column not in result.columns:  # Only a rule tests it.
         others = (name for rule in result.rules or () if column in rule.columns for name in rule.columns)
         return next((name for name in others if name != column and _has_numbers(result, name)), None)
@@ -48,9 +52,13 @@ def _blaming_only(result: CheckDocument, column: str) -> CheckDocument:
     return dataclasses.replace(result, observations=table.with_columns({"verdict": verdicts}))
 
 
-def _numbers(values: Array) -> Array:
+def plotted_values(result: Document, name: str, rows: Array) -> Array:
+    """Return a column's values in some rows as numbers that a plot can take. A date counts days or seconds."""
+    assert result.excerpt is not None
+    values = Excerpt(result.excerpt.rows, {name: result.excerpt.columns[name]}).at(rows)[name]
     if values.dtype == object:
-        raise Unavailable("dates are not plotted")
+        moments = values.astype(f"datetime64[{time_unit(result, name)}]")
+        return np.where(np.isnat(moments), np.nan, moments.astype(np.int64))
     return np.where(
         np.abs(values) > LARGEST_TO_SQUARE,
         np.copysign(np.inf, values),
@@ -71,13 +79,16 @@ def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> Non
         raise Unavailable("this result was stored without its values")
     if not _has_numbers(result, column):
         raise Unavailable("keys and dates are not plotted")
-    partner = _partner(result, column)
-    values = result.excerpt.at(rows)
-    x, y = rows.astype(float) if partner is None else _numbers(values[partner]), _numbers(values[column])
+    partner = partner_of(result, column)
+    x = rows.astype(float) if partner is None else plotted_values(result, partner, rows)
+    y = plotted_values(result, column, rows)
     for name, shown, axis in ((partner, x, sheet.xaxis), (column, y, sheet.yaxis)):
         if name and name in result.columns and suits_logs(result.shape.columns[name].scale, shown):
             axis.scale = "log"
-    points(sheet, _blaming_only(result, column), x, y)
+    mark_dates(sheet, result, partner, column)
+    seen = _blaming_only(result, column)
+    x[np.isnan(x) & (seen.observations["verdict"] != "regular")] = -np.inf
+    points(sheet, seen, x, y, at_edge="missing or no number")
     sheet.describe(f"The cells of {column}", partner or "row", column)
 
 

@@ -40,7 +40,11 @@ def pairs(comparison: ComparisonDocument, grid: Array, fitted: bool) -> None:
     """Plot the fitted values or the residuals of each pair of fits. Fits that agree lie along the diagonals."""
     table = comparison.first.observations
     columns = {"least squares": table["least_squares_residual"]}
-    columns |= {name: fit.observations["residual"] for name, fit in comparison.fits.items()}
+    for name, fit in comparison.fits.items():
+        if "mm_residual" in fit.observations:
+            columns[name] = fit.observations["mm_residual"]
+        else:  # An MM fit of 0.3 kept only the residuals of its start.
+            columns[f"S, the start of {name}" if fit.mm else name] = fit.observations["residual"]
     if fitted:
         columns = {"response": table["response"]} | {name: table["response"] - each for name, each in columns.items()}
     values = list(columns.values())

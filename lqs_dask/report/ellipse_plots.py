@@ -9,7 +9,7 @@ from ..core.numerics.constants import TOLERANCE_SHARE
 from ..dataset import Array
 from ..documents.covariance import PLOTTED_COLUMNS, CovarianceDocument, LocationScatter
 from ..errors import listing
-from .canvas import Unavailable, lower_triangle, points
+from .canvas import Unavailable, lower_triangle, mark_dates, points
 from .sheet import BLUE, Line, Sheet
 
 
@@ -56,6 +56,7 @@ def ellipses(result: CovarianceDocument, sheet: Sheet, columns: Sequence[str] | 
     names = columns or known[:2]
     which = " of the first two columns" if result.p > 2 and not columns else ""
     sheet.describe(f"{TOLERANCE_SHARE:.1%} tolerance ellipses{which}", *names)
+    mark_dates(sheet, result, *names)
     _draw(result, sheet, list(map(known.index, names)), small=False)
 
 

@@ -1,59 +1,32 @@
 """Give a page's script what it needs to tell which row a point is: some rows' values, and their places in the plots."""
 
 import base64
-import gzip
-from dataclasses import dataclass
+import re
 from typing import Any
 
 import numpy as np
 
 from ..dataset import Array
 from ..documents.common import Document
-from ..documents.covariance import PLOTTED_COLUMNS
-from ..documents.observations import Observations
 from .beside import names_beside
-from .characters import shortened
+from .characters import shortened, shortened_apart
 from .content.rows import Shown, row_columns
-from .csv import csv_bytes
-from .kinds import classes_of, severity
+from .download import THE_USERS, Download, our_values, own_values
 from .labels import exact
+from .lines import Lines
 
 _LONGEST_LABEL = 200
 _LABEL_CHARACTERS = 500_000
-_PLAIN_BYTES = 400_000
-_PACKED_BYTES = 1_200_000
 _NOWHERE = 2**16 - 1
-_FEWER_COLUMNS = (("group", "row", "id", "verdict", "class", "column"), ("row", "verdict"), ("row",))
-_THE_USERS = ("response", "observed", "predictor", *PLOTTED_COLUMNS)  # Among the observations.
 _LARGEST_FIRST = ("robust_distance", "mahalanobis_distance", "resistant_diagnostic", "outlyingness")
-
-
-@dataclass(frozen=True)
-class Download:
-    """A download is the flagged rows as a file.
-
-    It has our columns by their keys, and the user's by their names, in these places.
-    """
-
-    name: str
-    address: str
-    text: str
-    ours: dict[str, int]
-    theirs: dict[str, int]
+_IN_WORDS = ("cause", "class", "discovery")  # The page has words for these, and the file has codes.
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 def places(shares: Array) -> str:
     """Return each point's share of its figure's width and height from the top left, as 16-bit pairs."""
     whole = np.where(np.isfinite(shares), np.clip(np.nan_to_num(shares), 0, 1) * (_NOWHERE - 1), _NOWHERE)
     return base64.b64encode(np.rint(whole).astype("<u2").tobytes()).decode()
-
-
-def own_values(result: Document, positions: Array) -> dict[str, Array]:
-    """Return the user's columns, under the user's names. A result that was stored with no excerpt has only a few."""
-    table = result.observations
-    if result.excerpt:
-        return result.excerpt.at(table["row"][positions])
-    return {name: table[key][positions] for name, key in result.kept_columns.items() if table.has(key)}
 
 
 def _cut(columns: list[Shown], rows: int) -> list[list[str]]:
@@ -64,71 +37,70 @@ def _cut(columns: list[Shown], rows: int) -> list[list[str]]:
     return [[shortened(cell, longest) for cell in each.cells] if each.is_text else each.cells for each in columns]
 
 
-def rows_to_explore(result: Document, positions: Array, download: Download | None) -> dict[str, Any]:
-    """Return the data behind the page's table of rows.
+def _own_column(name: str, values: Array) -> Shown:
+    """Return one of the user's columns. It counts as text unless most of its cells are numbers."""
+    cells = list(map(exact, values.tolist()))
+    filled = list(filter(None, cells))
+    is_text = values.dtype == object and 2 * sum(map(bool, map(_NUMBER.fullmatch, filled))) <= len(filled)
+    return Shown("", name, cells, is_text)
 
-    The user's columns come between our verdict and our diagnostics.
-    """
-    flagged = severity(result)
-    theirs = own_values(result, positions)
-    ours = [each for each in row_columns(result, positions) if not (theirs and each.key in _THE_USERS)]
+
+def _ranks(values: Array) -> list[int | None]:
+    """Return the order of some exact values, by which the page sorts where it shows them rounded. Text has none."""
+    if values.dtype == object:
+        values = np.array([each if _NUMBER.fullmatch(each or "") else np.nan for each in values.tolist()], float)
+    ranks = np.unique(values, return_inverse=True)[1]
+    return [None if np.isnan(value) else rank for value, rank in zip(values.tolist(), ranks.tolist(), strict=True)]
+
+
+def _columns(view: Document) -> list[Shown]:
+    """Return the columns of the table. The user's come between our verdict and our diagnostics, but for the id."""
+    theirs = own_values(view)
+    every = row_columns(view, np.arange(len(view.observations)))
+    ours = [each for each in every if not (theirs and each.key in THE_USERS)]
     labels = names_beside((each.label for each in ours), theirs)
     ours = [each._replace(label=labels[each.label]) for each in ours]
-    split = next(
-        (k for k, each in enumerate(ours) if each.key == "expected" and "value" not in result.observations), None
-    )
-    split = next((k + 1 for k, each in enumerate(ours) if each.key == "suggested"), split or len(ours))
-    own = [Shown("", name, list(map(exact, each.tolist())), each.dtype == object) for name, each in theirs.items()]
-    columns = [*ours[:split], *own, *ours[split:]]
+    keys = [each.key for each in ours]
+    split = keys.index("expected") if "expected" in keys and "value" not in keys else len(ours)
+    split = keys.index("suggested") + 1 if "suggested" in keys else split
+    own = [_own_column(name, values) for name, values in theirs.items()]
+    ids = max(len(view.ids), 1) * ("id" in view.observations)
+    named = keys.index("row") + 1
+    return [*ours[:named], *own[:ids], *ours[named:split], *own[ids:], *ours[split:]]
+
+
+def rows_to_explore(result: Document, held: Lines, flagged: Lines, download: Download | None) -> dict[str, Any]:
+    """Return the data behind the page's table of rows. The page has `held` some lines, in the order of their rows."""
+    columns = _columns(held.view)
+    in_file = our_values(held.view)
+    turns = np.full(len(result.observations), -1)
+    turns[flagged.positions[::-1]] = np.arange(len(flagged.positions))[::-1]
+    listed = np.flatnonzero(turns[held.positions] >= 0)
     counts = getattr(result, "counts", None)
+    rounded = [each.key in in_file and not each.is_text and each.key not in ("row", "rank") for each in columns]
     return {
-        "names": [shortened(each.label, 60) for each in columns],
-        "columns": _cut(columns, len(positions)),
+        "names": shortened_apart([each.label for each in columns], 60),
+        "columns": _cut(columns, len(held.positions)),
         "texts": [each.is_text for each in columns],
+        "ranks": [
+            _ranks(in_file[each.key]) if is_rounded else None for each, is_rounded in zip(columns, rounded, strict=True)
+        ],
+        "words": [
+            {str(code).lower(): cell for code, cell in zip(in_file[each.key].tolist(), each.cells, strict=True)}
+            if each.key in _IN_WORDS
+            else None
+            for each in columns
+        ],
         "largestFirst": [each.key in _LARGEST_FIRST for each in columns],
         "inFile": [
             download and (download.ours.get(each.key) if each.key else download.theirs.get(each.label))
             for each in columns
         ],
         "rowColumn": [each.key for each in columns].index("row"),
-        "flagged": np.searchsorted(positions, flagged[np.isin(flagged, positions)]).tolist(),
-        "allFlagged": max(len(flagged), counts.outliers + counts.suspects if counts else 0),
-        "allRows": counts.rows if counts else len(result.observations),
+        "flagged": listed[np.argsort(turns[held.positions[listed]], kind="stable")].tolist(),
+        "allFlagged": max(len(flagged.positions), counts.outliers + counts.suspects if counts else 0),
+        "allRows": (counts.rows if counts else len(result.observations))
+        + len(flagged.positions)
+        - int(np.sum(turns >= 0)),
+        "noun": "lines" if len(flagged.positions) > np.sum(turns >= 0) else "rows",
     }
-
-
-def flagged_download(result: Document) -> Download | None:
-    """Return a download of every flagged row, worst first.
-
-    A long list is compressed, and then gives up columns, to keep the page small.
-    """
-    table = result.observations
-    flagged = severity(result)
-    theirs = own_values(result, flagged[:1])
-    every = [name for name in table.columns if table.has(name) and not (theirs and name in _THE_USERS)]
-    fewer = ([name for name in some if name in every] for some in _FEWER_COLUMNS)
-    for keys in (every, *fewer) if len(flagged) else ():
-        if keys is every and len(flagged) * (len(keys) + len(theirs)) > _PACKED_BYTES / 2:
-            continue
-        names = names_beside(keys, theirs)
-        columns = {names[key]: classes_of(result, flagged) if key == "class" else table[key][flagged] for key in keys}
-        first = {names[key]: columns[names[key]] for key in ("group", "row", "id", "verdict") if key in keys}
-        columns = first | (own_values(result, flagged) if keys is every else {}) | columns
-        content = csv_bytes(Observations(columns).to_arrow(), mark=True)
-        place = {name: k for k, name in enumerate(columns)}
-        kind = "text/csv;charset=utf-8"
-        suffix = ""
-        if len(content) > _PLAIN_BYTES:
-            content = gzip.compress(content, 6, mtime=0)
-            kind = "application/gzip"
-            suffix = ".gz"
-        if len(content) <= _PACKED_BYTES:
-            counts = getattr(result, "counts", None)
-            which = "the worst" if counts and counts.rows > len(table) else "all"
-            text = f"Download {which} {len(flagged):,} flagged rows (CSV{', compressed' if suffix else ''}"
-            text += ")" if keys is every else "; observations.parquet has their other columns)"
-            address = f"data:{kind};base64,{base64.b64encode(content).decode()}"
-            ours = {key: place[names[key]] for key in keys}
-            own = {name: place[name] for name in theirs if name in place}
-            return Download(f"flagged-rows.csv{suffix}", address, text, ours, own)
-    return None

@@ -6,7 +6,7 @@ import hashlib
 import itertools
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,9 @@ from .characters import printable
 from .choice import explorable
 from .content.analysis import Content
 from .content.rows import dropped_sentence
+from .download import flagged_download
+from .kinds import severity
+from .lines import lines_of
 from .pages import Drawing, Listing, Page
 from .sheet import new_grid
 from .sheet_svg import figure_of
@@ -97,19 +100,29 @@ def rendered(template: str, **details: Any) -> str:
     return str(_templates().get_template(template).render(**details, style=_source("report.css"), version=__version__))
 
 
+def _each_once(warnings: Sequence[str], cautions: Sequence[str]) -> tuple[str, ...]:
+    """Return the warnings and the cautions, but no warning on some groups that only quotes one of the cautions."""
+    quoted = {warning: warning.partition("with warnings, such as ")[2].partition(": ")[2] for warning in warnings}
+    kept = (warning for warning, text in quoted.items() if not (text and any(text in each for each in cautions)))
+    return tuple(dict.fromkeys((*kept, *cautions)))
+
+
 def page(result: Document | ComparisonDocument, said: Content, parts: Page) -> str:
     """Lay out the page of a result."""
     positions = explorable(parts.rows, sum(math.prod(each.grid or (1,)) // 2 + 1 for each in parts.drawings))
-    download = explorer.flagged_download(parts.rows)
+    held = lines_of(parts.rows, positions)
+    flagged = lines_of(parts.rows, severity(parts.rows))
+    download = flagged_download(parts.rows, flagged.view)
     script = _source("explorer.js")
     details = {
         "said": said,
-        "pictures": list(_pictures(result, parts.drawings, positions)),
-        "warnings": tuple(dict.fromkeys((*result.warnings, *said.cautions))),
-        "rows": explorer.rows_to_explore(parts.rows, positions, download),
+        "pictures": list(_pictures(result, parts.drawings, held.positions)),
+        "warnings": _each_once(result.warnings, said.cautions),
+        "rows": explorer.rows_to_explore(parts.rows, held, flagged, download),
         "leading": [_listed(parts.discoveries)] if parts.discoveries else [],
         "listings": list(map(_listed, parts.listings)),
         "worst": parts.worst,
+        "flagged": None if parts.lists_flagged else said.flagged,
         "outliers": parts.outliers,
         "dropped": dropped_sentence(parts.rows),
         "residuals": parts.whose_residuals,

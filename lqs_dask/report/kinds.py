@@ -5,6 +5,8 @@ import numpy as np
 from ..dataset import Array
 from ..documents.common import Document
 from ..documents.fit import CLASSES
+from ..documents.observations import Observations
+from ..documents.review import KNOWN, NEW
 
 
 def has_verdict(result: Document) -> bool:
@@ -18,13 +20,37 @@ def outliers_of(result: Document) -> Array:
     return np.asarray(table["verdict"] == "outlier" if has_verdict(result) else table["weight"] == 0)
 
 
+def _discoveries(table: Observations) -> Array:
+    return np.asarray(table["discovery"]) if "discovery" in table else np.zeros(len(table), bool)
+
+
+def found_rows(result: Document) -> Array:
+    """Return a mask of the rows that a list leads with: the outliers, and with groups the discoveries too."""
+    return np.asarray(outliers_of(result) | _discoveries(result.observations))
+
+
 def anything_found(result: Document) -> bool:
-    """Say whether a result found anything.
+    """Say whether a result found anything that has not been accepted.
 
     With groups only a discovery counts, since some group nearly always has an outlier by chance.
     """
+    if result.review:
+        return result.review.new > 0
     counts = getattr(result, "counts", None)
     return bool((counts.discoveries if counts else outliers_of(result).any()) or getattr(result, "episodes", None))
+
+
+def statuses_of(result: Document, lines: Observations) -> Array:
+    """Say of each flagged row or wrong cell of a reviewed result whether it is new or known."""
+    assert result.review is not None
+    flagged = lines["verdict"] != "regular" if "verdict" in lines else True
+    flagged |= _discoveries(lines)
+    return np.where(result.review.knows(lines), KNOWN, np.where(flagged, NEW, "")).astype(object)
+
+
+def known_rows(result: Document, rows: Array) -> Array:
+    """Return a mask of those among the rows with these numbers of which everything has been accepted."""
+    return np.isin(rows, result.review.known_rows if result.review else ())
 
 
 def suspects_of(result: Document) -> Array:
@@ -69,15 +95,17 @@ def classes_of(result: Document, positions: Array) -> Array:
 
 
 def severity(result: Document) -> Array:
-    """Return the positions of the flagged rows: discoveries, outliers, suspects, then good leverage points, worst
-    first.
+    """Return the positions of the flagged rows: discoveries, outliers, suspects, then good leverage points.
+
+    Of each kind the worst come first, and those that have been accepted last.
     """
     table = result.observations
-    found = table["discovery"] if "discovery" in table else np.zeros(len(table), bool)
+    found = _discoveries(table)
     flagged = np.flatnonzero(found | ~kinds_of(result)["regular"])
     key = (
         table["rank"]
         if "rank" in table
         else -np.abs(table["standardized_residual" if "class" in table else "robust_distance"])
     )
-    return flagged[np.lexsort((key[flagged], ~(found | outliers_of(result))[flagged], ~found[flagged]))]
+    known = known_rows(result, table["row"][flagged])
+    return flagged[np.lexsort((key[flagged], known, ~found_rows(result)[flagged], ~found[flagged]))]

@@ -1,5 +1,7 @@
 """Spell numbers and name rows, for text and for plots."""
 
+import math
+
 import numpy as np
 
 from ..dataset import Array
@@ -30,9 +32,17 @@ def number(value: float | None, digits: int = 6) -> str:
     return "-" if value is None or np.isnan(value) else f"{value:.{digits}g}"
 
 
-def amount(value: float) -> str:
-    """Spell a value in the user's units: to four digits, or whole if it is large."""
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e10 else number(value, 4)
+def digits_for(value: float, gap: float) -> int:
+    """Return the digits to show of a value: four, or as many as give two of the gap to the nearest one beside it."""
+    if not (0 < gap < math.inf and 0 < abs(value) < math.inf):
+        return 4
+    return min(max(4, math.floor(math.log10(abs(value))) - math.floor(math.log10(gap)) + 2), 15)
+
+
+def amount(value: float, gap: float = math.nan) -> str:
+    """Spell a value in the user's units, to the digits that tell it from another so far away, or whole if large."""
+    digits = digits_for(value, gap)
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e10 else number(value, digits)
 
 
 def exact(value: object) -> str:

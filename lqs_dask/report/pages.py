@@ -12,6 +12,7 @@ from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.many_groups import ManyGroupsDocument
+from ..documents.observations import Observations
 from . import cell_plots, comparison_plots, ellipse_plots, group_plots, plots, series_plots
 from .content.analysis import PAGE_ROWS
 from .content.comparison import outliers_table
@@ -25,6 +26,7 @@ from .range_plots import RangesAt
 from .sheet import Sheet
 
 _MOST_COLUMNS = 5  # Of a check, each with a plot.
+_AMONG_NEIGHBOURS = "Each plot shows the wrong cell among the values before and after it."
 _IN_SERIES = "its series"
 _NEIGHBOURS = "Outliers next to each other in the file often share a cause."
 
@@ -57,6 +59,7 @@ class Page:
     whose_residuals: str = ""
     discoveries: Listing | None = None  # They lead the page.
     listings: tuple[Listing, ...] = ()
+    lists_flagged: bool = False  # Whether one of those takes the place of the table of flagged rows.
     outliers: Table | None = None  # Of a comparison, as is the next.
     first_fit: str | None = None
 
@@ -131,13 +134,14 @@ def _episodes(result: CheckDocument | GroupedDocument) -> Iterator[Listing]:
 
 
 def _findings_in_time(result: CheckDocument) -> Iterator[Listing]:
-    if result.time and (table := findings_table(result.findings, PLOTTED_ROWS, with_reasons=True)):
+    if result.time and (table := findings_table(result, result.findings, PAGE_ROWS, with_reasons=True)):
         plots = series_plots.small_plots(result)
         sheets = [
             plots.get((FINDING, each["column"], each["row"])) for each in result.findings.take(slice(PLOTTED_ROWS))
         ]
-        caption = "Each plot shows the wrong cell among the values before and after it."
-        yield Listing(replace(table, title="Wrong cells in their series"), sheets, caption, _IN_SERIES, "in-series")
+        yield Listing(
+            replace(table, title="Wrong cells in their series"), sheets, _AMONG_NEIGHBOURS, _IN_SERIES, "in-series"
+        )
 
 
 def check_page(result: CheckDocument) -> Page:
@@ -152,28 +156,44 @@ def check_page(result: CheckDocument) -> Page:
     for trace in (result.traces or ())[:1]:
         drawings.insert(0, Drawing(functools.partial(series_plots.series, trace=trace), series_plots.caption_of(trace)))
     index = "Rows above the line hold a wrong cell. Neighbours in the file often share a cause."
-    worst = findings_table(result.findings, FIRST_SCREEN_ROWS, at_a_glance=True)
+    worst = findings_table(result, result.findings, FIRST_SCREEN_ROWS, at_a_glance=True)
     listings = (*_episodes(result), *_findings_in_time(result))
-    return Page(result, [*drawings, Drawing(cell_plots.index, index)], worst, listings=listings)
+    return Page(
+        result, [*drawings, Drawing(cell_plots.index, index)], worst, listings=listings, lists_flagged=bool(result.time)
+    )
+
+
+def _caption_of_groups(result: GroupedDocument, shortlist: Observations, predictor: str | None) -> str:
+    """Say what the small plot of each discovery shows."""
+    if result.traces:
+        return _AMONG_NEIGHBOURS
+    if group_plots.shows_cells(result):
+        return (
+            "Each plot shows the wrong cell's column against the one that it follows most closely in the row's own "
+            "group. The large dot is the cell, and the bar is its usual range."
+        )
+    across, up = group_plots.axes_of(shortlist)
+    names = {
+        "row": "the row's number",
+        "predictor": repr(predictor or "the predictor"),
+        "expected": "the expected value",
+    }
+    drawn = {"robust_distance": "the robust distance", "p_value": "the p-value"}.get(up, repr(response_name(result)))
+    caption = f"Each plot shows {drawn} against {names[across]} in the row's own group. The large dot is the row."
+    return caption + " The line is the expected value, and the band is the usual range." * ("response" in shortlist)
 
 
 def _discoveries(result: GroupedDocument, predictors: tuple[str, ...] | None) -> Listing:
     shortlist = result.shortlist()
-    across, up = group_plots.axes_of(shortlist)
-    predictor = predictors[0] if predictors else "the predictor"
-    names = {"row": "the row's number", "predictor": repr(predictor), "expected": "the expected value"}
-    drawn = {"robust_distance": "the robust distance", "p_value": "the p-value"}.get(up, repr(response_name(result)))
-    caption = f"Each plot shows {drawn} against {names[across]} in the row's own group. The large dot is the row."
-    caption += " The line is the expected value, and the band is the usual range." if "response" in shortlist else ""
+    predictor = predictors[0] if predictors else None
     in_time = series_plots.small_plots(result)
-    caption = "Each plot shows the wrong cell among the values before and after it." if in_time else caption
     sheets: list[Sheet | None] = [
         in_time.get((FINDING, shortlist[k].get("column", ""), shortlist[k]["row"]))
-        or group_plots.listed_row(shortlist, k)
-        for k in worst_rows(shortlist, PLOTTED_ROWS).tolist()
+        or group_plots.listed_row(result, shortlist, k, predictor)
+        for k in worst_rows(result, shortlist, PLOTTED_ROWS).tolist()
     ]
-    table = discoveries_table(result, shortlist, PLOTTED_ROWS, on_page=True)
-    return Listing(table, sheets, caption, "its group", "discoveries")
+    table = discoveries_table(result, shortlist, PAGE_ROWS, on_page=True)
+    return Listing(table, sheets, _caption_of_groups(result, shortlist, predictor), "its group", "discoveries")
 
 
 def grouped_page(result: GroupedDocument) -> Page:
@@ -188,7 +208,8 @@ def grouped_page(result: GroupedDocument) -> Page:
         return replace(page, discoveries=_discoveries(result, predictors), listings=tuple(_episodes(result)))
     findings = result.findings
     return replace(
-        page, worst=worst_table(result) if findings is None else findings_table(findings, FIRST_SCREEN_ROWS, True)
+        page,
+        worst=worst_table(result) if findings is None else findings_table(result, findings, FIRST_SCREEN_ROWS, True),
     )
 
 

@@ -13,7 +13,7 @@ from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.plain import Values
 from ..documents.shape import Transformation
-from .canvas import THIN_LINE, Unavailable, cutoff_lines, diagonal, points
+from .canvas import THIN_LINE, Unavailable, cutoff_lines, diagonal, mark_dates, points
 from .characters import shortened
 from .kinds import outliers_of
 from .labels import response_name, robust_name
@@ -98,6 +98,7 @@ def response(result: FitDocument, sheet: Sheet, classical: bool = False) -> None
     """Plot the response against the fitted values."""
     fitted, name = _fitted(result, classical)
     sheet.describe("Response plot", name, result.response)
+    mark_dates(sheet, result, result.response, result.response)
     _scatter(result, sheet, fitted, _column(result, "response"), boxed=_influential(result))
     diagonal(sheet)
 
@@ -113,6 +114,7 @@ def expected(result: FitDocument, sheet: Sheet) -> None:
     if suits_logs(transformation, np.concatenate([x, y])):
         sheet.xaxis.scale = sheet.yaxis.scale = "log"
     sheet.describe("Values and their expected range", "expected value", response_name(result))
+    mark_dates(sheet, result, response_name(result), response_name(result))
     points(sheet, result, x, y)
     band_of_rows(sheet, result)
     diagonal(sheet)
@@ -123,6 +125,7 @@ def residuals(result: FitDocument, sheet: Sheet, classical: bool = False) -> Non
     fitted, name = _fitted(result, classical)
     values = _classical_residuals(result) if classical else _column(result, "standardized_residual")
     sheet.describe("Residual plot", name, _CLASSICAL if classical else _STANDARDISED)
+    mark_dates(sheet, result, result.response, None)
     _scatter(result, sheet, fitted, values, (), _band(result), _influential(result))
 
 
@@ -197,6 +200,7 @@ def line(result: FitDocument, sheet: Sheet, ranges_at: RangesAt) -> None:
         sheet.xaxis.scale = "log" if suits_logs(shape.predictor_scales[name], x) else "linear"
         sheet.yaxis.scale = "log"
     sheet.describe("The data and the fits", name, result.response)
+    mark_dates(sheet, result, name, result.response)
     _scatter(result, sheet, x, y)
     across = sheet.xaxis.evenly()
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..dataset import Array
 from .axis import Axis
-from .characters import shortened
+from .characters import shortened, shortened_apart
 
 # The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -106,8 +106,7 @@ class Sheet:
     def describe(self, title: str, x: str, y: str) -> None:
         """Give the plot its title, and its axes their labels."""
         self.title = shortened(title, 70)
-        self.xaxis.label = shortened(x, 48)
-        self.yaxis.label = shortened(y, 48)
+        self.xaxis.label, self.yaxis.label = shortened_apart([x, y], 48)
 
     def upright(self, x: float, line: Line) -> None:
         """Draw a line up the whole plot."""

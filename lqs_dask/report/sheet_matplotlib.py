@@ -41,6 +41,8 @@ def _copy_axis(axis: Axis, ax: Any, name: str) -> None:
         set_scale("log")
     if axis.names is not None:
         theirs.set_ticks(range(len(axis.names)), axis.names, parse_math=False)
+    elif axis.time_unit:
+        theirs.set_ticks(*axis.ticks()[:2])
     getattr(ax, f"set_{name}lim")(*axis.limits)
     theirs.label.set(text=axis.label, parse_math=False)
 

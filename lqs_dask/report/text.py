@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
-from .characters import printable, shortened, width
+from .characters import printable, shortened_apart, width
 from .content.analysis import SCREEN_WIDTH, Content
 from .content.tables import Table
 
@@ -26,7 +26,9 @@ def _wrapped(table: Table, widest: int) -> Iterator[tuple[str, ...]]:
 
 def _table(table: Table) -> str:
     widest = _WIDEST_CELL if table.text_columns < len(table.header) else SCREEN_WIDTH - 20
-    rows = [[shortened(cell, widest) for cell in row] for row in _wrapped(table, widest)]
+    columns = zip(*_wrapped(table, widest), strict=True)
+    _, *body = zip(*(shortened_apart(column, widest) for column in columns), strict=True)
+    rows = [shortened_apart(table.header, widest), *body]
     widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
 
     def padded(k: int, cell: str) -> str:

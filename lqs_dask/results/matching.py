@@ -21,6 +21,7 @@ from ..tables.checksums import has_checksum, loose_label, rounding_of
 from ..tables.choice import is_numeric
 from ..tables.columns import Column, category, labels
 from ..tables.frames import open_source
+from ..tables.keys import joined_labels
 from ..tables.new_rows import in_fitted_unit, present
 from ..tables.reading import Reader
 
@@ -128,15 +129,20 @@ def _other_table(name: str, changed: Array | None = None) -> InputError:
 
 
 def _ids(result: Document, reader: Reader) -> Sequence[str | None] | None:
-    """Return the ids of a frame's rows, from the column or the pandas index that has their name, if it has any."""
-    name = first_analysis(result).id_column
+    """Return the ids of a frame's rows, from the columns or the pandas index with their names, if it has those."""
+    ids = result.ids
     index = reader.source.index
-    if name is None or "id" not in result.observations:
+    if not ids or "id" not in result.observations:
         return None
-    if name in getattr(index, "names", ()) and not present(reader.source, [name]):
-        reader = Reader(open_source(index.get_level_values(name).to_series(), reader.options), reader.options)
-    found = present(reader.source, [name])
-    return labels(name, reader.array(found[name])).to_pylist() if found else None
+    parts = []
+    for name in ids:
+        own = reader
+        if name in getattr(index, "names", ()) and not present(reader.source, [name]):
+            own = Reader(open_source(index.get_level_values(name).to_series(), reader.options), reader.options)
+        if not (found := present(own.source, [name])):
+            return None
+        parts.append(labels(name, own.array(found[name])).to_numpy())
+    return list(joined_labels(parts))
 
 
 def _rows_by_id(result: Document, ids: Sequence[str | None]) -> Array | None:

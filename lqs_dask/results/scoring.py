@@ -27,9 +27,9 @@ from ..outliers.groups.discoveries import are_zeros, for_listing, listed, weighe
 from ..outliers.groups.new_prices import NewPrices
 from ..outliers.groups.new_rows import by_shared_columns, count_in_group, inflation_of, score_stacked
 from ..outliers.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
-from ..tables.columns import Column, labels, level_order
+from ..tables.columns import Column, level_order
 from ..tables.formulas.inverses import column_behind, in_own_units
-from ..tables.keys import of_each_row, read_groups, without_leading_zeros
+from ..tables.keys import ids_among, of_each_row, read_groups, row_labels, without_leading_zeros
 from ..tables.new_rows import Coding, NewRows, open_new, present, read_new
 from ..tables.reading import Reader
 from ..tables.selecting import ranking_column
@@ -99,7 +99,6 @@ class Scorer:
             raise InputError("a check judges only its own table; run check on the new one, or score against a fit")
         self.first = first
         self.coding = Coding(first)
-        self.stored_id = first.id_column
         self.fitted_rows = result.rows_judged
         self.rank_by = getattr(result, "rank_by", None)
         self.new_groups: dict[str, None] = {}
@@ -114,17 +113,18 @@ class Scorer:
 
     @property
     def inputs(self) -> list[str]:
-        return [*self.coding.inputs, *self.keys, *filter(None, [self.options.id])]
+        return [*self.coding.inputs, *self.keys]
 
     @property
     def optional(self) -> list[str]:
-        return [*self.coding.optional, *filter(None, [self.stored_id, self.rank_by])]
+        return [*self.coding.optional, *filter(None, [self.rank_by])]
 
     def columns_in(self, source: Source) -> list[str]:
         """Return the columns to read, and take note if the response is not among them."""
         response = self.coding.response
         found = present(source, [*self.optional, *filter(None, [ranking_column(self.rank_by, source)])])
-        columns = list(dict.fromkeys([*map(source.find, self.inputs), *found.values()]))
+        ids = ids_among(source, self.options.id, self.first.ids)
+        columns = list(dict.fromkeys([*map(source.find, self.inputs), *ids.values(), *found.values()]))
         if lacking := [name for name in (response.columns if response else ()) if name not in found]:
             self.unjudged.lacks(lacking[0], [name for name in source.schema.names if name not in columns])
         return columns
@@ -257,12 +257,7 @@ class Scorer:
         self.columns_in(source)
         reader = Reader(source, self.options)
         new = read_new(reader, [self.coding], self.result.read_as or {}, self.coding.optional, first_row, lenient=True)
-        named = (
-            [source.find(self.options.id)]
-            if self.options.id
-            else present(source, filter(None, [self.stored_id])).values()
-        )
-        ids = next((labels(name, reader.array(name)).to_numpy() for name in named), None)
+        ids = row_labels(reader, ids_among(source, self.options.id, self.first.ids))
         scores = self._by_group(reader, new, count) if self.keys else self._scores(self.first, new, count)
         self.unjudged.add(new.rows, scores["reason"])
         table = Observations.of(new.rows, ids, scores)

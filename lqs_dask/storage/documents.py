@@ -35,7 +35,8 @@ RESULT = "result.json"
 REPORT = "report.html"
 COMPARISON = "comparison.json"
 EXCERPT = "excerpt.parquet"
-TABLES = (*GROUP_TABLES, EXCERPT, SHORTLIST)
+TEXTS = "excerpt-texts.parquet"
+TABLES = (*GROUP_TABLES, EXCERPT, TEXTS, SHORTLIST)
 _NAMES = b"names"
 _CHECKSUMS = b"checksums"
 
@@ -48,22 +49,22 @@ def _pairing(document: dict[str, Any]) -> bytes:
     ).encode()
 
 
-def _write_excerpt(folder: Folder, excerpt: Excerpt, header: dict[bytes, bytes]) -> None:
+def _write_excerpt(folder: Folder, name: str, excerpt: Excerpt, header: dict[bytes, bytes]) -> None:
     """Write the excerpt of the user's table.
 
     Its names go in the header, since a user's column may be called "row" too.
     """
     numbered = Observations({"row": excerpt.rows} | {str(k): each for k, each in enumerate(excerpt.columns.values())})
     facts = {_NAMES: list(excerpt.columns), _CHECKSUMS: excerpt.checksums}
-    write_table(folder, EXCERPT, numbered, header | {key: json.dumps(fact).encode() for key, fact in facts.items()})
+    write_table(folder, name, numbered, header | {key: json.dumps(fact).encode() for key, fact in facts.items()})
 
 
-def _read_excerpt(folder: Folder, pairing: bytes) -> Excerpt | None:
+def _read_excerpt(folder: Folder, name: str, pairing: bytes) -> Excerpt | None:
     """Read the excerpt, or return None if it is missing, torn or another result's.
 
     Only the report is the poorer for that.
     """
-    table = parquet_table(folder.read(EXCERPT))
+    table = parquet_table(folder.read(name))
     header = {} if table is None else table.schema.metadata or {}
     if _NAMES not in header or header.get(PAIRING, b"") != pairing:
         return None
@@ -88,7 +89,9 @@ def write_result(result: Document, folder: Folder) -> None:
         if isinstance(result, GroupedDocument):
             write_table(folder, COEFFICIENTS, result.coefficients, header)
     if result.excerpt:
-        _write_excerpt(folder, result.excerpt, header)
+        _write_excerpt(folder, EXCERPT, result.excerpt, header)
+    if result.excerpt and result.excerpt.texts:
+        _write_excerpt(folder, TEXTS, result.excerpt.texts, header)
     folder.write_json(RESULT, document)
 
 
@@ -133,7 +136,9 @@ def read_result(folder: Folder, mark: str | None = None) -> Document | None:
     owner = read_owner(folder, mark)
     owner.check((document.get("run") or {}).get("job"), folder, RESULT)
     result = _of_many_groups(folder, document) if settings else _in_one_table(folder, document, owner)
-    return result and dataclasses.replace(result, excerpt=_read_excerpt(folder, _pairing(document)))
+    excerpt = _read_excerpt(folder, EXCERPT, _pairing(document))
+    excerpt = excerpt and dataclasses.replace(excerpt, texts=_read_excerpt(folder, TEXTS, _pairing(document)))
+    return result and dataclasses.replace(result, excerpt=excerpt)
 
 
 def _is_same(stored: Document | None, result: Document) -> bool:

@@ -142,15 +142,20 @@ def time_and_series(reader: Reader, known: Collection[str]) -> Iterator[Column]:
                 yield _measurements(reader, column, column)
 
 
-def id_as_time(reader: Reader) -> Iterator[Column]:
-    """Yield the id if it may be the time too: if it holds dates, or counts the rows under a name such as year."""
-    if (name := reader.options.id) is None or reader.options.columns is not None:
-        return
-    with contextlib.suppress(InputError, pa.ArrowException):
-        read = reader.numbers(name, reader.source.find(name))
-        is_counter = TIME_NAME.search(name) and len(np.unique(read.values)) == len(read.values)
-        if read.reading in (DATE, TIMESTAMP) or is_counter:
+def ids_for_series(reader: Reader, ids: dict[str, str]) -> Iterator[Column]:
+    """Yield the columns of the id that may be the time or a series too.
+
+    A lone id may be the time if it holds dates, or counts the rows under a name such as year.
+    """
+    for name, column in ids.items() if reader.options.columns is None else ():
+        read = None
+        with contextlib.suppress(InputError, pa.ArrowException):
+            read = reader.numbers(name, column)
+        counts = read and TIME_NAME.search(name) and (len(ids) > 1 or len(np.unique(read.values)) == len(read.values))
+        if read and (read.reading in (DATE, TIMESTAMP) or counts):
             yield read
+        elif len(ids) > 1 and (key := _as_key(reader, name, column)):
+            yield key
 
 
 def keys_and_dates(reader: Reader, carried: dict[str, str]) -> Iterator[Column]:

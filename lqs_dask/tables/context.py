@@ -1,6 +1,6 @@
 """Read a table's categories and dates, used or not.
 
-The verdict of a fit looks for patterns in them, and they change no number. That of a check needs to know its limits.
+The verdict of a fit looks for patterns in them, and they change no number. A check keeps the words in its numbers.
 """
 
 import contextlib
@@ -11,11 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from .cells.text import matching
 from .columns import Column, as_text, category, labels
 from .reading import Reader
-
-_LIMIT = r"(?i)^\s*(<|>|≤|≥)=?\s*([-+]?[\d.,]+(e[-+]?\d+)?|lod|loq|dl|mdl)\s*$"
 
 # So that a large file is not read for their sake.
 _MOST_CELLS = 3_000_000
@@ -46,18 +43,14 @@ def _candidates(reader: Reader, measured: set[str]) -> Iterator[str]:
             yield column
 
 
-def limits_of(reader: Reader, columns: Iterable[Column]) -> Iterator[Column]:
-    """Yield, for each of a check's columns that has cells such as "<0.05", a category of just those cells."""
+def words_of(reader: Reader, columns: Iterable[Column]) -> Iterator[Column]:
+    """Yield, for each of a check's columns that has cells such as "tbc" or "<0.05", a category of just those cells."""
     unread = Reader(reader.source, reader.options)  # The job's own reader has blanked them.
     for column in columns:
-        if (
-            column.levels is None
-            and np.isinf(column.values).any()
-            and unread.is_text(own := reader.source.find(column.name))
-        ):
+        words = np.isinf(column.values)
+        if column.levels is None and words.any() and unread.is_text(own := reader.source.find(column.name)):
             cells = as_text(unread.array(own))
-            if (limits := matching(cells, _LIMIT)).any():
-                yield category(column.name, pc.if_else(pa.array(limits), cells, pa.scalar(None, cells.type)), False)
+            yield category(column.name, pc.if_else(pa.array(words), cells, pa.scalar(None, cells.type)), False)
 
 
 def context_of(reader: Reader) -> tuple[Column, ...]:

@@ -77,8 +77,8 @@ def open_source(data: Any, options: Options) -> Source:
     check_no_layout(options)
     if hasattr(data, "__dask_graph__"):
         named = options.predictors or options.columns
-        wanted = {options.response, options.id, options.weights, *options.categorical, *(named or ())}
-        wanted = (wanted | set(options.other_responses)) - {None}
+        wanted = {options.response, *options.possible_ids, options.weights, *options.categorical, *(named or ())}
+        wanted = (wanted | {*options.other_responses, *options.time, *options.series}) - {None}
         whole_name = options.rank_by is None or "*" not in options.rank_by
         if (
             named

@@ -1,5 +1,6 @@
 """Read the columns that say which group each row is in."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -9,13 +10,13 @@ from ..core.group_names import GroupBy, group_name, key_values, keys_of, spelt_k
 from ..core.option_values import NAMES
 from ..dataset import CATEGORY, Array
 from ..errors import InputError
-from .columns import Column, category, level_order
+from .columns import Column, category, labels, level_order
 from .reading import Reader
 from .source import Source, fold
 
 
-def find_keys(source: Source, group_by: GroupBy | None) -> dict[str, str]:
-    """Return each key with its name in the source.
+def find_keys(source: Source, group_by: GroupBy | None, option: str = "group_by") -> dict[str, str]:
+    """Return each key of the groups, or each column of another `option` of that kind, with its name in the source.
 
     Text is cut at its commas only if no column has all of it for a name.
     """
@@ -23,11 +24,37 @@ def find_keys(source: Source, group_by: GroupBy | None) -> dict[str, str]:
         return {}
     names = keys_of(group_by)
     if isinstance(group_by, str) and fold(group_by) not in map(fold, source.schema.names):
-        names = NAMES.check("group_by", group_by) or names
+        names = NAMES.check(option, group_by) or names
     found = {name: source.find(name) for name in names}
     if len(set(found.values())) < len(names):
-        raise InputError("group_by names a column twice")
+        raise InputError(f"{option} names a column twice")
     return found
+
+
+def joined_labels(parts: Sequence[Array]) -> Array:
+    """Return the label of each row from its text in some columns. Several are spelt as in a group's name."""
+    if len(parts) == 1:
+        return parts[0]
+    spelt = functools.cache(lambda value: spelt_key(value or ""))
+    names = [", ".join(map(spelt, values)) if any(values) else None for values in zip(*parts, strict=True)]
+    return np.array(names, object)
+
+
+def row_labels(reader: Reader, ids: dict[str, str]) -> Array | None:
+    """Read the label of each row from the columns of its id, if there are any."""
+    return (
+        joined_labels([labels(name, reader.array(column)).to_numpy() for name, column in ids.items()]) if ids else None
+    )
+
+
+def ids_among(source: Source, named: GroupBy | None, stored: Sequence[str]) -> dict[str, str]:
+    """Return the columns that name a table's rows: those that are `named`, or else the `stored` ones if it has all."""
+    if named is not None:
+        return find_keys(source, named, "id")
+    try:
+        return {name: source.find(name) for name in stored}
+    except InputError:
+        return {}
 
 
 def _crossed(first: Column, second: Column) -> Column:

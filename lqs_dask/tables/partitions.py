@@ -188,7 +188,7 @@ def _settled_kinds(source: Source, options: Options) -> dict[str, Kind] | None:
         return None
     candidates = named = set(present(source, formula.columns if formula else options.predictors or ()).values())
     if "." in formula.skeleton if formula else options.predictors is None:
-        roles = {*find_keys(source, options.group_by).values(), *present(source, filter(None, [options.id])).values()}
+        roles = {*find_keys(source, options.group_by).values(), *find_keys(source, options.id, "id").values()}
         others = set(source.unique_names) - roles - set(source.stored_index)
         candidates = named | {column for column in others if not is_row_names(column)}
     coded = [*options.categorical, *(formula.coded_columns if formula else ())]
@@ -252,7 +252,7 @@ def partitioned(data: Any, options: Options, fewest_rows: int, fewest_groups: in
     if (kinds := _settled_kinds(source, options)) is None:
         return None
     head = _head(source, options, kinds)
-    named = [*head.read_as, *head.keys, options.id, head.ranked_by.name if head.ranked_by else None]
+    named = [*head.read_as, *head.keys, *head.ids, head.ranked_by.name if head.ranked_by else None]
     named += parse_formula(options.formula).columns if options.formula else ()
     used = set(present(source, filter(None, named)).values())
     names = [name for name in source.schema.names if name in used]

@@ -11,17 +11,17 @@ from ..core.limits import check_size
 from ..core.options import BY_ERROR, Options
 from ..dataset import Array, quoted
 from ..errors import InputError, counted, listing
-from .checked import checked_columns, id_as_time, keys_and_dates, time_and_series
+from .checked import checked_columns, ids_for_series, keys_and_dates, time_and_series
 from .checksums import checksums_of
 from .choice import choose, way_out
-from .columns import Column, category, category_of_numbers, labels, look_alikes, with_baseline
-from .context import context_of, limits_of
+from .columns import Column, category, category_of_numbers, look_alikes, with_baseline
+from .context import context_of, words_of
 from .formulas.date_parts import takes_part_of
 from .formulas.factors import Factor
 from .formulas.syntax import Formula, parse_formula
 from .formulas.terms import expand, with_bases
 from .frames import open_source, with_column
-from .keys import find_keys, groups_of, read_keys
+from .keys import find_keys, groups_of, read_keys, row_labels
 from .reading import Reader
 from .selection import Expansion, Selection
 from .source import Source
@@ -86,7 +86,8 @@ def _ranked_by(reader: Reader) -> Column | None:
 
 def _select(source: Source, options: Options, every_column: bool, dated: Collection[str] = ()) -> Selection:
     """Read the columns that the options name. A formula takes parts, such as the hour, of those that are `dated`."""
-    roles = {"id": options.id, "weight": options.weights, "response": options.response}
+    ids = find_keys(source, options.id, "id")
+    roles = {"weight": options.weights, "response": options.response}
     found = {role: source.find(name) for role, name in roles.items() if name is not None}
     others = {name: source.find(name) for name in options.other_responses}
     if "weight" in found and found["weight"] == found.get("response"):
@@ -95,7 +96,8 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
     reader = Reader(source, options)
     rows = np.arange(1, source.rows + 1) if source.numbers is None else source.numbers
     keys = find_keys(source, options.group_by)
-    reserved = {name: role for role, name in found.items()} | dict.fromkeys(keys.values(), "group")
+    reserved = dict.fromkeys(ids.values(), "id") | {name: role for role, name in found.items()}
+    reserved |= dict.fromkeys(keys.values(), "group")
     reserved |= {found["response"]: "response"} if "response" in found else {}
     reserved |= dict.fromkeys(others.values(), "response")
     carried: dict[str, str] = {}
@@ -119,7 +121,7 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
         rows,
         tuple(predictors),
         response,
-        None if options.id is None else labels(options.id, reader.array(found["id"])).to_numpy(),
+        row_labels(reader, ids),
         groups_of(key_columns) if keys else None,
         (*source.notes, *notes, *reader.notes, *alike),
         source.index,
@@ -128,15 +130,16 @@ def _select(source: Source, options: Options, every_column: bool, dated: Collect
         doubts=(*source.doubts, *reader.doubts),
         carried=carried,
         keys=tuple(keys),
+        ids=tuple(ids),
         ranked_by=ranked_by,
         checksums=checksums_of(columns, rows),
     )
     # These come last, since how their columns were read is not to be noted.
     if options.analysis != "check":
         return dataclasses.replace(selection, context=context_of(reader))
-    further = (*keys_and_dates(reader, carried), *id_as_time(reader))
+    further = (*keys_and_dates(reader, carried), *ids_for_series(reader, ids))
     further += tuple(time_and_series(reader, [each.name for each in (*predictors, *further)]))
-    return dataclasses.replace(selection, context=tuple(limits_of(reader, predictors)), keys_and_dates=further)
+    return dataclasses.replace(selection, context=tuple(words_of(reader, predictors)), keys_and_dates=further)
 
 
 def factor_column(factor: Factor, inputs: dict[str, Column], rows: Array) -> Column:
@@ -160,7 +163,8 @@ def _names(factors: Iterable[Factor]) -> tuple[str, ...]:
 
 def _with_every_other(formula: Formula, source: Source, options: Options) -> tuple[Formula, tuple[str, ...]]:
     """Expand a formula's full stop, which stands for the predictors that a fit would take unasked."""
-    roles = [options.id, *find_keys(source, options.group_by), options.weights, *formula.response.columns]
+    keys = *find_keys(source, options.id, "id"), *find_keys(source, options.group_by)
+    roles = [*keys, options.weights, *formula.response.columns]
     reserved = {source.find(name): "response" for name in roles if name is not None}
     choice = choose(Reader(source, dataclasses.replace(options, formula=None)), reserved, False)
     return formula.with_others([Factor(quoted(name), (name,)) for name in choice.predictors]), choice.notes
@@ -215,15 +219,20 @@ def opened(data: Any, options: Options, sample_weight: Any = None) -> Source:
     return source
 
 
+def require_response(options: Options) -> None:
+    """Raise if a fit of a whole table does not say which column it is to explain."""
+    if options.analysis == "fit" and options.response is None and options.formula is None:
+        raise InputError("name the column to explain with --response (in Python, pass y or response=)")
+
+
 def select(data: Any, y: Any, options: Options, sample_weight: Any = None) -> Selection:
     """Read the columns a job needs from a path, a table, or predictors and a separate response."""
     if y is not None and (options.response or options.formula) is not None:
         raise InputError(f"give either y or {'formula' if options.formula else 'response'}, not both")
     if options.formula is not None:
         return _select_formula(opened(data, options, sample_weight), parse_formula(options.formula), options)
-    if options.analysis == "fit" and y is None and options.response is None:
-        raise InputError("name the column to explain with --response (in Python, pass y or response=)")
     if y is None:
+        require_response(options)
         return _select(opened(data, options, sample_weight), options, every_column=False)
     source = opened(np.empty((len(y), 0)) if data is None else data, options, sample_weight)
     source, name = with_column(source, y, "y", options)

@@ -47,6 +47,7 @@ class Selection:
     carried: dict[str, str] = dataclasses.field(default_factory=dict)
     keys: tuple[str, ...] = ()  # The columns that make the groups.
     ranked_by: Column | None = None
+    ids: tuple[str, ...] = ()  # The columns that make the labels.
     checksums: dict[str, int] = dataclasses.field(default_factory=dict)  # Of the columns, before any formula.
     input_digest: str | None = None  # The same, if a formula computes terms from them.
     keys_and_dates: tuple[Column, ...] = ()  # Of a check.

@@ -3,6 +3,8 @@
 Each is said once, as a pattern. The cells are then judged as if they had been written in the usual way.
 """
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +13,8 @@ from ...dataset import Array, Dataset
 from ...documents.check import Pattern
 from ...errors import listing
 from .verdict import CellVerdict, Listed, without_slips
+
+_LIMIT = re.compile(r"(?i)\s*(<|>|≤|≥)=?\s*([-+]?[\d.,]+(e[-+]?\d+)?|lod|loq|dl|mdl)\s*")
 
 # Judgements.
 _FEWEST_ROWS = 3
@@ -30,13 +34,14 @@ class Recoding:
 
     data: Dataset  # As it is judged.
     patterns: list[Pattern] = field(default_factory=list)
+    limited: list[str] = field(default_factory=list)
     signs: dict[str, Array] = field(default_factory=dict)
     turns: dict[str, Array] = field(default_factory=dict)
 
-    def change(self, columns: dict[str, Array], rows: Array, text: str) -> None:
+    def change(self, columns: dict[str, Array], rows: Array, text: str, subject: str) -> None:
         """Replace some columns, and note the pattern of the rows that differ."""
         self.data = replace(self.data, columns=np.array(list((self.data.named | columns).values())))
-        self.patterns.append(Pattern.of(text, columns, self.data.rows[rows]))
+        self.patterns.append(Pattern.of(text, columns, self.data.rows[rows], subject))
 
     def restored(self, verdict: CellVerdict) -> CellVerdict:
         """Put what a verdict says of the cells back into the user's terms."""
@@ -66,14 +71,17 @@ def _numbers(data: Dataset) -> dict[str, Array]:
     return {name: values for name, values in data.named.items() if name not in (*data.categories, *data.carried)}
 
 
-def without_limits(data: Dataset) -> Recoding:
-    """Take cells such as "<0.05" for missing, where a column has several."""
+def without_limits(data: Dataset, known: Collection[str] = ()) -> Recoding:
+    """Take cells such as "<0.05" for missing, where a column has several or is `known` to have such."""
     recoding = Recoding(data)
-    for name, limits in data.context.items():
-        if np.count_nonzero(rows := ~np.isnan(limits.values)) >= _FEWEST_ROWS:
-            such = listing(list(limits.levels or ()), 2)
+    for name, words in data.context.items():
+        limits = {k: word for k, word in enumerate(words.levels or ()) if _LIMIT.fullmatch(word)}
+        rows = np.isin(words.values, list(limits))
+        if rows.sum() >= (1 if name in known else _FEWEST_ROWS):
+            such = listing(list(limits.values()), 2)
             text = f"{rows.sum():,} cells of {name!r} give only a limit ({such}), and were not judged"
-            recoding.change({name: np.where(rows, np.nan, data.named[name])}, rows, text)
+            recoding.limited.append(name)
+            recoding.change({name: np.where(rows, np.nan, data.named[name])}, rows, text, "limits")
     return recoding
 
 
@@ -107,7 +115,7 @@ def mirror_returns(recoding: Recoding) -> None:
             f"{returns.sum():,} rows are negative in {listing(names, 4)} together, as returns are. They are another "
             "kind of row, and were judged with their signs turned"
         )
-        recoding.change({name: numbers[name] * signs + 0.0 for name in names}, returns, text)
+        recoding.change({name: numbers[name] * signs + 0.0 for name in names}, returns, text, "returns")
 
 
 def _is_angle(values: Array) -> bool:
@@ -132,4 +140,4 @@ def unwrap_angles(recoding: Recoding) -> None:
     if least >= _AGREEMENT and wrapped.sum() >= _FEWEST_ROWS:
         recoding.turns = dict(zip(angles, turns, strict=True))
         text = f"{listing(list(angles), 4)} are angles, and {wrapped.sum():,} rows have them on both sides of 0°"
-        recoding.change({name: angles[name] + recoding.turns[name] for name in angles}, wrapped, text)
+        recoding.change({name: angles[name] + recoding.turns[name] for name in angles}, wrapped, text, "angles")

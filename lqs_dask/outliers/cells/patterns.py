@@ -103,7 +103,7 @@ def without_other_kinds(verdict: CellVerdict, data: Dataset) -> tuple[CellVerdic
             f"{kind.sum():,} values of {name!r}, from {low:.6g} to {high:.6g}, are {side} than their rows lead one to "
             "expect. So many alike are taken for another kind of value, and are only suspects"
         )
-        patterns.append(Pattern.of(text, [name], data.rows[np.sort(findings["position"][kind])]))
+        patterns.append(Pattern.of(text, [name], data.rows[np.sort(findings["position"][kind])], side))
     if not patterns:
         return verdict, []
     cleared = np.setdiff1d(findings["position"][~kept], findings["position"][kept])
@@ -126,7 +126,7 @@ def _in_one_level(data: Dataset, name: str, positions: Array) -> Iterator[Patter
         if is_small and len(inside) >= max(_MANY_ALIKE, _IN_ONE_LEVEL * len(positions)):
             where = f"where {category!r} is {levels[level]!r}"
             text = f"{len(inside):,} of the {len(positions):,} findings in {name!r} are {where}"
-            yield Pattern.of(text, (name, category), data.rows[inside])
+            yield Pattern.of(text, (name, category), data.rows[inside], where, True)
 
 
 def shared_patterns(findings: Listed, data: Dataset) -> Iterator[Pattern]:
@@ -138,14 +138,14 @@ def shared_patterns(findings: Listed, data: Dataset) -> Iterator[Pattern]:
         positions = np.sort(findings["position"][own])
         if slips[cause].sum() >= _MANY_ALIKE:
             text = f"{slips[cause].sum():,} cells of {name!r} look as if {_SLIPS[cause]}"
-            yield Pattern.of(text, [name], data.rows[np.sort(findings["position"][slips[cause]])])
+            yield Pattern.of(text, [name], data.rows[np.sort(findings["position"][slips[cause]])], cause, True)
         elif count >= _MANY_ALIKE and (found := next(_in_one_level(data, name, positions), None)):
             yield found
         elif count >= _MANY_ALIKE and np.ptp(positions) < min(2 * count, _SMALL_LEVEL * data.n):
             rows = data.rows[positions]
-            yield Pattern.of(
-                f"the {count:,} findings in {name!r} all lie in rows {rows[0]} to {rows[-1]}", [name], rows
-            )
+            text = f"the {count:,} findings in {name!r} all lie in rows {rows[0]} to {rows[-1]}"
+            values = np.sort(data.named[name][positions])
+            yield Pattern.of(text, [name], rows, f"from {values[0]:.12g} to {values[-1]:.12g}", True)
 
 
 def _repeats(columns: list[Array], n: int) -> Array:
@@ -171,4 +171,4 @@ def duplicates(data: Dataset, derived: Collection[str]) -> Iterator[Pattern]:
         if _repeats(sources[:-1], data.n).sum() <= _MOST_NEAR_DUPLICATES * len(rows) < data.n:
             verb = "is a duplicate" if len(rows) == 1 else "are duplicates"
             text = f"{counted(len(rows), 'row')} {verb} of an earlier one in every column that was read"
-            yield Pattern.of(f"{text}, as row {rows[0]} is", data.names, rows)
+            yield Pattern.of(f"{text}, as row {rows[0]} is", data.names, rows, "duplicates")

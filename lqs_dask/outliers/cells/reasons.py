@@ -69,7 +69,7 @@ def _between(findings: Listed, line: int) -> str:
 def with_reasons(
     findings: Listed, witnesses: Witnesses, data: Dataset, spikes: Collection[tuple[str, int]] = ()
 ) -> Listed:
-    """Give a `why` to each finding that has none, and say how a cell is `written` if it is a level or a date."""
+    """Give a `why` to each finding that has none, and say how a cell is `written` if it is no plain number."""
     named = data.named
     cells = list(zip(findings["column"].tolist(), findings["position"].tolist(), strict=True))
     wrong = set(cells)
@@ -79,6 +79,7 @@ def with_reasons(
         value, expected, cause = (findings[key][line] for key in ("value", "expected", "cause"))
         if name in data.categories or data.read_as.get(name) in TIME_UNITS:
             written[line] = data.spelt(name, named[name][position])
+        written[line] = data.word_at(name, position) or written[line]
         if reasons[line]:
             continue
         if cause == "not_a_number":

@@ -19,6 +19,7 @@ from .verdict import CellVerdict, Listed, judge_table
 
 # Judgements.
 _STEADY = 0.5  # A cell is steady if a neighbour misses its own row's expectation by this share as much.
+_OF_CELLS = 0.7  # The cells get this share of the chance of a false alarm, to make room for the episodes.
 _NEAR_IN_TIME = 3.0  # A time is in its place if it lies within so many usual gaps of a neighbour's.
 
 
@@ -165,4 +166,5 @@ def judge_in_time(
     if in_time is None:
         return judge_table(rows, false_alarm, further, powers, progress=progress)
     evidence = [*in_time.evidence(rows), *further]
-    return in_time.described(judge_table(rows, false_alarm, evidence, powers, in_time.steady(rows), progress))
+    steady = in_time.steady(rows)
+    return in_time.described(judge_table(rows, _OF_CELLS * false_alarm, evidence, powers, steady, progress))

@@ -99,7 +99,7 @@ def _pattern(data: Dataset, rule: Rule, found: MissingClass) -> Pattern:
     what = (
         f"miss the rule for {rule.subject!r} by exactly {by}" if by else f"do not follow the rule for {rule.subject!r}"
     )
-    return Pattern.of(f"{count:,} rows{where} {what}", rule.columns, data.rows[found.rows])
+    return Pattern.of(f"{count:,} rows{where} {what}", rule.columns, data.rows[found.rows], where + what)
 
 
 def _is_derived(outcome: Outcome, classes: list[MissingClass], data: Dataset) -> bool:

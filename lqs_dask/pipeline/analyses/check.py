@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.group_names import keys_of
 from ...core.numerics.coverage import default_coverage
 from ...core.options import Options
 from ...core.plans import SearchPlan, Sizes
@@ -71,7 +72,8 @@ class CheckAnalysis:
         self.rules = None
         self.followed = None
         if options.group_by is None and not options.by_first_rules:
-            self.recoding = without_limits(with_keys_and_dates(data, options.id if options.columns is None else None))
+            id_name = ", ".join(keys_of(options.id)) if options.id is not None and options.columns is None else None
+            self.recoding = without_limits(with_keys_and_dates(data, id_name))
             self.ruled = self.recoding.data
             self.rules = rules_of(self.ruled, options)
             mirror_returns(self.recoding)

@@ -9,17 +9,18 @@ from ...core.methods import Searched
 from ...documents.common import AnalysisDocument
 from ...documents.covariance import CovarianceDocument
 from ...documents.fit import FitDocument
+from ...documents.grouped import LISTED_ROWS
 from ...errors import listing
 from ..kinds import has_verdict
 from .findings import Wording, covariance_wording, details, finding, fit_wording
-from .listings import descriptives_table, further_sentences, responses_table, scatter_tables
+from .listings import descriptives_table, further_sentences, responses_table, scatter_tables, unused_table
 from .reading import reading_of
 from .rows import flagged_table
 from .sentences import fit_search_lines, provisional, search_line
 from .tables import Table, fits_table, inference_table, location_table
 
 SCREEN_ROWS = 15
-PAGE_ROWS = 200
+PAGE_ROWS = LISTED_ROWS
 SCREEN_WIDTH = 100
 _SCREEN_LINES = 40
 FEW_FLAGGED = 5
@@ -91,7 +92,7 @@ def _content(
         title=f"{result.method.upper()} {subject} ({coverage})",
         finding=provisional(finding(result, wording), result.complete),
         search=search,
-        tables=[*tables, *(descriptives_table(result, most) if on_page else ())],
+        tables=[*tables, *((*descriptives_table(result, most), *unused_table(result)) if on_page else ())],
         flagged=flagged_table(result, most, on_page=True) if on_page else None,
         notes=(*reading_of(result), *result.notes),
         cautions=result.cautions,

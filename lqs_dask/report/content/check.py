@@ -5,10 +5,12 @@ from collections import Counter
 import numpy as np
 
 from ...documents.check import CheckDocument
+from ...documents.common import Document
 from ...documents.observations import Observations
 from ...errors import counted, listing
 from ..kinds import suspects_of
-from ..labels import amount, exact, number
+from ..labels import number
+from ..values import centre, finding_words
 from .analysis import SCREEN_ROWS, Content
 from .findings import ROWS_FOR_EACH, false_alarm_sentence
 from .judging import how_judged
@@ -23,19 +25,13 @@ _FEW_RULES = 4
 _FEW_COLUMNS = 5
 
 
-def cells_sentence(findings: Observations, n: int) -> str:
+def cells_sentence(result: Document, findings: Observations) -> str:
     """Say how many cells look wrong, and the worst of them."""
+    n = len(result.observations)
     if not len(findings):
         return f"No cell of the {n:,} rows is confirmed as wrong."
-    worst = findings[0]
     rows = len(np.unique(findings["row"]))
-    where = f"row {worst['row']}" + (f" ({worst['id']})" if worst.get("id") else "")
-    expected = "" if np.isnan(worst["expected"]) else f", where about {amount(worst['expected'])} is expected"
-    what = f"{worst['column']!r} in {where} is {exact(worst['value']) or 'not a number'}{expected}"
-    if worst.get("candidates"):
-        what = f"{where} breaks a rule, so one of {listing(worst['candidates'], 4)} is wrong there"
-    elif worst.get("why") and worst["cause"] != "not_a_number":
-        what = f"{worst['column']!r} in {where} is {worst['written'] or exact(worst['value'])}, but {worst['why']}"
+    what = finding_words(result, findings.take(slice(1)))
     if len(findings) == 1:
         return f"1 cell of the {n:,} rows looks wrong: {what}."
     return f"{len(findings):,} cells look wrong, in {rows:,} of {n:,} rows. The worst: {what}."
@@ -49,21 +45,28 @@ def _by_column(findings: Observations) -> list[str]:
     return [f"Wrong cells by column: {', '.join(named)}."] if len(findings) > 1 else []
 
 
-def _roles(result: CheckDocument) -> str:
-    explained = f" and by {listing(list(result.categories), 6)}" if result.categories else ""
+def _unchecked(result: CheckDocument) -> dict[str, str]:
+    """Return the columns that were only carried along, each with the reason."""
+    followed = (*result.time.split(","), *(result.series or ())) if result.time else ()
+    return {name or "(unnamed)": reason for name, reason in result.carried.items() if name not in followed}
+
+
+def _roles(result: CheckDocument, on_page: bool) -> str:
+    """Say which columns were judged and which were not. A page has tables that name them all."""
+    explained = f" and by {listing(list(result.categories), 12)}" if result.categories else ""
     judged = f"Each cell of {listing(result.columns, 12)} was judged by the rest of its row{explained}."
     if result.p == 1:
         judged = f"Only {result.columns[0]!r} is measured, so it was judged by its own values{explained}."
     if own := result.own_spreads:
-        categories = listing(list(dict.fromkeys(own.values())), 3)
-        judged += f" Each level of {categories} has its own spread in {listing(list(own), 3)}."
+        categories = listing(list(dict.fromkeys(own.values())), 12)
+        judged += f" Each level of {categories} has its own spread in {listing(list(own), len(own) if on_page else 3)}."
     reasons: dict[str, list[str]] = {}
-    followed = (*(result.time or "").split(","), *(result.series or ())) if result.time else ()
-    for name, reason in result.carried.items():
-        if name not in followed:
-            reasons.setdefault(reason, []).append(name or "(unnamed)")
+    for name, reason in _unchecked(result).items():
+        reasons.setdefault(reason, []).append(name)
     carried = "; ".join(f"{listing(names, 6)} ({reason})" for reason, names in reasons.items())
-    return judged + (f" Only carried along: {carried}." if carried else "")
+    judged += f" Only carried along: {carried}." if carried else ""
+    is_cut = result.p > 12 or any(len(names) > 6 for names in reasons.values())
+    return judged + (" The tables of columns below name them all." if on_page and is_cut else "")
 
 
 def _doubts(result: CheckDocument) -> str:
@@ -91,10 +94,15 @@ def _columns_table(result: CheckDocument, most: int) -> Table:
         dict.fromkeys([*result.columns, *filter(described.__contains__, counts)]), key=lambda name: -counts[name]
     )
     rows = [
-        (name, f"{counts[name]:,}", number(described[name].median), number(described[name].mad))
+        (name, f"{counts[name]:,}", centre(result, name, described[name].median), number(described[name].mad))
         for name in names[:most]
     ]
     return Table("Columns", ("", "wrong cells", "median", "MAD"), list(rows), footer=more(len(names), most, "columns"))
+
+
+def _unchecked_table(result: CheckDocument) -> list[Table]:
+    unchecked = _unchecked(result)
+    return [Table("Columns that were not checked", ("", "reason"), list(unchecked.items()), 2)] if unchecked else []
 
 
 def check_content(result: CheckDocument, most: int) -> Content:
@@ -102,17 +110,17 @@ def check_content(result: CheckDocument, most: int) -> Content:
     on_page = most > SCREEN_ROWS
     return Content(
         f"Check of {counted(result.p, 'column')} (n = {result.n:,})",
-        provisional(cells_sentence(result.findings, result.n) + episodes_verdict(result), result.complete),
+        provisional(cells_sentence(result, result.findings) + episodes_verdict(result), result.complete),
         [f"Search for the MCD that it starts from: {describe_search(result.search)}."] if on_page else [],
-        [_columns_table(result, most)] if on_page else [],
-        findings_table(result.findings, most, with_reasons=on_page),
+        [_columns_table(result, most), *_unchecked_table(result)] if on_page else [],
+        findings_table(result, result.findings, most, with_reasons=on_page),
         (*reading_of(result), *result.notes),
         result.cautions,
         [
             *rule_sentences(result, most if on_page else _FEW_RULES),
             *episode_sentences(result, _FEW_RULES),
             *_by_column(result.findings),
-            _roles(result),
+            _roles(result, on_page),
             how_judged(result),
             _doubts(result),
         ],

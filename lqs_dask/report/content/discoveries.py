@@ -9,7 +9,9 @@ from ...documents.grouped import GroupedDocument
 from ...documents.observations import Observations
 from ...errors import counted
 from ..beside import names_beside
+from ..kinds import known_rows
 from ..labels import amount, exact, p_value, percent, response_name
+from ..values import finding_words
 from .rows import Shown, cell_columns, shown_columns, table_of
 from .tables import Table, more
 
@@ -18,23 +20,13 @@ _MOST_OWN_COLUMNS = 8
 _ON_A_SCREEN = 2
 
 
-def worst_rows(shortlist: Observations, most: int) -> Array:
-    """Return the positions of the first so many discoveries.
+def worst_rows(result: GroupedDocument, shortlist: Observations, most: int) -> Array:
+    """Return the positions of the first so many discoveries, with any that have been accepted last.
 
     If there are none, those of the few rows that came nearest.
     """
-    order = np.argsort(shortlist["rank"])
+    order = np.lexsort((shortlist["rank"], known_rows(result, shortlist["row"]), ~shortlist["discovery"]))
     return np.asarray(order[: min(most, np.count_nonzero(shortlist["discovery"]) or _NEAREST)])
-
-
-def _first(result: GroupedDocument, shortlist: Observations) -> str:
-    worst = shortlist[int(shortlist["rank"].argmin())]
-    where = f"row {worst['row']}" + (f" ({worst['id']})" if worst.get("id") else "") + f" of {worst['group']!r}"
-    value = next((worst[key] for key in ("observed", "response", "value") if key in worst), np.nan)
-    if np.isnan(value) or np.isnan(worst["expected"]):
-        return where
-    name = worst.get("column") or response_name(result)
-    return f"{name!r} in {where} is {exact(value)}, where about {amount(worst['expected'])} is expected"
 
 
 def discoveries_sentence(result: GroupedDocument, shortlist: Observations) -> str:
@@ -46,7 +38,8 @@ def discoveries_sentence(result: GroupedDocument, shortlist: Observations) -> st
     subject = "is a discovery" if counts.discoveries == 1 else "are discoveries"
     where = f"in {counts.groups_with_discoveries:,} of {counted(counts.groups, 'group')}"
     first = "It is" if counts.discoveries == 1 else "First on the list"
-    return f"{counts.discoveries:,} of {counts.rows:,} rows {subject}, {where}. {first}: {_first(result, shortlist)}."
+    worst = finding_words(result, shortlist.take(worst_rows(result, shortlist, 1)))
+    return f"{counts.discoveries:,} of {counts.rows:,} rows {subject}, {where}. {first}: {worst}."
 
 
 def rate_sentence(result: GroupedDocument) -> str:
@@ -84,13 +77,14 @@ def _keys(result: GroupedDocument, names: list[str]) -> list[Shown]:
 def discoveries_table(result: GroupedDocument, shortlist: Observations, most: int, on_page: bool) -> Table:
     """List the discoveries with the user's keys and columns."""
     assert result.counts is not None
-    shown = worst_rows(shortlist, most)
+    shown = worst_rows(result, shortlist, most)
     found = result.counts.discoveries
-    own = result.excerpt.at(shortlist["row"][shown]) if result.excerpt else {}
+    written = result.excerpt.as_written(shortlist["row"][shown]) if result.excerpt else {}
+    own = {name: written[name] for name in (result.excerpt.columns if result.excerpt else ())}
     names = list(own)[: _MOST_OWN_COLUMNS if on_page else 0 if "value" in shortlist else _ON_A_SCREEN]
     names += [name for name in own if name == result.rank_by and name not in names]
     theirs = [Shown("", name, list(map(exact if on_page else _brief, own[name].tolist()))) for name in names]
-    blamed, expected = cell_columns(shortlist, shown)
+    blamed, expected = cell_columns(result, shortlist.take(shown))
     expected = [each for each in expected if on_page or each.key not in ("expected_low", "expected_high")]
     first, *texts = shown_columns(shortlist, shown, {"rank": "rank", "row": "row", "id": "id"}, exact, True)
     last = [*shown_columns(shortlist, shown, {"robust_distance": "distance"} if not expected else {}, amount)]

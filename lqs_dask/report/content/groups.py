@@ -1,6 +1,7 @@
 """Write the report of a grouped job."""
 
 import dataclasses
+import itertools
 import re
 
 from ...core.group_names import keys_of
@@ -15,6 +16,7 @@ from .check import cells_sentence
 from .discoveries import discoveries_sentence, discoveries_table, rate_sentence, zeros_sentence
 from .findings import NOT_CONFIRMED, too_few_rows_sentence
 from .judging import how_all_were_judged, how_judged
+from .listings import unused_table
 from .reading import reading_of
 from .rows import findings_table, flagged_table
 from .sentences import provisional, share
@@ -68,7 +70,7 @@ def _finding(result: GroupedDocument) -> str:
     n = len(result.observations)
     groups = counted(len(result.groups), "group")
     if (findings := result.findings) is not None:
-        return cells_sentence(findings, n)
+        return cells_sentence(result, findings)
     if not has_verdict(result):
         return f"{share(count, n)}, in {groups}."
     if not count:
@@ -79,6 +81,10 @@ def _finding(result: GroupedDocument) -> str:
 def _chance_sentence(chance: float, groups: int) -> str:
     expected = f", so about {chance * groups:,.0f} would show one by chance" if chance * groups > 0.5 else ""
     return f"The chance that a clean group gets any outlier is set to {percent(chance)}{expected}."
+
+
+def _suspects_sentence(count: int, why: str) -> str:
+    return f"{counted(count, 'suspect')}: {why}, but {NOT_CONFIRMED}."
 
 
 def _details(result: GroupedDocument) -> list[str]:
@@ -101,7 +107,7 @@ def _details(result: GroupedDocument) -> list[str]:
         said.append("The rows of every group were judged by the plain normal model.")
     if count := int(suspects_of(result).sum()):
         why = "rejected by the classical rule" if result.findings is None else "likely to hold a mistake"
-        said.append(f"{counted(count, 'suspect')}: {why}, but {NOT_CONFIRMED}.")
+        said.append(_suspects_sentence(count, why))
     if small := list(filter(None, map(too_few_rows_sentence, parts))):
         said.append(f"{small[0]} That is so in {counted(len(small), 'group')}.")
     return [*said, _chance_sentence(chance, len(parts))]
@@ -119,7 +125,16 @@ def _failures_tables(result: GroupedDocument, most: int, most_named: int) -> lis
         )
     ordered = sorted(kinds.items(), key=lambda kind: -len(kind[1]))
     rows: list[tuple[str, ...]] = [(f"{len(names):,}", kind, listing(names, 2)) for kind, names in ordered[:most]]
-    return [Table(title, ("groups", "reason", "such as"), rows, 3, more(len(kinds), most, "reasons"))] if rows else []
+    tables = [Table(title, ("groups", "reason", "such as"), rows, 3, more(len(kinds), most, "reasons"))]
+    if most > SCREEN_ROWS:
+        named = list(itertools.islice(result.failures.items(), most))
+        footer = more(len(result.failures), most, "groups")
+        tables.append(Table("Each group without a result", (_subject(result), "reason"), list(named), 2, footer))
+    return tables
+
+
+def _unused_tables(result: GroupedDocument, most: int) -> list[Table]:
+    return list(unused_table(result)) if most > SCREEN_ROWS else []
 
 
 def grouped_content(result: GroupedDocument, most: int) -> Content:
@@ -132,8 +147,14 @@ def grouped_content(result: GroupedDocument, most: int) -> Content:
         f"{result.method.upper() if findings is None else 'Check'} for each {_subject(result)}",
         _finding(result),
         [f"Search in each group: {', '.join(kinds)}."],
-        [_estimates_table(result, most), *_failures_tables(result, most, most // 3)],
-        flagged_table(result, listed, most > SCREEN_ROWS) if findings is None else findings_table(findings, most),
+        [
+            _estimates_table(result, most),
+            *_failures_tables(result, most, min(most // 3, _ON_A_SCREEN)),
+            *_unused_tables(result, most),
+        ],
+        flagged_table(result, listed, most > SCREEN_ROWS)
+        if findings is None
+        else findings_table(result, findings, most),
         (*reading_of(result), *result.notes),
         [*result.doubts, *cautions][: most // 3],
         _details(result),
@@ -156,15 +177,16 @@ def many_groups_content(result: ManyGroupsDocument, most: int) -> Content:
     counts = result.counts
     assert counts is not None
     chance = _chance_sentence(result.screen.options.get("false_alarm", Options.false_alarm), counts.groups)
+    suspects = [_suspects_sentence(counts.suspects, "rejected by the classical rule")] if counts.suspects else []
     said = Content(
         f"{result.method.upper()} regression of {result.screen.response} for each {_subject(result)}",
         f"{share(counts.outliers, counts.rows)}, in {counts.groups_with_outliers:,} of {counts.groups:,} groups.",
         [],
-        _failures_tables(result, most, 0),
+        [*_failures_tables(result, most, 0), *_unused_tables(result, most)],
         None,
         (*reading_of(result), *result.notes),
         [*result.doubts, *result.cautions][: most // 3],
-        [chance, how_all_were_judged(result.screen), *_drawn_sentence(result)],
+        [*suspects, chance, how_all_were_judged(result.screen), *_drawn_sentence(result)],
     )
     return _led_by_discoveries(result, said, most)
 

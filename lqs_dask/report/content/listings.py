@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
-from ...documents.common import AnalysisDocument
+from ...core.group_names import keys_of
+from ...documents.common import AnalysisDocument, Document
 from ...documents.covariance import CovarianceDocument
 from ...documents.fit import FitDocument
 from ...errors import counted, listing
 from ..labels import number, p_value
+from ..values import centre
 from .tables import Table, more
 
 _MOST_CORRELATED = 20
@@ -16,12 +18,26 @@ def descriptives_table(result: AnalysisDocument, most: int) -> Iterator[Table]:
     """Yield the median, MAD, mean and standard deviation of each column, if the result has them."""
     described = list((result.descriptives or {}).items())
     rows = [
-        (name, *map(number, (each.median, each.mad, each.mean, each.standard_deviation)))
+        (
+            name,
+            centre(result, name, each.median),
+            number(each.mad),
+            centre(result, name, each.mean),
+            number(each.standard_deviation),
+        )
         for name, each in described[:most]
     ]
     if rows:
         header = ("", "median", "MAD", "mean", "std. deviation")
-        yield Table("The columns, over every row", header, rows, footer=more(len(described), most, "columns"))
+        yield Table("The columns, over every row", header, list(rows), footer=more(len(described), most, "columns"))
+
+
+def unused_table(result: Document) -> Iterator[Table]:
+    """Yield the columns that a fit or a covariance did not use, if the result knows them."""
+    texts = result.excerpt and result.excerpt.texts
+    used = (*(result.read_as or ()), *result.ids, *keys_of(getattr(result, "group_by", ())))
+    if texts and (names := [name for name in texts.columns if name not in used]):
+        yield Table("Columns that were not used", ("name",), [(name or "(unnamed)",) for name in names])
 
 
 def scatter_tables(result: CovarianceDocument) -> Iterator[Table]:

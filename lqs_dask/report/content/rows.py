@@ -8,16 +8,17 @@ import numpy as np
 from ...dataset import Array
 from ...documents.common import Document
 from ...documents.fit import FitDocument
+from ...documents.grouped import first_analysis
 from ...documents.observations import Observations
 from ...errors import counted, plural
-from ..kinds import classes_of, has_verdict, outliers_of, severity
-from ..labels import CAUSE_WORDS, CLASS_NAMES, amount, exact, number, p_value, response_name, robust_name, row_runs
+from ..kinds import classes_of, has_verdict, outliers_of, severity, statuses_of
+from ..labels import CAUSE_WORDS, CLASS_NAMES, exact, number, p_value, response_name, robust_name, row_runs
+from ..values import spelt_values, time_unit, words_in
 from .tables import Table, more
 
 FIRST_SCREEN_ROWS = 10
 _RANGE = {"expected": "expected", "expected_low": "low", "expected_high": "high"}
 _DIAGNOSTICS = {
-    "fitted": "fitted",
     "residual": "residual",
     "standardized_residual": "standardised",
     "robust_distance": "distance",
@@ -27,6 +28,7 @@ _AT_A_GLANCE = (
     "row",
     "id",
     "verdict",
+    "status",
     "column",
     "cause",
     "candidates",
@@ -62,31 +64,45 @@ def _names_in_words(names: list[str] | str | None) -> str:
     return ", ".join(names) if isinstance(names, list) else names or ""
 
 
-def cell_columns(table: Observations, positions: Array) -> tuple[list[Shown], list[Shown]]:
-    """Return the texts and the numbers that name a wrong cell."""
-    texts = [*shown_columns(table, positions, {"column": "column"}, exact, True)]
-    texts += shown_columns(table, positions, {"cause": "cause"}, lambda cause: CAUSE_WORDS.get(cause, ""), True)
-    texts += shown_columns(table, positions, {"candidates": "one of"}, _names_in_words, True)
-    numbers = [
-        *shown_columns(table, positions, {"value": "value"}, exact),
-        *shown_columns(table, positions, _RANGE, amount),
-        *shown_columns(table, positions, {key: key for key in ("suggested", "previous", "next")}, exact),
-    ]
-    for line, written in enumerate(table["written"][positions].tolist() if "written" in table else ()):
-        for each in numbers if written else ():  # The numbers of a date or a level mean nothing to a reader.
-            each.cells[line] = written if each.key == "value" else ""
+def _in_units(result: Document, lines: Observations, labels: dict[str, str], is_exact: bool) -> list[Shown]:
+    known = (key for key in labels if key in lines)
+    return [Shown(key, labels[key], spelt_values(result, lines, key, is_exact)) for key in known]
+
+
+def status_columns(result: Document, lines: Observations) -> list[Shown]:
+    """Return the column that says which lines are new, if the result has been reviewed."""
+    return [Shown("status", "status", statuses_of(result, lines).tolist(), True)] if result.review else []
+
+
+def cell_columns(result: Document, lines: Observations) -> tuple[list[Shown], list[Shown]]:
+    """Return the texts and the numbers that name the wrong cell of each of some lines."""
+    every = np.arange(len(lines))
+    texts = [*status_columns(result, lines), *shown_columns(lines, every, {"column": "column"}, exact, True)]
+    texts += shown_columns(lines, every, {"cause": "cause"}, lambda cause: CAUSE_WORDS.get(cause, ""), True)
+    texts += shown_columns(lines, every, {"candidates": "one of"}, _names_in_words, True)
+    numbers = _in_units(result, lines, {"value": "value"}, True) + _in_units(result, lines, _RANGE, False)
+    numbers += _in_units(result, lines, {key: key for key in ("suggested", "previous", "next")}, True)
+    for line, word in enumerate(words_in(result, lines).tolist() if "value" in lines else ()):
+        is_code = word and lines["cause"][line] != "not_a_number" and not time_unit(result, lines["column"][line])
+        for each in numbers if is_code else ():  # The numbers of a level mean nothing to a reader.
+            each.cells[line] = ""
+        numbers[0].cells[line] = word or numbers[0].cells[line]
     return texts, numbers
 
 
 def _names(table: Observations, positions: Array) -> list[Shown]:
-    return [*shown_columns(table, positions, {key: key for key in ("group", "row", "id", "verdict")}, exact, True)]
+    names = [*shown_columns(table, positions, {key: key for key in ("group", "row", "id")}, exact, True)]
+    names += shown_columns(table, positions, {"discovery": "discovery"}, lambda found: "yes" if found else "no", True)
+    return [*names, *shown_columns(table, positions, {"verdict": "verdict"}, exact, True)]
 
 
 def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bool = True) -> list[Shown]:
     """Return what to say of the rows at these positions: the columns of text, and then those of numbers."""
     table = result.observations
+    lines = table.take(shown)
     texts = _names(table, shown)
-    blamed, expected = cell_columns(table, shown)
+    blamed, expected = cell_columns(result, lines)
+    blamed += shown_columns(table, shown, {"why": "why"}, exact, True)
     if "class" in table:
         texts.append(
             Shown("class", "class", [CLASS_NAMES.get(each, "") for each in classes_of(result, shown).tolist()], True)
@@ -96,21 +112,17 @@ def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bo
     numbers += shown_columns(table, shown, {"q_value": "q"}, p_value)
     if "expected" in table and "response" in table:
         name = response_name(result) if on_page else "value"
-        numbers += shown_columns(
-            table, shown, {"observed" if "observed" in table else "response": name}, exact if on_page else amount
-        )
+        numbers += _in_units(result, lines, {"observed" if "observed" in table else "response": name}, on_page)
     labels = _DIAGNOSTICS | (
         {"resistant_diagnostic": "diagnostic"} if "class" in table else {"mahalanobis_distance": "classical distance"}
     )
     labels |= {"robustness_weight": "robustness", "outlyingness": "outlyingness"}
     if brief:
-        labels = (
-            {"robust_distance": "distance"}
-            if "expected" in table
-            else {key: each for key, each in labels.items() if key != "fitted"}
-        )
-    elif isinstance(result, FitDocument) and result.mm:
-        labels["fitted"] = f"{robust_name(result)} fitted"
+        labels = {"robust_distance": "distance"} if "expected" in table else labels
+    elif table.has("fitted"):
+        is_mm = isinstance(result, FitDocument) and result.mm
+        fitted = {"fitted": f"{robust_name(first_analysis(result))} fitted" if is_mm else "fitted"}
+        expected += _in_units(result, lines, fitted, False)
     labels = {key: label for key, label in labels.items() if table.has(key)}
     return [*texts, *blamed, *numbers, *expected, *shown_columns(table, shown, labels, lambda value: number(value, 4))]
 
@@ -147,17 +159,18 @@ def worst_table(result: Document) -> Table | None:
 
 
 def findings_table(
-    findings: Observations, most: int, at_a_glance: bool = False, with_reasons: bool = False
+    result: Document, findings: Observations, most: int, at_a_glance: bool = False, with_reasons: bool = False
 ) -> Table | None:
     """List the wrong cells of a check."""
     shown = np.arange(min(most, len(findings)))
-    texts, numbers = cell_columns(findings, shown)
+    texts, numbers = cell_columns(result, findings.take(shown))
     if with_reasons:
         texts += shown_columns(findings, shown, {"why": "why"}, exact, True)
     elif "candidates" in findings:  # Their names would push the values out of sight.
         texts = [each for each in texts if each.key != "candidates"]
+        blamed = next(each for each in texts if each.key == "column")
         for line, names in enumerate(findings["candidates"][shown].tolist()):
-            texts[0].cells[line] += f" or {counted(len(names) - 1, 'other')}" if names else ""
+            blamed.cells[line] += f" or {counted(len(names) - 1, 'other')}" if names else ""
     columns = [each for each in (*_names(findings, shown), *texts, *numbers) if any(each.cells)]
     columns = [each for each in columns if each.key in _AT_A_GLANCE or not at_a_glance]
     return table_of("Wrong cells, worst first", columns, more(len(findings), most, "cells")) if len(shown) else None

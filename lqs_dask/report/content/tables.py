@@ -6,6 +6,7 @@ from typing import Any
 from ...documents.covariance import CovarianceDocument
 from ...documents.fit import FitDocument, LeastSquares
 from ..labels import number, p_value, robust_name
+from ..values import centre
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def location_table(result: CovarianceDocument, most: int) -> Table:
     rows = [
         (
             name,
-            *(number(block.location[k]) for block in blocks),
+            *(centre(result, name, block.location[k]) for block in blocks),
             *(number((block.scatter[k][k] or 0.0) ** 0.5) for block in blocks),
         )
         for k, name in enumerate(result.columns[:most])

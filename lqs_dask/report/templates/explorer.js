@@ -1,12 +1,12 @@
 "use strict";
 // Links the plots to each other and to a table of rows. The data's own text only ever goes into textContent.
 const data = JSON.parse(document.getElementById("rows-data").textContent);
-const NOWHERE = 65535, REACH_PIXELS = 14, MOST_SHOWN = 500, MOST_TOLD = 30;
+const NOWHERE = 65535, REACH_PIXELS = 14, FIRST_SHOWN = 1000, MOST_TOLD = 30;
 const count = data.columns[0].length, selected = new Set();
 const byId = (id) => document.getElementById(id);
 const tip = byId("tip"), holder = byId("row-table"), showAll = byId("show-all");
 const sorting = { column: -1, sign: 1 }; // No column means the worst first.
-let pointed = null, touched = false;
+let mostShown = FIRST_SHOWN, pointed = null, touched = false;
 
 function add(parent, tag, text) {
   const child = parent.appendChild(document.createElement(tag));
@@ -80,7 +80,7 @@ function describe(row, x, y) {
 function comparison(cells) {
   const words = new Intl.Collator(undefined, { numeric: true });
   if (data.texts[sorting.column]) return (a, b) => sorting.sign * words.compare(cells[a], cells[b]);
-  const values = cells.map((cell) => Number((cell || "-").replace("inf", "Infinity").replace(/^<.*/, "0")));
+  const values = cells.map((cell) => Number((String(cell ?? "") || "-").replace(/^(-?)inf$/, "$1Infinity")));
   return (a, b) => isNaN(values[a]) - isNaN(values[b]) || sorting.sign * (values[a] - values[b]) || 0;
 }
 
@@ -96,7 +96,7 @@ function headings(table) {
   const line = add(add(table, "thead"), "tr");
   data.names.forEach((name, k) => {
     const cell = add(line, "th");
-    cell.className = data.texts[k] ? "text" : "number";
+    cell.className = data.texts[k] ? "text" : "";
     if (k === sorting.column) cell.setAttribute("aria-sort", sorting.sign > 0 ? "ascending" : "descending");
     add(cell, "button", name);
     cell.addEventListener("click", () => sortBy(k));
@@ -105,22 +105,23 @@ function headings(table) {
 
 function drawTable() {
   let rows = showAll.checked ? [...new Set([...data.flagged, ...data.columns[0].keys()])] : [...data.flagged];
-  if (sorting.column >= 0) rows.sort(comparison(data.columns[sorting.column]));
+  if (sorting.column >= 0) rows.sort(comparison(data.ranks[sorting.column] ?? data.columns[sorting.column]));
   const [listed, total] = [rows.length, showAll.checked ? data.allRows : data.allFlagged];
-  rows = rows.slice(0, MOST_SHOWN);
+  rows = rows.slice(0, mostShown);
   const table = document.createElement("table");
   headings(table);
   const body = add(table, "tbody");
   for (const row of [...[...selected].filter((each) => !rows.includes(each)), ...rows]) {
     const line = add(body, "tr");
-    Object.assign(line, { tabIndex: 0, className: selected.has(row) ? "selected" : "" });
+    Object.assign(line, { tabIndex: body.rows.length > 1 ? -1 : 0, className: selected.has(row) ? "selected" : "" });
     line.dataset.row = row;
-    data.columns.forEach((cells, k) => (add(line, "td", cells[row]).className = data.texts[k] ? "text" : "number"));
+    data.columns.forEach((cells, k) => (add(line, "td", cells[row]).className = data.texts[k] ? "text" : ""));
   }
   holder.replaceChildren(table);
-  const among = listed > rows.length && listed < total ? `, from the ${listed.toLocaleString("en")} that this page holds` : "";
+  byId("show-more").hidden = listed <= rows.length;
+  const among = listed < total ? `, from the ${listed.toLocaleString("en")} that this page holds` : "";
   byId("row-count").textContent =
-    `Showing ${rows.length.toLocaleString("en")} of ${total.toLocaleString("en")}${showAll.checked ? "" : " flagged"} rows${among}.`;
+    `Showing ${rows.length.toLocaleString("en")} of ${total.toLocaleString("en")}${showAll.checked ? "" : " flagged"} ${data.noun}${among}.`;
 }
 
 // The table is drawn again only for a row that it lacks, so that text in it can be selected and copied.
@@ -161,6 +162,12 @@ document.addEventListener("keydown", (event) => {
 // A finger never leaves a plot as a mouse does.
 for (const moving of ["touchstart", "scroll"]) addEventListener(moving, () => touched && describe(null), { passive: true });
 addEventListener("pointerdown", (event) => (touched = event.pointerType !== "mouse"));
+// The table is one stop for the Tab key, and the arrows move within it.
+holder.addEventListener("keydown", (event) => {
+  const line = event.target.closest("tr[data-row]");
+  const next = { ArrowDown: line?.nextElementSibling, ArrowUp: line?.previousElementSibling }[event.key];
+  if (next) event.preventDefault(), next.focus();
+});
 holder.addEventListener("click", (event) => {
   const line = event.target.closest("tr[data-row]");
   if (line && (event.shiftKey || getSelection().isCollapsed)) select(Number(line.dataset.row), event);
@@ -177,7 +184,8 @@ async function downloadSorted(link) {
   const [header, ...records] = (await new Response(file).text()).match(/(?:"[^"]*"|[^"\n]+)+/g);
   const k = data.inFile[sorting.column] ?? -1, number = data.inFile[data.rowColumn];
   const shown = new Map(data.columns[data.rowColumn].map((row, place) => [row, data.columns[sorting.column][place]]));
-  const cells = records.map((record) => (k >= 0 ? cellsOf(record)[k] : (shown.get(cellsOf(record)[number]) ?? "")));
+  const asShown = (cell) => data.words[sorting.column]?.[cell || "none"] ?? cell.replace(/^'(?=\s*[-=+@])/, "");
+  const cells = records.map((record) => (k >= 0 ? asShown(cellsOf(record)[k]) : (shown.get(cellsOf(record)[number]) ?? "")));
   const lines = [...records.keys()].sort(comparison(cells)).map((place) => records[place]);
   const text = [header, ...lines, ""].join("\n");
   const sorted = new Blob([/[^\0-\x7f]/.test(text) ? "\ufeff" : "", text], { type: "text/csv" });
@@ -188,6 +196,7 @@ document.querySelector(".download a")?.addEventListener("click", (event) => {
   if (sorting.column >= 0) event.preventDefault(), downloadSorted(event.currentTarget);
 });
 byId("worst-first").addEventListener("click", () => sortBy(-1));
+byId("show-more").addEventListener("click", () => ((mostShown = Infinity), drawTable()));
 showAll.addEventListener("change", drawTable);
 showAll.checked = !data.flagged.length;
 drawTable();

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...core.group_names import keys_of
 from ...core.options import Options
 from ..cells.dates import spelt
 from ..cells.kinds import COMMON_UNITS
@@ -48,7 +49,9 @@ def is_unit(cell: str) -> bool:
 
 def wanted_names(options: Options) -> set[str]:
     """Return the columns that the options name, folded."""
-    named = [options.response, options.id, *(options.predictors or options.columns or ())]
+    named = [options.response, *(options.predictors or options.columns or ())]
+    is_in_doubt = isinstance(options.id, str) and len(options.possible_ids) > 1  # Its comma may part two names.
+    named += () if options.id is None or (is_in_doubt and any(named)) else keys_of(options.id)
     return set() if options.no_header else {fold(name) for name in named if name}
 
 

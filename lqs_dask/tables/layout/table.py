@@ -41,7 +41,7 @@ def checked_header(page: Page, options: Options) -> Header:
     if len(numeric) > most_columns(options.method_record) + _NOT_PREDICTORS:
         check_size(0, len(numeric) - (options.analysis == "fit"), options.method_record)
     header = find_header(page, options)
-    roles = {fold(name) for name in (options.response, options.id, *options.possible_keys) if name}
+    roles = {fold(name) for name in (options.response, *options.possible_ids, *options.possible_keys) if name}
     names = [""] * (page.row_pattern.width - len(header.names)) + header.names
     used = [names[k] for k in numeric if k < len(names)]
     check_size(0, sum(fold(name) not in roles and not is_row_names(name) for name in used), options.method_record)

@@ -90,8 +90,8 @@ def _r_squared(problem: Problem, residuals: Array, weights: Array, tuning: float
     return explained / (explained + left) if left else 1.0
 
 
-def _biweight_fit(problem: Problem, start: Weighted, efficient: bool) -> tuple[LeastSquares, Array]:
-    """Return the MM fit if `efficient` and otherwise the S fit, together with each row's weight."""
+def _biweight_fit(problem: Problem, start: Weighted, efficient: bool) -> tuple[LeastSquares, Array, Array]:
+    """Return the MM fit if `efficient` and otherwise the S fit, together with each row's weight and residual."""
     tuning = M_TUNING if efficient else S_TUNING
     scale = start.scale
     coefficients = start.coefficients
@@ -112,16 +112,17 @@ def _biweight_fit(problem: Problem, start: Weighted, efficient: bool) -> tuple[L
     details |= {"f_statistic": finite(f_statistic)}
     details |= {"f_p_value": finite(scipy.special.fdtrc(problem.p - problem.intercept, freedom, f_statistic))}
     everything = np.arange(problem.p)
-    return inference(problem, coefficients, spread, (everything, known), scale, freedom, True, details), weights
+    fit = inference(problem, coefficients, spread, (everything, known), scale, freedom, True, details)
+    return fit, weights, residuals
 
 
 def s_fit(problem: Problem, start: Weighted, *unused: object) -> Addition:
     """Return the S fit with its standard errors."""
-    fit, weights = _biweight_fit(problem, start, efficient=False)
+    fit, weights, _ = _biweight_fit(problem, start, efficient=False)
     return {"s": fit}, {"robustness_weight": weights}
 
 
 def mm_fit(problem: Problem, start: Weighted, *unused: object) -> Addition:
     """Return the MM fit that starts from an S fit, with its standard errors."""
-    fit, weights = _biweight_fit(problem, start, efficient=True)
-    return {"mm": fit}, {"robustness_weight": weights}
+    fit, weights, residuals = _biweight_fit(problem, start, efficient=True)
+    return {"mm": fit}, {"robustness_weight": weights, "mm_residual": problem.user_residuals(residuals)}
