@@ -61,10 +61,12 @@ def _analyse(
         return estimate_job(work, client)
     with contextlib.closing(ProgressBar()) as bar:
         result = execute(work, client, [bar])
-    for message in result.warnings:
+    kept = []
+    if export:
+        result, verdicts = export.reviewed(result, options.out)
+        kept = export.write(verdicts)
+    for message in (*result.warnings, *kept):
         warnings.warn(message, AnalysisWarning, stacklevel=3)
-    if export and (kept := export.write_result(result)):
-        warnings.warn(kept, AnalysisWarning, stacklevel=3)
     if index is None:
         return result
     return dataclasses.replace(result, observations=result.observations.with_index(index))

@@ -12,7 +12,8 @@ from ..pipeline.batches import Batch
 from ..pipeline.compare import compare as compare_methods
 from ..pipeline.dry_run import dry_run
 from ..pipeline.execute import execute
-from ..pipeline.exports import export_for
+from ..pipeline.export_files import places_of
+from ..pipeline.exports import Export, export_for
 from ..pipeline.loading import JobResult, load_result
 from ..pipeline.requests import Request, RequestedJob, is_job_file, jobs_of, make_request, read_job_file
 from ..pipeline.shards import run_shard
@@ -52,11 +53,19 @@ def _print_plan(work: Work, as_json: bool) -> None:
         print(f"shards: ask for {estimate.shards:,}, if each has as many threads and should take at most half an hour")
 
 
-def print_analysis(work: Work, as_json: bool) -> JobResult:
-    """Run the job here or attached to a cluster, and print its result."""
+def print_analysis(work: Work, as_json: bool, export: Export | None = None) -> JobResult:
+    """Run the job here or attached to a cluster, print its result, and write any export."""
     with contextlib.closing(ProgressBar()) as bar:
         result = execute(work, monitors=[bar])
+    if export is None:
+        print_result(result, as_json)
+        return result
+    result, verdicts = export.reviewed(result, work.options.out)
     print_result(result, as_json)
+    for kept in export.write(verdicts):
+        tell(f"warning: {kept}")
+    if export.options.export:
+        tell(places_of(verdicts, export.options.export))
     return result
 
 
@@ -154,12 +163,7 @@ def _attached(request: Request) -> int:
     def analyse(job: RequestedJob) -> None:
         export = export_for(job.data, job.options)
         work = read_work(export.input_for(job.data) if export else job.data, None, job.options)[0]
-        result = print_analysis(work, request.json)
-        found.append(anything_found(result))
-        if export:
-            if kept := export.write_result(result):
-                tell(f"warning: {kept}")
-            tell(f"the table and its verdicts are in {without_credentials(export.target)}")
+        found.append(anything_found(print_analysis(work, request.json, export)))
 
     def recall(job: RequestedJob) -> None:
         try:

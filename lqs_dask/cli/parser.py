@@ -23,7 +23,7 @@ _COMMANDS = {
         "compare": "several regression methods side by side",
     },
     "use a stored result": {
-        "predict": "score new rows against a stored fit or covariance",
+        "predict": "score new rows against a stored check, fit or covariance",
         "report": "print the summary and write the report again, of one job or a batch",
     },
     "long jobs and clusters": {
@@ -116,7 +116,7 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "--exit-code",
                 action="store_true",
-                help="exit with 3 if there is an outlier, or with groups a discovery",
+                help="exit with 3 if there is an outlier (with groups, a discovery) or an episode that is not accepted",
             )
         sub.add_argument("--dry-run", action="store_true", help="print the subsets, ranges, memory and time, then stop")
     compare = command("compare", "data", help="a file, a directory or a URL")
@@ -141,8 +141,8 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "--exit-code",
         action="store_true",
-        help="exit with 3 if there is an outlier, a row cannot be scored, or the whole table has moved",
+        help="exit with 3 if there is a finding that is not accepted, a row cannot be scored, or the table has moved",
     )
-    _add_options(predict, ANALYSES, (*READING_OPTIONS, "export"))
+    _add_options(predict, ANALYSES, (*READING_OPTIONS, "export", "accepted"))
     commands.add_parser("warm-up", description=texts["warm-up"])
     return parser

@@ -222,6 +222,10 @@ class Options:
     def named_columns(self) -> tuple[str, ...] | None:
         return self.predictors if self.analysis == "fit" else self.columns
 
+    def without_places(self) -> "Options":
+        """Return the options without the files, the directory and the machines that a job has been given."""
+        return dataclasses.replace(self, out=None, export=None, accepted=None, scheduler=None, threads=None)
+
     @property
     def possible_keys(self) -> tuple[str, ...]:
         """Return every column that `group_by` may mean."""

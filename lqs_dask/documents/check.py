@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..dataset import Array
+from .check_model import CheckModel
 from .common import RULES_FORMAT, AnalysisDocument
 from .observations import Observations
 from .plain import Values, Vector, only_stored, stored_if_set
@@ -87,6 +88,7 @@ class CheckDocument(AnalysisDocument):
     series: tuple[str, ...] | None = stored_if_set(None)
     episodes: tuple[Values, ...] | None = stored_if_set(None)
     traces: tuple[Trace, ...] | None = only_stored()
+    model: CheckModel | None = only_stored()  # None in a result of 0.3, and in a group that has a cloud instead.
 
     @property
     def format(self) -> int:

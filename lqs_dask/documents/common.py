@@ -57,6 +57,7 @@ class Document:
     run: Values = field(default_factory=Values, compare=False)
     read_as: dict[str, Reading] | None = field(default=None, compare=False)  # None if it was stored without.
     excerpt: Excerpt | None = field(default=None, compare=False)  # The same. It is no part of the JSON.
+    reference: Excerpt | None = field(default=None, compare=False)  # The rows that a check compares new ones with.
     review: Review | None = stored_if_set(None)  # If it has been compared with the decisions of an earlier export.
 
     @property

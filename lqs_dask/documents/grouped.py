@@ -11,6 +11,7 @@ from ..core.group_names import GroupBy, group_name, key_values
 from ..dataset import Array
 from ..errors import counted
 from .check import PLOTTED_ROWS, CheckDocument, Trace, findings_of
+from .check_model import CheckModel
 from .common import POOLED_FORMAT, AnalysisDocument, Document
 from .covariance import CovarianceDocument
 from .fit import FitDocument
@@ -136,11 +137,12 @@ class GroupedDocument(Document):
     calibration: Calibration | None = stored_if_set(None)  # None in a job that an earlier release began.
     inflation: Values | None = stored_if_set(None)  # Of each of few groups: the numbers that many keep as `doubt`.
     shared_columns: dict[str, SharedColumn] | None = stored_if_set(None)  # Of a covariance or a check.
-    clouds: Values | None = stored_if_set(None)  # Of each group of a covariance: the numbers that list its new rows.
+    clouds: Values | None = stored_if_set(None)  # Of each group of those: the numbers that test its new rows.
     time: str | None = stored_if_set(None)  # This and the next three are None unless a check followed its groups.
     series: tuple[str, ...] | None = stored_if_set(None)  # Within each group.
     episodes: tuple[Values, ...] | None = stored_if_set(None)
     traces: tuple[Trace, ...] | None = only_stored()
+    model: CheckModel | None = only_stored()  # What the groups of a check share.
 
     @property
     def complete(self) -> bool:

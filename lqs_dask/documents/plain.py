@@ -13,7 +13,7 @@ from ..dataset import Array
 
 Vector = tuple[float | None, ...]
 Matrix = tuple[Vector, ...]
-_TABLES = ("observations", "excerpt", "tables")
+_TABLES = ("observations", "excerpt", "reference", "tables")
 
 
 def stored_if_set(default: Any) -> Any:

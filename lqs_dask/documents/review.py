@@ -25,6 +25,7 @@ class Review:
 
     new: int
     known: int
+    still_open: int  # Among the new ones, so many have a decision other than accept.
     first_new: str | None  # The worst of the new ones, in words.
     known_rows: tuple[int, ...]  # All that is listed of these rows has been accepted.
     known_cells: tuple[KnownCell, ...]

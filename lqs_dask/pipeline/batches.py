@@ -9,19 +9,15 @@ from ..core.locations import absolute, stamp_of, without_credentials
 from ..core.options import Options
 from ..documents.common import RESULT_FORMAT, is_complete
 from ..documents.plain import to_plain
-from ..storage.documents import REPORT, RESULT
+from ..storage.documents import REPORT, RESULT, REVIEW
 from ..storage.folder import Folder
 from ..storage.index import Input, inputs_of, write_index
 from .requests import RequestedJob
 
-_NO_PART_OF_A_RESULT = dict.fromkeys(("out", "export", "scheduler", "threads", "ranges", "time_limit")) | {
-    "priority": 0
-}
-
 
 def _stamp(data: str, options: Options) -> str | None:
     """Return what changes with an input's file or the options, or None if the file tells too little of itself."""
-    settings = to_plain(dataclasses.replace(options, **_NO_PART_OF_A_RESULT))  # type: ignore[arg-type]
+    settings = to_plain(dataclasses.replace(options.without_places(), ranges=None, time_limit=None, priority=0))
     of_file = stamp_of(data)
     return of_file and hashlib.sha256(json.dumps([of_file, settings], sort_keys=True).encode()).hexdigest()[:32]
 
@@ -43,6 +39,8 @@ class Batch:
         if not known or known.error or not known.stamp or known.stamp != self._stamps[str(job.name)]:
             return False
         directory = Folder(str(job.options.out))
+        if job.options.accepted is not None or REVIEW in directory.names():  # The decisions may have changed.
+            return False
         result = directory.read_json(RESULT, RESULT_FORMAT)
         has_export = job.options.export is None or stamp_of(job.options.export) is not None
         return bool(result and is_complete(result) and has_export and REPORT in directory.names())

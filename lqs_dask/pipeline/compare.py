@@ -15,8 +15,9 @@ from ..storage.documents import COMPARISON, REPORT
 from ..storage.folder import Folder
 from ..storage.index import write_index
 from ..tables.selecting import select
-from .execute import execute, write_report
+from .execute import execute
 from .loading import JobResult
+from .reports import write_report
 from .work import Work, analysis_of
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..core.locations import absolute, reason
+from ..core.locations import absolute
 from ..core.numerics.blas import one_blas_thread
 from ..core.plans import Role, SearchPlan
 from ..dataset import Dataset, meanings
@@ -15,7 +15,6 @@ from ..documents.common import Document
 from ..documents.plain import Values
 from ..errors import InputError, counted
 from ..report.labels import duration
-from ..results.common import Displayed
 from ..search.engine.cluster import Cluster
 from ..search.engine.connection import check_cluster, connected
 from ..search.engine.graph import Executor
@@ -24,8 +23,8 @@ from ..search.engine.runner import Runner
 from ..search.engine.threads import Threads
 from ..storage.checkpoint import Checkpoints
 from ..storage.directory import CANCEL, INPUT, JobDirectory
-from ..storage.documents import REPORT, RESULT, read_result, write_page, write_result
-from ..storage.folder import Folder, StorageError
+from ..storage.documents import REPORT, RESULT, REVIEW, read_result, write_result
+from ..storage.folder import StorageError
 from ..storage.identity import check_same_meanings, mark_of
 from ..storage.recorder import Recorder
 from ..storage.runs import newest_run
@@ -41,6 +40,7 @@ from .later_export import write_asked_export
 from .loading import JobResult, result_of
 from .parts.driver import fit_in_parts
 from .parts.scratch import Scratch
+from .reports import write_report
 from .same_job import as_begun
 from .work import Work, analyse
 
@@ -132,7 +132,7 @@ def wrap_up(result: JobResult, recorder: Recorder, report: bool = True) -> JobRe
     recorder.finished(result.complete)
     if report:
         write_report(result, recorder.directory)
-    lines, error = write_asked_export(result, recorder.directory)
+    result, lines, error = write_asked_export(result, recorder.directory)
     for line in lines:
         recorder.note(line)
         log.info("%s", line)
@@ -146,14 +146,6 @@ def wrap_up(result: JobResult, recorder: Recorder, report: bool = True) -> JobRe
     return result
 
 
-def write_report(result: Displayed, folder: Folder) -> None:
-    """Write the report. The result is already stored, so no failure here may cost it."""
-    try:
-        write_page(result.to_html(), folder)
-    except Exception as error:
-        log.warning("the result is stored, but its report could not be written: %s", reason(error))
-
-
 def finished_result(directory: JobDirectory, identity: dict[str, Any]) -> Document | None:
     """Raise if the directory is another job's."""
     stored = read_result(directory, mark_of(identity)) if directory.check_identity(identity) else None
@@ -164,7 +156,7 @@ def finished_result(directory: JobDirectory, identity: dict[str, Any]) -> Docume
 
 def clear_endings(directory: JobDirectory) -> None:
     """Remove what ended a job, before it goes on. A result that is still here is damaged, or was stopped by a limit."""
-    for name in {CANCEL, RESULT, REPORT} & set(directory.names()):
+    for name in {CANCEL, RESULT, REVIEW, REPORT} & set(directory.names()):
         directory.remove(name)
 
 
@@ -186,13 +178,17 @@ def execute(work: Work, client: Any = None, monitors: Sequence[Monitor] = (), re
     if work.options.out is None:
         with executor_for(work, client) as executor:
             return _compute(work, executor, monitors, None)
+    report = report and work.options.accepted is None  # Its review will write the report.
     directory = JobDirectory(work.options.out)
     work = as_begun(work, directory)
     identity = work.record()
     if stored := finished_result(directory, identity):
         log.info("this job has already finished; reading its result from %s", directory.location)
         result = result_of(stored)
-        if report and REPORT not in directory.names():
+        names = directory.names()
+        if was_reviewed := REVIEW in names:
+            directory.remove(REVIEW)
+        if report and (was_reviewed or REPORT not in names):
             write_report(result, directory)
         return result
     was_submitted = bool(newest_run(directory)[1].get("submission"))

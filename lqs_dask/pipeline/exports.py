@@ -1,51 +1,38 @@
-"""Write the user's table with our verdicts beside it."""
+"""Hand a table back with its verdicts, having compared those with the decisions in an earlier export."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
 from ..core.group_names import keys_of
-from ..core.locations import STANDARD_INPUT, lies_within
+from ..core.locations import STANDARD_INPUT, absolute, lies_within
 from ..core.options import Options
+from ..documents.check import CheckDocument
 from ..documents.common import Document
-from ..documents.fit import FitDocument
-from ..documents.grouped import GroupedDocument, first_analysis
-from ..documents.observations import Observations
+from ..documents.grouped import first_analysis
 from ..errors import InputError
-from ..outliers.groups.discoveries import sizes_of
-from ..outliers.model.verdicts import ranks_of
-from ..report.beside import beside
 from ..report.content.analysis import SCREEN_ROWS
-from ..report.csv import csv_bytes
-from ..report.labels import response_name
-from ..report.parquet import write_parquet
-from ..report.workbook import Sheets, check_fits, write_workbook
+from ..report.workbook import check_fits
 from ..report.worklist import worklist_of
 from ..results.common import Result
-from ..results.joining import our_columns, verdicts_for
-from ..storage.documents import TABLES
-from ..storage.users_files import write_users_file
+from ..results.joining import verdicts_for
+from ..storage.documents import TABLES, write_review
+from ..storage.folder import Folder
 from ..tables.frames import open_source
 from ..tables.keys import ids_among
 from ..tables.new_rows import present
 from ..tables.selecting import opened
 from ..tables.source import Source
-from ..tables.typed import convention_of, typed_columns
+from .decisions.files import Decision, read_decisions
+from .decisions.keys import Naming, keys_of_lines
+from .decisions.matching import decided, with_keys
+from .export_files import CSV, PARQUET, WORKBOOK, Verdicts, write_export
+from .reports import write_report
 
-PARQUET = (".parquet", ".parq", ".pq")
-CSV = (".csv",)
-WORKBOOK = (".xlsx",)
-_LEGEND = (
-    "The worklist has the outliers, worst first, then rows that could not be judged, suspects, and rows with a gap. "
-    "An outlier's cell is orange and a suspect's is yellow. No value of the table has been changed."
-)
-_LEGEND_OF_GROUPS = (
-    "The worklist has the discoveries in orange, then rows that could not be judged, rows that are outliers only "
-    "within their own groups in yellow, and rows with a gap. No value of the table has been changed."
-)
+R = TypeVar("R", bound=Result)
 
 
 def check_target(flag: str, target: str, kinds: Sequence[tuple[str, ...]], data: Any, out: str | None) -> None:
@@ -61,78 +48,73 @@ def check_target(flag: str, target: str, kinds: Sequence[tuple[str, ...]], data:
         raise InputError(f"{flag} would overwrite {target} or add it to what this command reads; choose another file")
 
 
+def _replaces_accepted(options: Options) -> bool:
+    return bool(options.export and options.accepted and absolute(options.export) == absolute(options.accepted))
+
+
 @dataclass(frozen=True)
 class Export:
-    """This is an export that is yet to be written. Making one refuses what cannot be, before any work is done."""
+    """This is what `export` and `accepted` ask for. Making one refuses what cannot be, before any work is done."""
 
-    target: str
     source: Source
     options: Options
+    decisions: list[Decision] | None  # None without `accepted`.
 
     @classmethod
-    def of(cls, target: str, data: Any, options: Options, out: str | None) -> "Export":
-        check_target("--export", target, (WORKBOOK, CSV, PARQUET), data, out)
+    def of(cls, data: Any, options: Options, out: str | None) -> "Export":
+        if options.export is not None:
+            check_target("--export", options.export, (WORKBOOK, CSV, PARQUET), data, out)
         source = opened(data, options) if isinstance(data, str | os.PathLike) else open_source(data, Options())
-        if target.lower().endswith(WORKBOOK):
+        if options.export and options.export.lower().endswith(WORKBOOK):
             check_fits(source.rows, len(source.schema))
-        return cls(target, source, options)
+        if options.accepted is None:
+            return cls(source, options, None)
+        return cls(source, options, read_decisions(options.accepted, source.schema.names, _replaces_accepted(options)))
 
     def input_for(self, data: Any) -> Any:
         """Return what the analysis is to read. Standard input can be read only once."""
         return self.source if isinstance(data, str) and data == STANDARD_INPUT else data
 
-    def _columns(self, names: Iterable[str | None]) -> dict[str, str]:
-        """Return those of these columns that the table has, each with its name there."""
-        return present(self.source, filter(None, names))
+    def verdicts(self, result: Document, ours: pa.Table) -> Verdicts:
+        """List what there is to look at, given our columns. With earlier decisions, the result gets its review."""
+        source = self.source
+        table = source.as_given()
+        ids = list(ids_among(source, self.options.id, result.ids).values())
+        group_keys = list(present(source, keys_of(getattr(result, "group_by", ()))).values())
+        analysed = present(source, result.read_as or table.column_names).values()
+        is_check = isinstance(first_analysis(result), CheckDocument)
+        naming = Naming.of(table.column_names, ids and [*group_keys, *ids], analysed, is_check)
+        worklist = worklist_of(result, ours)
+        keys = keys_of_lines(result, worklist, table, naming, with_gaps=bool(self.decisions))
+        if self.decisions is None:
+            return Verdicts(result, table, ours, with_keys(worklist, keys), ids, group_keys)
+        worklist, review = decided(result, worklist, keys, self.decisions, naming)
+        return Verdicts(result.reviewed(review), table, ours, worklist, ids, group_keys)
 
-    def _write(
-        self, result: Document, ours: pa.Table, findings: Observations | None, notes: Sequence[str]
-    ) -> str | None:
-        table = self.source.as_given()
-        first = first_analysis(result)
-        read_as = result.read_as or {}
-        read_as = {column: read_as[name] for name, column in self._columns(read_as).items()}
-        if self.target.lower().endswith(CSV):
-            comma = convention_of(self.source, read_as, self.options).decimal_mark == ","
-            content = csv_bytes(beside(table, ours), mark=True, decimal_comma=comma)
-            return write_users_file(self.target, lambda stream: stream.write(content))
-        labels = list(ids_among(self.source, self.options.id, first.ids).values())
-        keys = self._columns(keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()).values()
-        typed = typed_columns(self.source, table, read_as, {*labels, *keys}, self.options)
-        if self.target.lower().endswith(PARQUET):
-            return write_users_file(self.target, lambda stream: write_parquet(table, typed, ours, stream))
-        sheets = Sheets(
-            table.column_names,
-            typed,
-            ours,
-            worklist_of(ours, findings),
-            response_name(result) if isinstance(first, FitDocument) else None,
-            next(iter(labels), None),
-            [*notes, _LEGEND_OF_GROUPS if "discovery" in ours.column_names else _LEGEND],
-        )
-        return write_users_file(self.target, lambda stream: write_workbook(sheets, stream))
+    def reviewed(self, result: R, out: str | None) -> tuple[R, Verdicts]:
+        """Return the result of the table's own analysis with any review, which its directory and report get too."""
+        verdicts = self.verdicts(result, verdicts_for(result, self.source, self.options))
+        assert isinstance(verdicts.result, type(result))
+        if out is not None and verdicts.result.review:
+            write_review(verdicts.result, Folder(out))
+            write_report(verdicts.result, Folder(out))
+        return verdicts.result, verdicts
 
-    def write_result(self, result: Result) -> str | None:
-        """Write the table with the result of its own analysis. Return the warning if an older file had to be kept."""
-        said = result._content(SCREEN_ROWS)
-        notes = [
-            said.title,
-            said.finding,
-            *(f"Warning: {each}." for each in result.warnings),
-            *said.details,
-            *said.notes,
-        ]
-        ours = verdicts_for(result, self.source, self.options)
-        findings = getattr(result, "findings", None)
-        return self._write(result, ours, findings, notes)
-
-    def write_scores(self, result: Document, scores: Observations, notes: Sequence[str]) -> str | None:
-        """Write the table with its scores against a stored result. Return the warning if an older file was kept."""
-        if "verdict" in scores and "rank" not in scores:
-            scores = scores.with_columns({"rank": ranks_of(scores["p_value"], sizes_of(scores))})
-        return self._write(result, our_columns(result, scores, scores["row"]), None, notes)
+    def write(self, verdicts: Verdicts, notes: Sequence[str] | None = None) -> list[str]:
+        """Write any export, by default with the result's own summary. Return the warnings on files that were kept."""
+        if self.options.export is None:
+            return []
+        if notes is None:
+            result = verdicts.result
+            assert isinstance(result, Result)
+            said = result._said(SCREEN_ROWS)
+            warnings = (f"Warning: {each}." for each in result.warnings)
+            notes = [said.title, said.finding, *warnings, *said.details, *said.notes]
+        target = self.options.export
+        return write_export(verdicts, self.source, self.options, target, notes, _replaces_accepted(self.options))
 
 
-def export_for(data: Any, options: Options) -> Export | None:
-    """Return the export that the options of an analysis ask for, if they do."""
-    return None if options.export is None else Export.of(options.export, data, options, options.out)
+def export_for(data: Any, options: Options, out: str | None = None) -> Export | None:
+    """Return what the options of an analysis ask to have handed back, if they ask for anything."""
+    is_asked = options.export is not None or options.accepted is not None
+    return Export.of(data, options, out or options.out) if is_asked else None

@@ -4,7 +4,6 @@ With them any worker can take the job up, and `resume` needs nothing else. They 
 or URL either, except that of a dataset which is too large to copy.
 """
 
-import dataclasses
 import json
 from typing import Any
 
@@ -89,7 +88,7 @@ def _selection_parts(data: Selection) -> tuple[dict[str, Any], dict[str, Array |
 def write_input(work: Work, directory: JobDirectory) -> None:
     """Write a job's input as one Parquet file, with all but the columns in its header."""
     data = work.data
-    options = dataclasses.replace(work.options, out=None, export=None, accepted=None, scheduler=None, threads=None)
+    options = work.options.without_places()
     if isinstance(data, Partitioned):
         header = to_plain({"format": _LOCATION_FORMAT, "location": data.location, "options": options})
         write_table(directory, INPUT, pa.table({"rows": pa.nulls(0)}), {_HEADER: json.dumps(header).encode()})

@@ -14,8 +14,9 @@ from ..tables.formats.encoding import NotText, to_utf8
 log = logging.getLogger("lqs_dask")
 
 JOB_FILE_FORMAT = 1
+PATH_KEYS = {"data", "out", "export", "accepted"}
 _PATHS = re.compile(
-    r"""^[ \t]*["']?(?:data|out|export)["']?[ \t]*=[ \t]*(?:\[(?:"[^"\n]*"|[^\]"])*\]|".*)""", re.MULTILINE
+    r"""^[ \t]*["']?(?:data|out|export|accepted)["']?[ \t]*=[ \t]*(?:\[(?:"[^"\n]*"|[^\]"])*\]|".*)""", re.MULTILINE
 )
 # A string whose backslashes can only be escapes, or else, in the group, one in which they may part folders.
 _STRING = re.compile(r"""'[^'\n]*'|"(?:[^"\\\n]|\\[\\"]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*"(?!\w)|("[^"\n]*")""")
@@ -81,5 +82,5 @@ def read_settings(path: Path, overridden: set[str]) -> dict[str, Any]:
         raise InputError(f"{path} has format {version!r}; this release reads job files of format {JOB_FILE_FORMAT}")
     if guessed and not str(settings).isascii():
         log.warning("%s is not UTF-8 and was read as %s; if names look wrong, save it as UTF-8", path, guessed)
-    paths = {"data", "out", "export"} & set(settings) - overridden
+    paths = PATH_KEYS & set(settings) - overridden
     return settings | {key: _located(settings[key], path.absolute().parent) for key in sorted(paths)}

@@ -16,7 +16,7 @@ from ..core.locations import STANDARD_INPUT, absolute, filesystem, is_url, natur
 from ..core.options import Options, make_options
 from ..errors import InputError
 from ..storage.index import SUMMARY, inputs_of
-from .job_files import read_settings
+from .job_files import PATH_KEYS, read_settings
 
 # A flag of the first name replaces a job file's key of the second.
 _RIVALS = [("scheduler", "threads"), ("threads", "scheduler"), ("no_intercept", "intercept")]
@@ -136,7 +136,7 @@ def is_job_file(path: str) -> bool:
         return True
     with contextlib.suppress(InputError, OSError):
         is_short = Path(path).is_file() and Path(path).stat().st_size < _LONGEST_JOB_FILE
-        return is_short and "data" in read_settings(Path(path), {"data", "out", "export"})
+        return is_short and "data" in read_settings(Path(path), PATH_KEYS)
     return False
 
 
@@ -145,8 +145,9 @@ def jobs_of(request: Request) -> list[RequestedJob]:
     matches = [_matches(pattern) for pattern in request.inputs]
     options = request.options
     if matches == [None]:
-        export = options.export and options.export.replace(_NAME, _directory_names(request.inputs)[0])
-        return [RequestedJob(request.inputs[0], dataclasses.replace(options, export=export))]
+        name = _directory_names(request.inputs)[0]
+        export, accepted = (each and each.replace(_NAME, name) for each in (options.export, options.accepted))
+        return [RequestedJob(request.inputs[0], dataclasses.replace(options, export=export, accepted=accepted))]
     inputs = [item for pattern, found in zip(request.inputs, matches, strict=True) for item in found or [pattern]]
     if options.out:  # A batch may be stored among its own inputs.
         inputs = [item for item in inputs if absolute(item) != f"{absolute(options.out).rstrip('/')}/{SUMMARY}"]
@@ -154,5 +155,8 @@ def jobs_of(request: Request) -> list[RequestedJob]:
     for item, name in zip(inputs, _lasting_names(inputs, options.out), strict=True):
         out = options.out and f"{options.out.rstrip('/')}/{name}"
         export = options.export and _export_of(options.export, name, request.inputs)
-        jobs.append(RequestedJob(item, dataclasses.replace(options, out=out, export=export), name))
+        accepted = options.accepted and (
+            export if options.accepted == options.export else options.accepted.replace(_NAME, name)
+        )
+        jobs.append(RequestedJob(item, dataclasses.replace(options, out=out, export=export, accepted=accepted), name))
     return jobs

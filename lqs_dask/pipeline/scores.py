@@ -16,19 +16,27 @@ from ..core.options import Options
 from ..dataset import Array
 from ..documents.observations import Observations
 from ..errors import after_rows
-from ..outliers.groups.discoveries import SortKeys, list_columns
+from ..outliers.groups.discoveries import SortKeys, list_columns, sizes_of
+from ..outliers.model.verdicts import ranks_of
 from ..report.csv import csv_bytes
 from ..results.scoring import Scorer
 from ..storage.users_files import write_users_file
 from ..tables.formats.pieces import pieces
-from .exports import CSV
+from .export_files import CSV
 
-_TEXTS = ("id", "group", "verdict", "column", "reason")
+_TEXTS = ("id", "group", "verdict", "column", "cause", "rule", "candidates", "reason")
 
 
 def reading_options(scorer: Scorer) -> Options:
     """Return a scorer's options, with the columns by which the header of a file is found."""
     return dataclasses.replace(scorer.options, predictors=tuple(scorer.inputs))
+
+
+def with_ranks(scores: Observations) -> Observations:
+    """Rank the scores of a whole table, unless they have ranks already or no verdicts."""
+    if "verdict" not in scores or "rank" in scores:
+        return scores
+    return scores.with_columns({"rank": ranks_of(scores["p_value"], sizes_of(scores))})
 
 
 def tallied(scores: Observations, tally: Counter[str | None]) -> pa.Table:

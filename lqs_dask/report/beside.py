@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-_PREFIX = "lqs_"
+PREFIX = "lqs_"
 
 
 def names_beside(ours: Iterable[str], theirs: Iterable[object]) -> dict[str, str]:
@@ -14,7 +14,7 @@ def names_beside(ours: Iterable[str], theirs: Iterable[object]) -> dict[str, str
     for name in ours:
         names[name] = name
         while names[name].casefold() in taken:
-            names[name] = _PREFIX + names[name]
+            names[name] = PREFIX + names[name]
     return names
 
 

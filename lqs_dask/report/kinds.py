@@ -43,7 +43,7 @@ def anything_found(result: Document) -> bool:
 def statuses_of(result: Document, lines: Observations) -> Array:
     """Say of each flagged row or wrong cell of a reviewed result whether it is new or known."""
     assert result.review is not None
-    flagged = lines["verdict"] != "regular" if "verdict" in lines else True
+    flagged = np.isin(lines["verdict"].astype(str), ("outlier", "suspect")) if "verdict" in lines else True
     flagged |= _discoveries(lines)
     return np.where(result.review.knows(lines), KNOWN, np.where(flagged, NEW, "")).astype(object)
 

@@ -18,7 +18,8 @@ class Lines(NamedTuple):
     positions: Array
 
 
-def _of_findings(findings: Observations, key: str) -> Array:
+def column_of_findings(findings: Observations, key: str) -> Array:
+    """Return a column of a check's findings, with the candidates of each as one text."""
     if key != "candidates":
         return np.asarray(findings[key])
     return object_column([each and ", ".join(each) for each in findings[key].tolist()])
@@ -42,5 +43,5 @@ def lines_of(result: Document, positions: Array) -> Lines:
     for key in (key for key in own.columns if key not in ("group", "row", "id", "known")):
         blank = np.full(len(lines), None if own[key].dtype == object else np.nan)
         columns[key] = np.array(lines[key]) if key in lines else blank
-        columns[key][has_finding] = _of_findings(own, key)
+        columns[key][has_finding] = column_of_findings(own, key)
     return Lines(dataclasses.replace(result, observations=lines.with_columns(columns)), positions)

@@ -18,7 +18,7 @@ from .content.analysis import PAGE_ROWS
 from .content.comparison import outliers_table
 from .content.discoveries import discoveries_table, worst_rows
 from .content.rows import FIRST_SCREEN_ROWS, findings_table, worst_table
-from .content.series import episodes_table
+from .content.series import episodes_table, new_first
 from .content.tables import Table
 from .kinds import has_verdict
 from .labels import response_name, robust_name
@@ -128,7 +128,7 @@ def covariance_page(result: CovarianceDocument) -> Page:
 def _episodes(result: CheckDocument | GroupedDocument) -> Iterator[Listing]:
     if result.episodes:
         plots = series_plots.small_plots(result)
-        sheets = [plots.get((each["kind"], each["column"], each["first_row"])) for each in result.episodes]
+        sheets = [plots.get((each["kind"], each["column"], each["first_row"])) for each, _ in new_first(result)]
         caption = "The rows of the episode are marked. One of the whole table is shown in its first series."
         yield Listing(episodes_table(result, len(sheets)), sheets, caption, _IN_SERIES, "episodes")
 

@@ -2,28 +2,42 @@
 
 import contextlib
 import io
+import itertools
+import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from ..documents.check import CELL_KEYS
+from ..documents.review import NEW
 from ..errors import InputError
 from ..tables.source import fold
 from ..tables.typed import Typed
 from .beside import names_beside
-from .labels import CAUSE_WORDS
+from .characters import width
+from .labels import CAUSE_WORDS, exact
+from .our_cells import Spelling
 from .workbook_cells import Formatted, cells_of, takeable
-from .worklist import Worklist
+from .worklist import DECISIONS, Worklist
 
 _MOST_ROWS = 1_048_575
 _MOST_COLUMNS = 16_384 - 20
 _LONGEST_TEXT = 32_767
 _MOST_LINKS = 10_000
 _ROWS_AT_ONCE = 10_000
+_MEASURED_LINES = 300  # A column is made as wide as its cells in so many lines,
+_WIDEST = 45  # but no wider than so many characters.
+_NOTE_WIDTH = 30
 _FILLS = {"outlier": "#F8CBAD", "suspect": "#FFF2CC", None: "#E7E6E6"}
+_GREY_TEXT = "#767676"
+TABLE_SHEET = "Table"
+_AT_HAND = ("discovery", "verdict", *CELL_KEYS, "why")  # These come before the next in a worklist, and others after.
+_DECIDING = ("status", "decision", "note")
 Marks = dict[int, dict[int, str | None]]  # By line and column: the verdict whose colour a cell gets.
 
 
@@ -36,8 +50,9 @@ class Sheets:
     ours: pa.Table
     worklist: Worklist
     response: str | None  # The column to mark where a line names none.
-    label: str | None  # The column that names the rows.
+    labels: Sequence[str]  # The columns that name the rows.
     notes: Sequence[str]
+    spelling: Spelling
 
 
 def check_fits(rows: int, columns: int) -> None:
@@ -61,6 +76,26 @@ class _EveryDigit(float):
         return repr(float(self)).removesuffix(".0").upper()
 
 
+def _width(value: Any) -> int:
+    """Return about how many characters a cell shows."""
+    if isinstance(value, Formatted):
+        is_plain = set(value.format) <= set("0.")
+        return len(f"{value.number:.0f}") + len(value.format) - 1 if is_plain else len(value.format) + 1
+    return width(exact(value))
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """This says how one sheet looks. Columns and lines are given by their places."""
+
+    marks: Marks
+    links: int = 0  # The first cell of so many lines is a row's number, and leads to that row of the table.
+    first_grey: float = math.inf
+    frozen_columns: int = 0
+    wrapped: Mapping[int, dict[str, Any]] = field(default_factory=dict)  # The traits of the columns of long texts.
+    least_widths: Mapping[int, int] = field(default_factory=dict)
+
+
 class _Writer:
     def __init__(self, book: Any) -> None:
         self.book = book
@@ -81,58 +116,58 @@ class _Writer:
         else:
             sheet.write_string(row, column, text, style)
 
-    def cell(self, sheet: Any, row: int, column: int, value: Any, fill: str | None) -> None:
-        style = self.format(bg_color=fill) if fill else None
+    def cell(self, sheet: Any, row: int, column: int, value: Any, traits: Mapping[str, Any]) -> None:
+        if isinstance(value, Formatted):
+            sheet.write_number(row, column, _EveryDigit(value.number), self.format(**traits, num_format=value.format))
+            return
+        style = self.format(**traits) if traits else None
         if value is None or value == "":
             sheet.write_blank(row, column, None, style)
         elif isinstance(value, bool):
             sheet.write_boolean(row, column, value, style)
         elif isinstance(value, str):
             self.text(sheet, row, column, value, style)
-        elif isinstance(value, Formatted):
-            style = self.format(bg_color=fill, num_format=value.format)
-            sheet.write_number(row, column, _EveryDigit(value.number), style)
         else:
             sheet.write_number(row, column, _EveryDigit(value), style)
 
-    def sheet(
-        self, title: str, names: Sequence[str], lines: Iterator[tuple[Any, ...]], marks: Marks, links: int = 0
-    ) -> None:
-        """Write one sheet. The first cell of `links` lines is a row's number, and leads to that row of the table."""
+    def sheet(self, title: str, names: Sequence[str], lines: Iterator[Sequence[Any]], layout: _Layout) -> Any:
+        """Write one sheet, and return it."""
         sheet = self.book.add_worksheet(title)
-        row = 0
+        first = list(itertools.islice(lines, _MEASURED_LINES))
         for k, name in enumerate(names):
-            sheet.set_column(k, k, 45 if name.endswith(("reason", "why")) else min(max(len(name) + 3, 12), 30))
+            widths = [len(name) + 3, layout.least_widths.get(k, 0), *(_width(cells[k]) + 1 for cells in first)]
+            sheet.set_column(k, k, min(max(widths), _WIDEST) + 1)
             self.text(sheet, 0, k, name, self.format(bold=True, bottom=1))
-        for row, values in enumerate(lines, 1):
-            fills = marks.get(row - 1, {})
-            if row <= links:
-                sheet.write_url(row, 0, f"internal:Table!A{values[0] + 1}")
-                sheet.write_number(row, 0, values[0], self.format(font_color="#0563C1", underline=1))
-            for k in range(row <= links, len(values)):
-                self.cell(sheet, row, k, values[k], _FILLS[fills[k]] if k in fills else None)
-        sheet.freeze_panes(1, 0)
+        row = 0
+        for row, values in enumerate(itertools.chain(first, lines), 1):
+            fills = layout.marks.get(row - 1, {})
+            shared = {"font_color": _GREY_TEXT} if row > layout.first_grey else {}
+            shared |= {"valign": "top"} if layout.wrapped else {}
+            is_link = row <= layout.links and values[0] is not None
+            if is_link:
+                sheet.write_url(row, 0, f"internal:{TABLE_SHEET}!A{values[0] + 1}")
+                sheet.write_number(row, 0, values[0], self.format(font_color="#0563C1", underline=1, valign="top"))
+            for k in range(is_link, len(values)):
+                traits = shared | layout.wrapped.get(k, {}) | ({"bg_color": _FILLS[fills[k]]} if k in fills else {})
+                self.cell(sheet, row, k, values[k], traits)
+        sheet.freeze_panes(1, layout.frozen_columns)
         sheet.autofilter(0, 0, row, len(names) - 1)
+        return sheet
 
 
-def _in_words(table: pa.Table) -> list[Typed]:
-    def worded(name: str) -> Any:
-        return pa.array(map(CAUSE_WORDS.get, table[name].to_pylist()), pa.string()) if name == "cause" else table[name]
-
-    return [Typed(worded(name)) for name in table.column_names]
-
-
-def _marked(sheets: Sheets) -> Iterator[tuple[int | None, str | None]]:
-    """Yield, for each line of the worklist, the user's column that is wrong and the verdict."""
+def _marked(sheets: Sheets) -> Iterator[tuple[int, int, int | None, str | None]]:
+    """Yield each new line that is about one row: its place, its row's, the user's wrong column and the verdict."""
     places = {fold(name): k for k, name in enumerate(sheets.names)} | {name: k for k, name in enumerate(sheets.names)}
-    lines = sheets.worklist.lines
-    keys = [key for key in ("row", "discovery", "verdict", "column") if key in lines.column_names]
-    for line in lines.select(keys).to_pylist():
+    worklist = sheets.worklist
+    keys = [key for key in ("row", "discovery", "verdict", "column", "status") if key in worklist.lines.column_names]
+    own = np.flatnonzero(worklist.of_one_row)
+    for place, line in zip(own.tolist(), worklist.lines.select(keys).take(own).to_pylist(), strict=True):
         verdict = line.get("verdict")
         if verdict and "discovery" in line:  # An outlier of its own group alone is only a suspect of the whole job.
             verdict = "outlier" if line["discovery"] else "suspect"
         name = verdict and (line.get("column") or sheets.response)
-        yield places.get(name, places.get(fold(name))) if name else None, verdict
+        column = places.get(name, places.get(fold(name))) if name else None
+        yield place, line["row"] - 1, column, verdict if line.get("status", NEW) == NEW else None
 
 
 @contextlib.contextmanager
@@ -154,36 +189,67 @@ def _opened(stream: Any) -> Iterator[Any]:
     stream.write(archive.getbuffer())
 
 
-def write_workbook(sheets: Sheets, stream: Any) -> None:
-    """Write a workbook that opens on the worklist, where each row's label and response come before our columns."""
+def _users_cells(sheets: Sheets) -> Iterator[Sequence[Any]]:
+    """Yield the user's cells for each line of the worklist. One that is no longer listed has those that it had."""
+    rows = sheets.worklist.rows
+    of_rows = _lines(sheets.theirs, (rows[rows > 0] - 1).tolist())
+    for line, row in enumerate(rows.tolist()):
+        yield (
+            next(of_rows) if row else [sheets.worklist.old_cells.get(line, {}).get(fold(name)) for name in sheets.names]
+        )
+
+
+def _write_worklist(writer: _Writer, sheets: Sheets) -> None:
+    """Write the worklist. Each row's labels and response come first, then what is wrong and the decision on it."""
     work = sheets.worklist.lines
-    names = list(sheets.names)
-    positions = sheets.worklist.positions.tolist()
-    leading = {
-        k for k, name in enumerate(names) if fold(name) in map(fold, filter(None, [sheets.label, sheets.response]))
+    ours = work.column_names
+    first = [fold(name) for name in (*sheets.labels, sheets.response) if name is not None]
+    theirs = {k: fold(name) for k, name in enumerate(sheets.names, len(ours))}
+    leading = sorted((k for k, name in theirs.items() if name in first), key=lambda k: first.index(theirs[k]))
+    order = [0, *leading, *(k for k, key in enumerate(ours) if key in _AT_HAND)]
+    order += [k for k, key in enumerate(ours) if key in _DECIDING]
+    order += [k for k in range(len(ours) + len(theirs)) if k not in (*order, ours.index("key"))]
+    order.append(ours.index("key"))
+    places = {key: order.index(k) for k, key in enumerate(ours)}
+    marks: Marks = {
+        line: {order.index(len(ours) + column): verdict} | ({places["value"]: verdict} if "value" in places else {})
+        for line, _, column, verdict in _marked(sheets)
+        if column is not None
     }
-    first = sorted(range(len(names)), key=lambda k: (k not in leading, names[k] != sheets.label))
-    lead = len(leading)
-    in_list: dict[int, dict[int, str | None]] = {}
-    in_table = defaultdict[int, dict[int, str | None]](dict)
-    for line, (position, (column, verdict)) in enumerate(zip(positions, _marked(sheets), strict=True)):
-        in_table[position] |= dict.fromkeys([len(names), *([] if column is None else [column])], verdict)
-        place = None if column is None else first.index(column)
-        in_list[line] = {} if place is None else {place + (1 if place < lead else work.num_columns): verdict}
-    own = _lines(_in_words(work), range(len(work)))
-    theirs = _lines([sheets.theirs[k] for k in first], positions)
+    wrapped: dict[int, dict[str, Any]] = {
+        places[key]: {"text_wrap": True} for key in ("why", "rule", "candidates", "reason") if key in places
+    }
+    wrapped[places["note"]] = {"text_wrap": True, "num_format": "@"}  # So that a note such as "=5 kg" stays text.
+    statuses = sheets.worklist.texts("status")
+    first_grey = statuses.tolist().count(NEW) if statuses.any() else math.inf
+    layout = _Layout(marks, _MOST_LINKS, first_grey, 1, wrapped, {places["note"]: _NOTE_WIDTH})
+    names = [*names_beside(ours, sheets.names).values(), *sheets.names]
+    both = ([*mine, *given] for mine, given in zip(sheets.spelling.lines(work), _users_cells(sheets), strict=True))
+    sheet = writer.sheet("Worklist", [names[k] for k in order], ([cells[k] for k in order] for cells in both), layout)
+    choices = {"validate": "list", "source": list(DECISIONS), "error_message": "Choose from the list, or write a note."}
+    sheet.data_validation(1, places["decision"], max(len(work), 1), places["decision"], choices)
 
-    def spliced(mine: Sequence[Any], given: Sequence[Any]) -> tuple[Any, ...]:
-        return (mine[0], *given[:lead], *mine[1:], *given[lead:])
 
+def _write_table(writer: _Writer, sheets: Sheets) -> None:
+    marks = defaultdict[int, dict[int, str | None]](dict)
+    for _, position, column, verdict in reversed(list(_marked(sheets))):  # A row's first line gives it its colour.
+        marks[position] |= dict.fromkeys([len(sheets.names), *([] if column is None else [column])], verdict)
+    ours = names_beside(sheets.ours.column_names, sheets.names)
+    lines = zip(_lines(sheets.theirs, range(len(sheets.ours))), sheets.spelling.lines(sheets.ours), strict=True)
+    longest = {"cause": max(map(len, CAUSE_WORDS.values())) + 1, "reason": _WIDEST, "rule": _WIDEST}
+    widths = {k: longest[key] for k, key in enumerate(ours, len(sheets.names)) if key in longest}
+    cells = ((*given, *mine) for given, mine in lines)
+    writer.sheet(TABLE_SHEET, [*sheets.names, *ours.values()], cells, _Layout(marks, least_widths=widths))
+
+
+def write_workbook(sheets: Sheets, stream: Any) -> None:
+    """Write a workbook that opens on the worklist."""
+    if len(sheets.worklist.lines) > _MOST_ROWS:
+        raise InputError(f"a sheet cannot hold {len(sheets.worklist.lines):,} findings; export to .csv or .parquet")
     with _opened(stream) as book:
         writer = _Writer(book)
-        header = spliced(list(names_beside(work.column_names, names).values()), [names[k] for k in first])
-        writer.sheet("Worklist", header, map(spliced, own, theirs), in_list, _MOST_LINKS)
-        header = (*names, *names_beside(sheets.ours.column_names, names).values())
-        writer.sheet(
-            "Table", header, _lines([*sheets.theirs, *_in_words(sheets.ours)], range(len(sheets.ours))), in_table
-        )
+        _write_worklist(writer, sheets)
+        _write_table(writer, sheets)
         notes = book.add_worksheet("Summary")
         notes.set_column(0, 0, 120)
         for row, note in enumerate(sheets.notes):

@@ -94,3 +94,10 @@ def cells_of(column: Typed, positions: list[int]) -> list[Any]:
         if (other := column.others.get(position)) is not None:
             cells[k] = other if isinstance(other, str) else _cells(takeable(pa.array([other])))[0]
     return cells
+
+
+def moment_cell(value: float, unit: str) -> Formatted | float:
+    """Return a number of days ("D") or of seconds since 1970 as a date, if a sheet has that day."""
+    days = _DAY_OF_1970 + (round(value) if unit == "D" else round(value) / _DAY)
+    layout = "yyyy-mm-dd" if unit == "D" else "yyyy-mm-dd hh:mm:ss"
+    return Formatted(days, layout) if _FIRST_DAY <= days < _DAY_AFTER_THE_LAST else value

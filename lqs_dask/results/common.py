@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.old_names import keep_old_names
+from ..documents.check import CheckDocument
 from ..documents.common import AnalysisDocument, Document
+from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.observations import Observations
 from ..report import html, plots, text
 from ..report.content.analysis import PAGE_ROWS, SCREEN_ROWS, Content
+from ..report.content.review import led_by_what_is_new
 from ..report.pages import Page
 from ..report.sheet_matplotlib import on_axes
 from ..storage import documents
@@ -24,16 +27,19 @@ class Displayed:
     def _page(self) -> Page:
         raise NotImplementedError
 
+    def _said(self, most: int) -> Content:
+        return led_by_what_is_new(self._content(most), getattr(self, "review", None))
+
     def summary(self) -> str:
         """Return the answer, on one screen."""
-        return text.lay_out(self._content(SCREEN_ROWS))
+        return text.lay_out(self._said(SCREEN_ROWS))
 
     def to_html(self: Any) -> str:
         """Return the report, as one self-contained page."""
-        return html.page(self, self._content(PAGE_ROWS), self._page())
+        return html.page(self, self._said(PAGE_ROWS), self._page())
 
     def _repr_html_(self: Any) -> str:
-        return html.fragment(self._content(SCREEN_ROWS), self.warnings)
+        return html.fragment(self._said(SCREEN_ROWS), self.warnings)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -65,8 +71,13 @@ class Result(Displayed, Document):
         A regression gives each row `fitted`, `lower`, `upper`, `expected`, `expected_low`, `expected_high` and
         `robust_distance`, and if the table has the response, `p_value`, `verdict` and `observed`.
         A covariance gives the distance, `p_value`, `verdict` and the `column` to blame.
+        A check gives the columns of its own `observations`, and warns of any episode.
         A row that cannot be scored has a `reason`. With groups, the rows get `q_value`, `discovery` and `rank` too.
         """
+        if isinstance(self, CheckDocument | GroupedDocument) and isinstance(first_analysis(self), CheckDocument):
+            from .check_scoring import score_cells
+
+            return score_cells(self, X)
         return scoring.score(self, X, fit, interval, level)
 
 

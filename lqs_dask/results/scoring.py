@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +12,13 @@ import numpy as np
 from ..core.group_names import keys_of
 from ..core.options import DISCOVERY_RATE, Options
 from ..dataset import Array
-from ..documents.check import CheckDocument
 from ..documents.common import AnalysisDocument, Document
 from ..documents.covariance import CovarianceDocument
 from ..documents.fit import FitDocument
 from ..documents.grouped import IN_PRICE_LIST, GroupedDocument
 from ..documents.many_groups import ManyGroupsDocument
 from ..documents.observations import Observations
-from ..errors import AnalysisWarning, InputError, counted, listing
+from ..errors import AnalysisWarning
 from ..estimators.inference.intervals import fitted_values, limits
 from ..outliers.cautions.drift import Drift
 from ..outliers.covariance.blame import blamed_columns
@@ -27,14 +26,15 @@ from ..outliers.groups.discoveries import are_zeros, for_listing, listed, weighe
 from ..outliers.groups.new_prices import NewPrices
 from ..outliers.groups.new_rows import by_shared_columns, count_in_group, inflation_of, score_stacked
 from ..outliers.new_rows import covariance_verdicts, fit_verdicts, leverage_distances
-from ..tables.columns import Column, level_order
+from ..tables.columns import Column
 from ..tables.formulas.inverses import column_behind, in_own_units
-from ..tables.keys import ids_among, of_each_row, read_groups, row_labels, without_leading_zeros
+from ..tables.keys import ids_among, of_each_row, read_groups, row_labels
 from ..tables.new_rows import Coding, NewRows, open_new, present, read_new
 from ..tables.reading import Reader
 from ..tables.selecting import ranking_column
 from ..tables.source import Source
-from ..tables.unscorable import Unjudged, no_key, scorable
+from ..tables.unscorable import Unjudged, scorable
+from .new_groups import NewGroups
 
 _BEYOND_THE_SHAPE = "a value is outside the scale that the fitted rows were judged on"
 
@@ -86,6 +86,13 @@ def _with_reasons(scores: Mapping[str, Array], new: NewRows) -> dict[str, Array]
     return {**scores, "reason": np.where(beyond, _BEYOND_THE_SHAPE, new.reasons)}
 
 
+def ranking_values(reader: Reader, rank_by: str, scores: Observations) -> Array:
+    """Return the values that order the discoveries among some new rows."""
+    name = ranking_column(rank_by, reader.source)
+    values = None if name is None else reader.readable_numbers(name, reader.source.find(name))[0].values
+    return np.asarray(values if name == rank_by else weighed_errors(scores, values))
+
+
 class Scorer:
     """A scorer takes a table whole or piece after piece, and gathers what there is to say of the table as a whole."""
 
@@ -95,13 +102,11 @@ class Scorer:
         self.options = as_fitted(options, result)
         self.keys = keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()
         self.parts: Mapping[str, Any] = result.groups if isinstance(result, GroupedDocument) else {"": result}
-        if isinstance(first := next(iter(self.parts.values())), CheckDocument):
-            raise InputError("a check judges only its own table; run check on the new one, or score against a fit")
-        self.first = first
+        self.first = first = next(iter(self.parts.values()))
         self.coding = Coding(first)
         self.fitted_rows = result.rows_judged
         self.rank_by = getattr(result, "rank_by", None)
-        self.new_groups: dict[str, None] = {}
+        self.new_groups = NewGroups(result) if isinstance(result, GroupedDocument) else None
         self.has_lists = (
             isinstance(result, GroupedDocument) and bool(result.calibration) and IN_PRICE_LIST in result.shortlist()
         )
@@ -199,19 +204,6 @@ class Scorer:
                     ),
                 )
 
-    def _without_result(self, names: Sequence[str]) -> Array:
-        """Return, for each group that has no result, the reason that its rows are given."""
-        result = self.result
-        reasons = np.full(len(names), None)
-        assert isinstance(result, GroupedDocument)
-        seen = {*result.failures, *result.not_reached}
-        subject = ", ".join(self.keys)
-        for k, name in enumerate(names):
-            if name not in self.parts:
-                reasons[k] = f"{subject!r} is {name!r}, a {'' if name in seen else 'new '}group that has no result"
-                self.new_groups |= {} if name in seen else {name: None}
-        return reasons
-
     def _for_the_list(self, reader: Reader, groups: Column, new: NewRows, scores: dict[str, Array]) -> dict[str, Array]:
         assert isinstance(self.result, GroupedDocument)
         known = np.array([name in self.parts for name in groups.levels or ()], bool)
@@ -234,9 +226,7 @@ class Scorer:
         if self.has_lists:
             columns[IN_PRICE_LIST] = in_lists
         if self.rank_by:
-            name = ranking_column(self.rank_by, reader.source)
-            values = None if name is None else reader.readable_numbers(name, reader.source.find(name))[0].values
-            columns["ranked_by"] = values if name == self.rank_by else weighed_errors(table, values)
+            columns["ranked_by"] = ranking_values(reader, self.rank_by, table)
         return columns
 
     def _by_group(self, reader: Reader, new: NewRows, count: int) -> dict[str, Array]:
@@ -244,11 +234,11 @@ class Scorer:
         names = groups.levels or ()
         empty = self._scores(self.first, new.take(np.zeros(0, np.int64)), count)
         scores = {key: np.full(len(new.rows), None if each.dtype == object else np.nan) for key, each in empty.items()}
-        scores["reason"] = of_each_row(groups, self._without_result(names), no_key(self.keys))
+        assert self.new_groups is not None
+        scores |= self.new_groups.columns(groups)
         for positions, found in self._parts_of(groups, new, count):
             for key, values in found.items():
                 scores[key][positions] = values
-        scores["new_group"] = of_each_row(groups, np.array([name in self.new_groups for name in names], bool), False)
         scores |= self._for_the_list(reader, groups, new, scores) if "verdict" in scores else {}
         return {"group": of_each_row(groups, np.array(names, object), None), **scores}
 
@@ -264,31 +254,6 @@ class Scorer:
         self.new_prices.add(table)
         return table
 
-    def _of_new_groups(self) -> str | None:
-        """Return the warning that names the new groups, and says if they look like old ones with other zeros."""
-        if not (names := sorted(self.new_groups, key=level_order)):
-            return None
-        count = "1 group is" if len(names) == 1 else f"{len(names):,} groups are"
-        warning = f"{count} new since the fit: {listing(names)}"
-        fitted = {without_leading_zeros(name): name for name in self.parts}
-        if alike := [name for name in names if without_leading_zeros(name) in fitted]:
-            example = f"{alike[0]!r} was {fitted[without_leading_zeros(alike[0])]!r}"
-            warning += (
-                f". But for leading zeros, {len(alike):,} of them would be known ({example}); "
-                "if those are the same groups, store the keys as text in both tables"
-            )
-        return warning
-
-    def _of_new_prices(self) -> str | None:
-        """Return the warning that counts the values that were taken for changes, and gives the commonest."""
-        if not (changes := self.new_prices.changes):
-            return None
-        (group, value), count = next(iter(changes.items()))
-        return (
-            f"{sum(changes.values()):,} rows repeat {counted(len(changes), 'new value')}, such as {value:g} in "
-            f"{count:,} rows of {group!r}. These were taken for changes and not mistakes, so they are not listed"
-        )
-
     def warnings(self, unattended: bool) -> list[str]:
         """Return the warnings once every piece is scored, the gravest first. Some are only for an `unattended` run."""
         return list(
@@ -296,8 +261,8 @@ class Scorer:
                 None,
                 [
                     self.drift.warning(),
-                    self._of_new_groups(),
-                    self._of_new_prices(),
+                    self.new_groups.warning() if self.new_groups else None,
+                    self.new_prices.warning(),
                     *self.unjudged.warnings(unattended),
                 ],
             )

@@ -135,8 +135,9 @@ def submit_work(work: Work, client: Any, data: str | None = None) -> Handle:
     identity = work.record()
     handle = Handle(out, mark := mark_of(identity))
     if stored := finished_result(directory, identity):
-        if (export := data and export_for(data, work.options)) and (kept := export.write_result(result_of(stored))):
-            log.warning("%s", kept)
+        if data and (export := export_for(data, work.options)):
+            for kept in export.write(export.reviewed(result_of(stored), out)[1]):
+                log.warning("%s", kept)
         return handle
     members = check_cluster(client, need_workers=False)
     length = length_class(core_seconds(work))

@@ -18,7 +18,7 @@ from ..core.locations import reason
 from ..errors import InputError
 from . import heartbeat
 from .checkpoint import CHECKPOINTS
-from .documents import REPORT, RESULT, TABLES
+from .documents import REPORT, RESULT, REVIEW, TABLES
 from .folder import TEMPORARY, Folder, json_bytes
 from .identity import IDENTITY, IDENTITY_FORMAT, check_same_job, mark_of
 from .runs import RUNS, Run, newest_run, run_file
@@ -31,7 +31,7 @@ INDEX = "jobs.json"
 INPUT = "job-input.parquet"
 EXPORT = "job-export.json"
 LEASE_SECONDS = 10.0
-_OURS = {IDENTITY, STATE, CANCEL, INDEX, INPUT, EXPORT, RESULT, *TABLES, REPORT, CHECKPOINTS, RUNS}
+_OURS = {IDENTITY, STATE, CANCEL, INDEX, INPUT, EXPORT, RESULT, REVIEW, *TABLES, REPORT, CHECKPOINTS, RUNS}
 
 
 class InUse(InputError):

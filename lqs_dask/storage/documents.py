@@ -13,7 +13,8 @@ from ..documents.excerpt import Excerpt
 from ..documents.grouped import GroupedDocument, rebuild
 from ..documents.many_groups import GroupSettings, GroupTables, ManyGroupsDocument
 from ..documents.observations import Observations
-from ..documents.plain import Values, from_plain
+from ..documents.plain import Values, from_plain, to_plain
+from ..documents.review import Review
 from ..errors import InputError
 from ..tables.formulas.syntax import check_stored
 from .folder import Folder
@@ -34,9 +35,11 @@ from .tables import (
 RESULT = "result.json"
 REPORT = "report.html"
 COMPARISON = "comparison.json"
+REVIEW = "review.json"
 EXCERPT = "excerpt.parquet"
 TEXTS = "excerpt-texts.parquet"
-TABLES = (*GROUP_TABLES, EXCERPT, TEXTS, SHORTLIST)
+REFERENCE = "reference.parquet"
+TABLES = (*GROUP_TABLES, EXCERPT, TEXTS, REFERENCE, SHORTLIST)
 _NAMES = b"names"
 _CHECKSUMS = b"checksums"
 
@@ -60,10 +63,7 @@ def _write_excerpt(folder: Folder, name: str, excerpt: Excerpt, header: dict[byt
 
 
 def _read_excerpt(folder: Folder, name: str, pairing: bytes) -> Excerpt | None:
-    """Read the excerpt, or return None if it is missing, torn or another result's.
-
-    Only the report is the poorer for that.
-    """
+    """Read the excerpt, or return None if it is missing, torn or another result's."""
     table = parquet_table(folder.read(name))
     header = {} if table is None else table.schema.metadata or {}
     if _NAMES not in header or header.get(PAIRING, b"") != pairing:
@@ -92,6 +92,8 @@ def write_result(result: Document, folder: Folder) -> None:
         _write_excerpt(folder, EXCERPT, result.excerpt, header)
     if result.excerpt and result.excerpt.texts:
         _write_excerpt(folder, TEXTS, result.excerpt.texts, header)
+    if result.reference:
+        _write_excerpt(folder, REFERENCE, result.reference, header)
     folder.write_json(RESULT, document)
 
 
@@ -138,7 +140,21 @@ def read_result(folder: Folder, mark: str | None = None) -> Document | None:
     result = _of_many_groups(folder, document) if settings else _in_one_table(folder, document, owner)
     excerpt = _read_excerpt(folder, EXCERPT, _pairing(document))
     excerpt = excerpt and dataclasses.replace(excerpt, texts=_read_excerpt(folder, TEXTS, _pairing(document)))
-    return result and dataclasses.replace(result, excerpt=excerpt)
+    reference = _read_excerpt(folder, REFERENCE, _pairing(document)) if "model" in document else None
+    return result and dataclasses.replace(result, excerpt=excerpt, reference=reference)
+
+
+def write_review(result: Document, folder: Folder) -> None:
+    """Store a result's review beside it. The result itself is the job's, whatever has been decided since."""
+    run = result.run.get("total_seconds")  # It tells this result from any that is later made in its place.
+    folder.write_json(REVIEW, {"format": RESULT_FORMAT, "of": run, **to_plain(result.review)})
+
+
+def _with_review(result: Document | None, folder: Folder) -> Document | None:
+    stored = None if result is None else folder.read_json(REVIEW, RESULT_FORMAT)
+    if result is None or stored is None or stored.get("of") != result.run.get("total_seconds"):
+        return result
+    return result.reviewed(from_plain(Review, stored))
 
 
 def _is_same(stored: Document | None, result: Document) -> bool:
@@ -155,14 +171,16 @@ def save(result: Document, location: str) -> None:
         if clashes := sorted(names & set(TABLES)):
             raise InputError(f"{location} holds a {clashes[0]}, which saving would replace; choose another directory")
         write_result(result, folder)
-    elif not _is_same(read_result(folder), result):
+        return
+    stored = read_result(folder)
+    if not (_is_same(stored, result) or _is_same(_with_review(stored, folder), result)):
         raise InputError(f"{location} holds another result or job; choose another directory")
 
 
 def load(location: str, mark: str | None = None) -> Document:
     """Raise if the result is missing or damaged."""
     folder = Folder(location)
-    if (result := read_result(folder, mark)) is not None:
+    if (result := _with_review(read_result(folder, mark), folder)) is not None:
         return result
     names = folder.names()
     if RESULT in names:

@@ -75,28 +75,42 @@ def _keep(folder: Folder, name: str) -> str:
     return kept
 
 
-def write_users_file(target: str, fill: Callable[[Any], object]) -> str | None:
+def _place(target: str) -> tuple[Folder, str]:
+    parent, _, name = absolute(target).replace(os.sep, "/").rpartition("/")
+    return Folder(parent or "/"), name
+
+
+def read_users_file(location: str) -> bytes | None:
+    """Return a file's content, or None if it is not there."""
+    folder, name = _place(location)
+    return folder.read(name)
+
+
+def write_users_file(
+    target: str, fill: Callable[[Any], object], has_decisions: bool = False, carries_old_ones: bool = False
+) -> str | None:
     """Write a file so that it appears whole or not at all. If another had to be kept, return a sentence that says so.
 
-    The old file is looked at only once the new one is ready, so that an edit made meanwhile is kept too.
+    The old file is looked at only once the new one is ready, so that an edit made meanwhile is kept too. Even one of
+    ours is kept if it has a person's decisions, unless the new one carries them.
     """
-    location = absolute(target).replace(os.sep, "/")
-    parent, _, name = location.rpartition("/")
-    folder = Folder(parent or "/")
-    location = without_credentials(location)
-    last = _last_written(location)
-    digest = kept = ""
+    folder, name = _place(target)
+    location = without_credentials(absolute(target).replace(os.sep, "/"))
+    last, _, decided = (_last_written(location) or "").partition(" ")
+    digest = old = kept = ""
 
     def fill_and_keep(stream: Any) -> None:
-        nonlocal digest, kept
+        nonlocal digest, old, kept
         fill(stream)
         stream.flush()
         with Path(stream.name).open("rb") as written:
             digest = _digest(written)
-        if _digest_in(folder, name) not in (_OF_NOTHING, digest, last):
+        old = _digest_in(folder, name)
+        if old not in (_OF_NOTHING, digest) and (old != last or (decided and not carries_old_ones)):
             kept = _keep(folder, name)
 
     folder.write_stream(name, fill_and_keep)
-    _remember(location, digest)
+    _remember(location, digest + " decided" * has_decisions)
     why = "has been edited since it was written" if last else "was already there"
+    why = "holds decisions, and was not given to --accepted" if old == last else why
     return f"{without_credentials(target)} {why}, so it has been kept as {kept}" if kept else None

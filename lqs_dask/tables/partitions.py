@@ -259,7 +259,7 @@ def partitioned(data: Any, options: Options, fewest_rows: int, fewest_groups: in
     if not _reads_alike(source, head, options) or (dataset := source.fragments(names)) is None:
         return None
     kinds |= {name: "text" for name in names if pa.types.is_dictionary(source.types[name])}
-    options = dataclasses.replace(options, out=None, export=None, scheduler=None)
+    options = options.without_places()
     columns = Columns(dataset.schema, tuple(names), options, kinds, source.path_columns)
     pieces = tuple(_pieces(dataset))
     return Partitioned(location, tuple(dataset.files), pieces, columns, head, _is_corrected(source, head, columns))

@@ -56,6 +56,11 @@ def _why(outcome: Outcome, data: Dataset, position: int) -> str:
     return f"the row breaks the rule {rule.text}, since {cells_in_words(data, rule.columns, position)}"
 
 
+def _row_in_words(number: int) -> str:
+    """Name a row. One that a stored check kept for reference has a negative number."""
+    return f"row {number}" if number > 0 else f"row {-number} of the table that was checked"
+
+
 def _of_dependence(rule: Dependence, breaks: Breaks, rules: TableRules, data: Dataset, verdict: CellVerdict) -> Listed:
     """Return a finding for each cell of one column that disagrees with what its source settles."""
     name = breaks.column
@@ -72,7 +77,10 @@ def _of_dependence(rule: Dependence, breaks: Breaks, rules: TableRules, data: Da
     of_source = is_curve & np.isin(rows, doubted)
     values = np.where(of_source, data.named[rule.source][rows], data.named[name][rows])
     shown = [rule.source] if rule.lag else list(dict.fromkeys([rule.source, name]))
-    reasons = [f"{rule.text}, but in row {data.rows[k]} {cells_in_words(data, shown, k)}" for k in witnesses.tolist()]
+    reasons = [
+        f"{rule.text}, but in {_row_in_words(data.rows[k])} {cells_in_words(data, shown, k)}"
+        for k in witnesses.tolist()
+    ]
     return _blank(name, rows, "breaks_rule") | {
         "column": np.where(of_source, rule.source, name).astype(object),
         "value": np.where(is_number, values, np.nan),
@@ -94,7 +102,8 @@ def _blank(name: str, rows: Array, cause: str) -> Listed:
 
 def _rule_findings(rules: TableRules, data: Dataset, verdict: CellVerdict) -> Iterator[Listed]:
     """Yield the findings of each rule. One wrong cell that breaks several rules is one finding."""
-    blamed = {name: np.zeros(data.n, bool) for each in rules.outcomes for name in each.rule.columns}
+    n = len(verdict.rows["verdict"])
+    blamed = {name: np.zeros(n, bool) for each in rules.outcomes for name in each.rule.columns}
     for outcome in sorted(rules.outcomes, key=lambda each: not each.rule.is_equation):
         explained = np.any([blamed[name] for name in outcome.rule.columns], axis=0)
         if len(rows := np.flatnonzero(outcome.broken & ~explained)):
@@ -105,7 +114,7 @@ def _rule_findings(rules: TableRules, data: Dataset, verdict: CellVerdict) -> It
     for rule in rules.dependences:
         yield from (_of_dependence(rule, breaks, rules, data, verdict) for breaks in rule.breaks)
     for name in dict.fromkeys([*blamed, *(name for rule in rules.dependences for name in rule.columns)]):
-        rows = np.flatnonzero(np.isinf(data.named[name]))
+        rows = np.flatnonzero(np.isinf(data.named[name][:n]))
         listed = verdict.findings["position"][verdict.findings["column"] == name]
         yield _blank(name, np.setdiff1d(rows, listed), "not_a_number")
 
@@ -130,7 +139,8 @@ def _superseded(findings: Listed, of_rules: Listed) -> Array:
 
 @np.errstate(all="ignore")
 def with_rules(verdict: CellVerdict, rules: TableRules, data: Dataset) -> CellVerdict:
-    """Return the verdict with the rows that break a rule first."""
+    """Return the verdict with the rows that break a rule first. The data may go on past the verdict's rows."""
+    n = len(verdict.rows["verdict"])
     findings = verdict.findings | {key: np.full(len(verdict.findings["position"]), None) for key in (*RULE_KEYS, "why")}
     if not rules.records:
         return CellVerdict(verdict.rows, findings, verdict.limit)
@@ -140,15 +150,15 @@ def with_rules(verdict: CellVerdict, rules: TableRules, data: Dataset) -> CellVe
     kept = ~_superseded(findings, of_rules)
     findings = {key: np.concatenate([of_rules[key], values[kept]]) for key, values in findings.items()}
 
-    rows = {key: values.copy() for key, values in _cleared(verdict.rows, np.arange(data.n), rules.outcomes).items()}
-    rows |= {key: np.full(data.n, None) for key in RULE_KEYS}
+    rows = {key: values.copy() for key, values in _cleared(verdict.rows, np.arange(n), rules.outcomes).items()}
+    rows |= {key: np.full(n, None) for key in RULE_KEYS}
     broken, first = np.unique(of_rules["position"], return_index=True)
     for key in (*CELL_KEYS, "rule"):
         rows[key][broken] = of_rules[key][first]
     rows["candidates"][broken] = [each and ", ".join(each) for each in of_rules["candidates"][first]]
     rows["verdict"][broken] = "outlier"
     rows["p_value"][broken] = 0.0
-    rows["rank"][broken] -= data.n
+    rows["rank"][broken] -= n
     rows["rank"] = np.argsort(np.argsort(rows["rank"])) + 1
     order = np.argsort(rows["rank"][findings["position"]], kind="stable")
     return CellVerdict(rows, {key: values[order] for key, values in findings.items()}, verdict.limit)

@@ -4,7 +4,7 @@ Each is said once, as a pattern. The cells are then judged as if they had been w
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -90,9 +90,8 @@ def _keeps_from_zero(values: Array) -> bool:
     return bool(np.mean(sizes < _NEAR_ZERO * np.median(sizes)) < _FEW_NEAR_ZERO)
 
 
-def mirror_returns(recoding: Recoding) -> None:
-    """Turn the signs of the rows in which several amounts are negative together, as on a credit note."""
-    numbers = _numbers(recoding.data)
+def _negative_together(numbers: dict[str, Array]) -> tuple[list[str], Array]:
+    """Return the columns in which some rows are returns, and a mask of those rows. There may be no such columns."""
     negative = {name: values < 0 for name, values in numbers.items()}
     negative = {
         name: rows
@@ -105,11 +104,23 @@ def mirror_returns(recoding: Recoding) -> None:
     names = [name for name, rows in negative.items() if np.mean(~together[rows]) <= _MOST_DISCORDANT]
     returns = together & ~np.any([numbers[name] > 0 for name in names], axis=0)
     is_one_code = len(np.unique([numbers[name][returns] for name in names])) == 1  # Such as -99 for no answer.
-    if (
-        len(names) > 1
-        and returns.sum() >= max(_FEWEST_ROWS, (1 - _MOST_DISCORDANT) * together.sum())
-        and not is_one_code
-    ):
+    are_enough = returns.sum() >= max(_FEWEST_ROWS, (1 - _MOST_DISCORDANT) * together.sum())
+    return names if len(names) > 1 and are_enough and not is_one_code else [], returns
+
+
+def mirror_returns(recoding: Recoding, known: Sequence[str] | None = None) -> None:
+    """Turn the signs of the rows in which several amounts are negative together, as on a credit note.
+
+    For new rows, the columns in which that happens are `known`.
+    """
+    numbers = _numbers(recoding.data)
+    if known is None:
+        names, returns = _negative_together(numbers)
+    else:
+        names = list(known)
+        amounts = np.array([numbers[name] for name in names])
+        returns = (np.count_nonzero(amounts < 0, axis=0) > 1) & ~(amounts > 0).any(axis=0)
+    if names:
         recoding.signs = dict.fromkeys(names, signs := np.where(returns, -1.0, 1.0))
         text = (
             f"{returns.sum():,} rows are negative in {listing(names, 4)} together, as returns are. They are another "
@@ -124,9 +135,14 @@ def _is_angle(values: Array) -> bool:
     return bool(min(ends) >= _FEWEST_ROWS and np.mean((known >= 0) & (known <= _CIRCLE)) > 0.99)
 
 
-def unwrap_angles(recoding: Recoding) -> None:
-    """Move each of several angles that agree to the turn of the circle on which the rest of its row lies."""
-    angles = {name: values for name, values in _numbers(recoding.data).items() if _is_angle(values)}
+def unwrap_angles(recoding: Recoding, known: Sequence[str] | None = None) -> None:
+    """Move each of several angles that agree to the turn of the circle on which the rest of its row lies.
+
+    For new rows, the columns of angles are `known`.
+    """
+    numbers = _numbers(recoding.data)
+    names = [name for name, values in numbers.items() if _is_angle(values)] if known is None else known
+    angles = {name: numbers[name] for name in names}
     if len(angles) < 2:
         return
     values = np.array(list(angles.values()))
@@ -136,8 +152,8 @@ def unwrap_angles(recoding: Recoding) -> None:
     crossings = np.rint((values - central) / _CIRCLE)
     wrapped = np.nan_to_num(crossings).any(axis=0)
     turns = np.nan_to_num(_CIRCLE * (_FAR_TURNS - crossings))
-    least = min(np.nanmean(np.cos(np.radians(values[0] - each))) for each in values[1:])
-    if least >= _AGREEMENT and wrapped.sum() >= _FEWEST_ROWS:
+    agree = (np.nanmean(np.cos(np.radians(values[0] - each))) >= _AGREEMENT for each in values[1:])
+    if known or (wrapped.sum() >= _FEWEST_ROWS and all(agree)):
         recoding.turns = dict(zip(angles, turns, strict=True))
         text = f"{listing(list(angles), 4)} are angles, and {wrapped.sum():,} rows have them on both sides of 0°"
         recoding.change({name: angles[name] + recoding.turns[name] for name in angles}, wrapped, text, "angles")

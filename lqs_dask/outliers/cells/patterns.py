@@ -91,12 +91,19 @@ def _kinds(findings: Listed, n: int) -> Iterator[tuple[str, str, Array]]:
 
 
 @np.errstate(all="ignore")
-def without_other_kinds(verdict: CellVerdict, data: Dataset) -> tuple[CellVerdict, list[Pattern]]:
-    """Turn into a pattern each crowd of findings that is another kind of value. Its rows are then only suspects."""
+def without_other_kinds(
+    verdict: CellVerdict, data: Dataset, among: Collection[Pattern] | None = None
+) -> tuple[CellVerdict, list[Pattern]]:
+    """Turn into a pattern each crowd of findings that is another kind of value. Its rows are then only suspects.
+
+    In new rows, that is done only for a kind that is `among` the patterns of the stored check.
+    """
     findings = verdict.findings
     kept = np.ones(len(findings["position"]), bool)
     patterns = []
     for name, side, kind in _kinds(findings, data.n):
+        if among is not None and not any((each.columns, each.subject) == ((name,), side) for each in among):
+            continue
         kept &= ~kind
         low, high = findings["value"][kind].min(), findings["value"][kind].max()
         text = (

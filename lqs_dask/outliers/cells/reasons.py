@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from ...dataset import TIME_UNITS, Array, Dataset
+from ...documents.check_model import Witnesses
 from .conditionals import Rows
 from .roles import Roles
 from .verdict import Listed
-
-Witnesses = dict[str, tuple[tuple[str, ...], tuple[str, ...]]]
 
 # Judgements.
 _MOST_WITNESSES = 3

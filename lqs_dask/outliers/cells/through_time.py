@@ -161,10 +161,12 @@ def judge_in_time(
     further: Iterable[Evidence],
     powers: Array,
     progress: Callable[[float], None] = lambda share: None,
+    count: int | None = None,
 ) -> CellVerdict:
-    """Judge every row as `judge_table` does, and by its series too if the table has any."""
+    """Judge every row, or the first `count`, as `judge_table` does, and by its series too if the table has any."""
+    judged = rows.take(slice(count))
     if in_time is None:
-        return judge_table(rows, false_alarm, further, powers, progress=progress)
+        return judge_table(judged, false_alarm, further, powers, progress=progress)
     evidence = [*in_time.evidence(rows), *further]
-    steady = in_time.steady(rows)
-    return in_time.described(judge_table(rows, _OF_CELLS * false_alarm, evidence, powers, steady, progress))
+    steady = in_time.steady(rows)[:, :count]
+    return in_time.described(judge_table(judged, _OF_CELLS * false_alarm, evidence, powers, steady, progress))

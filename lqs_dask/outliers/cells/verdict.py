@@ -147,7 +147,9 @@ def judge_table(
     known, cells = map(_joined, zip(*blocks, strict=True))
     del blocks
     tested = ~np.isnan(known["p_value"])
-    limit = limit_of(known["p_value"][tested], known["size"][tested], false_alarm / tested.sum(), known["slip"][tested])
+    limit = limit_of(
+        known["p_value"][tested], known["size"][tested], false_alarm / max(tested.sum(), 1), known["slip"][tested]
+    )
     outliers = known["p_value"] < limit
     suspects = known["log_odds"] > -np.log(WRONG_SHARE)  # Such a row is more likely wrong than not.
     ranks = np.empty(n, np.int64)

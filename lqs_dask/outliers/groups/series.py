@@ -15,6 +15,7 @@ from ...tables.selection import Selection
 from ..cells.further_columns import with_keys_and_dates
 from ..cells.ranks import standard_ranks
 from ..cells.roles import measured_table
+from ..cells.table import Table
 from ..cells.through_time import ThroughTime
 from ..series.choice import followed_of
 from ..series.episodes import Chronicle
@@ -41,6 +42,7 @@ class GroupsInTime:
 
     in_time: ThroughTime
     episodes: tuple[Values, ...]
+    table: Table  # It says how each column was taken, and has no rows.
 
     @functools.cached_property
     def _by_group(self) -> dict[str | None, list[Values]]:
@@ -72,4 +74,5 @@ def follow_groups(selection: Selection, options: Options, progress: Callable[[fl
     if (followed := followed_of(data, options, ranks, selection.groups.values)) is None:
         return None
     in_time = ThroughTime.of(followed, table().columns, table().usable, options.false_alarm, progress)
-    return GroupsInTime(in_time, chronicle_of(selection, options, in_time).episodes(in_time.courses))
+    episodes = chronicle_of(selection, options, in_time).episodes(in_time.courses)
+    return GroupsInTime(in_time, episodes, table().take(np.zeros(0, np.int64)))

@@ -10,6 +10,7 @@ from ...dataset import Array
 
 _RIDGE = 0.02  # A judgement, in rows. A level that no other row has is then allowed an effect of seven spreads.
 _FILLING_STEPS = 3
+_FIRM_WEIGHT = 100.0  # Beside rows of this weight, the ridge only settles what nested categories leave open.
 
 
 class _NormalEquations:
@@ -39,11 +40,15 @@ class _NormalEquations:
         squares = (self.other_dummies.T @ weighted).toarray() - (self.means.T * self.totals) @ self.means
         self.inverse = np.linalg.inv(squares + np.diag([1e-9, *[_RIDGE] * (starts[-1] - 1)]))
 
-    def fitted(self, weighted: Array) -> Array:
-        """Return the fitted values of some ``[row, column]``, given those times the weights."""
+    def coefficients(self, weighted: Array) -> tuple[Array, Array]:
+        """Return the effects of the largest category's levels, and then the constant and those of the others."""
         sums = self.own_dummies.T @ weighted
         other_effects = self.inverse @ (self.other_dummies.T @ weighted - self.means.T @ sums)
-        own_effects = sums / self.totals[:, None] - self.means @ other_effects
+        return sums / self.totals[:, None] - self.means @ other_effects, other_effects
+
+    def fitted(self, weighted: Array) -> Array:
+        """Return the fitted values of some ``[row, column]``, given those times the weights."""
+        own_effects, other_effects = self.coefficients(weighted)
         return np.asarray(own_effects[self.own] + self.other_dummies @ other_effects)
 
     def variances(self) -> Array:
@@ -52,6 +57,18 @@ class _NormalEquations:
         of_levels = 1 / self.totals + np.sum(solved * self.means, axis=1)
         of_others = sum(self.inverse[mine, theirs] for mine in self.others for theirs in self.others)
         return np.asarray(of_levels[self.own] + of_others - 2 * sum(solved[self.own, each] for each in self.others))
+
+
+def effects_of_levels(categories: list[Array], values: Array) -> list[Array]:
+    """Break some ``[column, row]`` down into a ``[level, column]`` for each category. The first has the constant."""
+    counts = tuple(int(each.max()) + 1 for each in categories)
+    means = values.mean(axis=1)
+    equations = _NormalEquations(np.array(categories), counts, np.full(values.shape[1], _FIRM_WEIGHT))
+    own, others = equations.coefficients(_FIRM_WEIGHT * (values.T - means))
+    largest = int(np.argmax(counts))
+    constant, *tables = np.split(others, np.cumsum([1, *np.delete(counts, largest)])[:-1])
+    tables.insert(largest, own)
+    return [tables[0] + constant + means, *tables[1:]]
 
 
 class Standards(NamedTuple):

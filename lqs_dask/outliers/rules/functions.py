@@ -12,7 +12,7 @@ from .sample import Sample
 # Judgements, which benchmarks/rules.py tests.
 _FEWEST_STEPS = 30  # A function rises or falls so many times, and a lagged column changes so often.
 _MOST_AGAINST = 0.03  # Of those steps, at a first look.
-_FEWEST_PLACES = 3  # A row that is out of order by fewer places shows noise, and so no function.
+FEWEST_PLACES = 3  # A row that is out of order by fewer places shows noise, and so no function.
 _IN_ROW_ORDER = 0.98  # Columns that correlate so closely with the row's number may only both have a trend.
 _COVERED_SHARE = 0.9  # A column is left to its rule if that tests this share of its values.
 _MOST_STARTS = 0.34  # A column may mark the starts of series, if it changes in at most this share of the rows.
@@ -45,7 +45,7 @@ def _breaks_of_function(sources: Array, name: str, values: Array, sign: float) -
     distinct = np.unique(values[right])
     away = np.abs(np.searchsorted(distinct, values[rows]) - np.searchsorted(distinct, values[right[places]]))
     breaks = Breaks(name, tested, rows, np.interp(sources[rows], sources[right], values[right]), right[places])
-    return breaks if breaks.are_few and (away >= _FEWEST_PLACES).all() else None
+    return breaks if breaks.are_few and (away >= FEWEST_PLACES).all() else None
 
 
 def _covers(breaks: Breaks, data: Dataset) -> bool:
@@ -73,7 +73,7 @@ def monotone_functions(data: Dataset, sample: Sample, derived: Collection[str]) 
                 yield Dependence("function", text, source, (breaks,), _covers(breaks, data))
 
 
-def _breaks_of_lag(data: Dataset, source: str, name: str) -> Breaks | None:
+def breaks_of_lag(data: Dataset, source: str, name: str) -> Breaks:
     """Compare a column with another's previous values, except where some column shows that a new series starts."""
     expected = np.append(np.nan, data.named[source][:-1])
     values = data.named[name]
@@ -84,8 +84,7 @@ def _breaks_of_lag(data: Dataset, source: str, name: str) -> Breaks | None:
         if starts.mean() <= _MOST_STARTS and np.count_nonzero(starts & differs) >= 0.5 * starts.sum():
             tested &= ~starts
     rows = np.flatnonzero(differs & tested)
-    breaks = Breaks(name, tested, rows, expected[rows], rows - 1)
-    return breaks if breaks.are_few else None
+    return Breaks(name, tested, rows, expected[rows], rows - 1)
 
 
 def lags(data: Dataset, names: list[str], derived: Collection[str]) -> Iterator[Dependence]:
@@ -98,7 +97,7 @@ def lags(data: Dataset, names: list[str], derived: Collection[str]) -> Iterator[
         known = np.count_nonzero(~np.isnan(values[:, 1:]) & moved, axis=1)
         for k in np.flatnonzero(matches >= np.maximum(_FEWEST_STEPS, 0.6 * known)).tolist():
             is_varied = len(np.unique(column)) >= _FEWEST_STEPS / 2
-            if is_varied and names[k] not in settled and (breaks := _breaks_of_lag(data, source, names[k])):
+            if is_varied and names[k] not in settled and (breaks := breaks_of_lag(data, source, names[k])).are_few:
                 settled.add(names[k])
                 text = f"{quoted(names[k])} is the {quoted(source)} of the row before"
                 yield Dependence("function", text, source, (breaks,), _covers(breaks, data), lag=1)

@@ -25,15 +25,20 @@ def _neighbours(keys: Array) -> tuple[Array, Array]:
     return order[same + 1], order[same]
 
 
+def repeated_ids(data: Dataset, name: str) -> Breaks:
+    """Return the rows that share an id. Both rows are named, unless they are exact copies."""
+    later, earlier = _neighbours(data.named[name])
+    first, second = data.columns[:, earlier], data.columns[:, later]
+    differ = ~((first == second) | (np.isnan(first) & np.isnan(second))).all(axis=0)
+    rows, places = np.unique(np.append(later, earlier[differ]), return_index=True)
+    witnesses = np.append(earlier, later[differ])[places]
+    return Breaks(name, ~np.isnan(data.named[name]), rows, np.full(len(rows), np.nan), witnesses)
+
+
 def _repeated_id(data: Dataset, name: str, later: Array, earlier: Array) -> Iterator[Dependence]:
-    """Yield the rule that an id has one row, if a few break it. Both rows are named, unless they are exact copies."""
-    tested = ~np.isnan(data.named[name])
-    if len(later) and Breaks(name, tested, later, later, earlier).are_few:
-        first, second = data.columns[:, earlier], data.columns[:, later]
-        differ = ~((first == second) | (np.isnan(first) & np.isnan(second))).all(axis=0)
-        rows, places = np.unique(np.append(later, earlier[differ]), return_index=True)
-        breaks = Breaks(name, tested, rows, np.full(len(rows), np.nan), np.append(earlier, later[differ])[places])
-        yield Dependence("key", f"each {quoted(name)} has one row", name, (breaks,), derives=False)
+    """Yield the rule that an id has one row, if a few break it."""
+    if len(later) and Breaks(name, ~np.isnan(data.named[name]), later, later, earlier).are_few:
+        yield Dependence("key", f"each {quoted(name)} has one row", name, (repeated_ids(data, name),), derives=False)
 
 
 def _likely_fixed(data: Dataset, later: Array, earlier: Array) -> list[str]:

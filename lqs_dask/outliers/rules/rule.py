@@ -18,6 +18,11 @@ _MOST_DECIMALS = 8
 _FLOAT_ERROR = 1e-13  # From theory: a sum of 64-bit floats is within this share of its terms.
 _SINGLE_ERROR = 1e-6  # The same for values that were once 32-bit floats, or were written with seven digits.
 
+# The names of the allowances for rounding, which a check stores.
+_EXACT = ("subject", "short floats")
+_ONE_TERM = "term "
+_LOOSEST = "all"
+
 # Judgements.
 _WRITTEN_SHARE = 0.97  # A column is rounded to the step that this share of its values keep to.
 # A tighter allowance is taken if it passes this share of the rows that the loosest does. Where all the columns have one
@@ -91,11 +96,16 @@ class Outcome:
     allowed: Array  # The miss that rounding accounts for.
     held: Array
     broken: Array
-    is_exact: bool  # Whether nothing but the rule's subject was rounded.
+    allowance: str  # The name of what is allowed for.
+
+    @property
+    def is_exact(self) -> bool:
+        """Say whether nothing but the rule's subject was rounded."""
+        return self.allowance in _EXACT
 
 
-def _allowances(rule: Rule, numbers: Numbers, misses: Array, steps: Mapping[str, float]) -> list[Array]:
-    """Return ever looser allowances: for the subject's rounding, short floats, one term, all decimals, and all."""
+def _allowances(rule: Rule, numbers: Numbers, misses: Array, steps: Mapping[str, float]) -> dict[str, Array]:
+    """Return ever looser allowances by name: for the subject's rounding, short floats, one term, all decimals, all."""
 
     def effect_of(name: str, change: Array | float) -> Array:
         moved = rule.misses({**numbers, name: numbers[name] + change})
@@ -105,27 +115,35 @@ def _allowances(rule: Rule, numbers: Numbers, misses: Array, steps: Mapping[str,
     single = sum(effect_of(name, 0.0 if rule.is_time(name) else _SINGLE_ERROR * numbers[name]) for name in rule.columns)
     floats = single * (_FLOAT_ERROR / _SINGLE_ERROR)
     if not rule.is_equation:
-        return [np.asarray(floats)]
+        return {_EXACT[0]: np.asarray(floats)}
     exact = rounding[rule.subject] + floats
-    decimals = sum(rounding[name] for name in rule.columns if name != rule.subject and steps[name] < 1)
-    loosest = exact + single + sum(rounding.values())
+    terms = [name for name in rule.columns if name != rule.subject and steps[name] < 1]
     # The column that was computed and rounded need not be the one that the rule is written for.
-    of_one = [single + each for name, each in rounding.items() if name != rule.subject and steps[name] < 1]
-    held = np.count_nonzero(np.abs(misses) <= loosest)
-    of_one = [each for each in of_one if np.count_nonzero(np.abs(misses) <= each) >= _ENOUGH_FOR_A_TERM * held]
-    return [exact, exact + single, *sorted(of_one, key=np.sum)[:1], exact + single + decimals, loosest]
+    of_one = {f"{_ONE_TERM}{name}": single + rounding[name] for name in terms}
+    decimals = sum(rounding[name] for name in terms)
+    looser = {"decimals": exact + single + decimals, _LOOSEST: exact + single + sum(rounding.values())}
+    return {_EXACT[0]: exact, _EXACT[1]: exact + single} | of_one | looser
 
 
-def outcome_of(rule: Rule, numbers: Numbers, steps: Mapping[str, float]) -> Outcome:
-    """Test every row with the tightest allowance that the table bears out, so that an exact sum may not miss by 1."""
+def _tightest(allowances: dict[str, Array], misses: Array, has_one_step: bool) -> str:
+    """Return the name of the tightest allowance that the rows bear out."""
+    held = {name: np.count_nonzero(np.abs(misses) <= each) for name, each in allowances.items()}
+    terms = [name for name in held if name.startswith(_ONE_TERM) and held[name] >= _ENOUGH_FOR_A_TERM * held[_LOOSEST]]
+    best_term = min(terms, key=lambda name: np.sum(allowances[name]), default=None)
+    enough = np.floor((_ENOUGH_WITH_ONE_STEP if has_one_step else _ENOUGH_HELD) * held[_LOOSEST])
+    return next(name for name in held if held[name] >= enough and (name == best_term or not name.startswith(_ONE_TERM)))
+
+
+def outcome_of(rule: Rule, numbers: Numbers, steps: Mapping[str, float], allowance: str | None = None) -> Outcome:
+    """Test every row. By default the allowance is the tightest possible, so that an exact sum may not miss by 1."""
     misses = rule.misses(numbers)
     allowances = _allowances(rule, numbers, misses, steps)
     if rule.is_equation:
-        passed = [np.abs(misses) <= each for each in allowances]
+        allowance = allowance or _tightest(allowances, misses, len({steps[name] for name in rule.columns}) == 1)
+        passed = np.abs(misses) <= allowances[allowance]
     else:
-        passed = [_COMPARISONS[rule.relation.sign](np.where(np.abs(misses) <= allowances[0], 0.0, misses), 0)]
-    enough = _ENOUGH_WITH_ONE_STEP if len({steps[name] for name in rule.columns}) == 1 else _ENOUGH_HELD
-    tightest = next(k for k, each in enumerate(passed) if each.sum() >= np.floor(enough * passed[-1].sum()))
+        allowance = _EXACT[0]
+        passed = _COMPARISONS[rule.relation.sign](np.where(np.abs(misses) <= allowances[allowance], 0.0, misses), 0)
     tested = ~np.isnan(misses)
-    held = passed[tightest] & tested
-    return Outcome(rule, misses, allowances[tightest], held, tested & ~held, tightest < 2)
+    held = passed & tested
+    return Outcome(rule, misses, allowances[allowance], held, tested & ~held, allowance)

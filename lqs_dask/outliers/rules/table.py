@@ -11,7 +11,7 @@ from ...core.numerics.ordering import thinned
 from ...core.options import Options
 from ...dataset import NUMBER, TIME_UNITS, Array, Dataset
 from ...documents.check import Pattern, RuleRecord
-from ...tables.formulas.relations import parse_rule
+from ...tables.formulas.relations import Relation, parse_rule
 from ...tables.source import name_among
 from .classes import MissingClass, set_classes_aside
 from .dependence import Dependence
@@ -39,6 +39,7 @@ class TableRules:
     derived: list[str]  # The columns that are left to their rules.
     records: tuple[RuleRecord, ...]
     patterns: tuple[Pattern, ...]
+    classes: list[list[MissingClass]]  # For each of the outcomes.
 
     @property
     def keys(self) -> list[str]:
@@ -46,12 +47,11 @@ class TableRules:
         return [each.source for each in self.dependences if each.kind == "key"]
 
 
-def _declared(data: Dataset, options: Options) -> list[Rule]:
-    declared = []
-    for relation in (each for text in options.rules for each in parse_rule(text)):
-        names = {name: name_among(data.names, name) for name in relation.difference.columns}
-        declared.append(Rule("declared", relation, names, data.read_as))
-    return declared
+def rule_among(kind: str, relation: Relation, data: Dataset) -> Rule:
+    """Make a rule of a relation that names the columns of a table, in any case."""
+    return Rule(
+        kind, relation, {name: name_among(data.names, name) for name in relation.difference.columns}, data.read_as
+    )
 
 
 def _sample(data: Dataset, rows: Array, steps: dict[str, float]) -> Sample:
@@ -82,13 +82,15 @@ def _dependences(data: Dataset, sample: Sample, outcomes: list[Outcome], derived
     return found
 
 
-def _record(rule: Dependence) -> RuleRecord:
+def record_of(rule: Dependence) -> RuleRecord:
+    """Count the rows that a dependence tested, and those that broke it."""
     tested = np.any([each.tested for each in rule.breaks], axis=0)
     broken = np.unique(np.concatenate([each.rows for each in rule.breaks]))
     return RuleRecord(rule.kind, rule.text, rule.columns, int(tested.sum()), len(broken))
 
 
-def _pattern(data: Dataset, rule: Rule, found: MissingClass) -> Pattern:
+def pattern_of(data: Dataset, rule: Rule, found: MissingClass) -> Pattern:
+    """Say in words how a class of rows misses a rule."""
     count = int(found.rows.sum())
     where = ""
     if found.level:
@@ -128,23 +130,24 @@ def rules_of(data: Dataset, options: Options) -> TableRules:
     rows = thinned(np.ones(data.n, bool), _SAMPLE_ROWS)
     numbers = data.numbers
     steps = {name: step_of(values[rows]) for name, values in numbers.items()}
-    rules = _declared(data, options)
+    rules = [rule_among("declared", each, data) for text in options.rules for each in parse_rule(text)]
     sample = _sample(data, rows, steps) if not options.no_rules and data.n >= FEWEST_ROWS else None
     if sample:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of medians with no values.
             rules += discovered(sample, rules, data.read_as)
-    outcomes, derived, records, patterns = [], [], [], []
+    outcomes, derived, records, patterns, set_aside = [], [], [], [], []
     for rule in rules:
         outcome, classes = set_classes_aside(outcome_of(rule, numbers, steps), numbers, data.named)
         tested = int(np.count_nonzero(~np.isnan(outcome.misses)))
         if rule.kind != "declared" and (outcome.broken.sum() > (1 - NEARLY_ALL) * tested or trails_off(outcome)):
             continue  # The sample misled.
         outcomes.append(outcome)
+        set_aside.append(classes)
         if _is_derived(outcome, classes, data):
             derived += [name for name in rule.columns if name == rule.subject or _is_tariff(numbers[name])]
         records.append(RuleRecord(rule.kind, rule.text, rule.columns, tested, int(outcome.broken.sum())))
-        patterns += [_pattern(data, rule, each) for each in classes]
+        patterns += [pattern_of(data, rule, each) for each in classes]
     dependences = _dependences(data, sample, outcomes, derived) if sample else []
     derived += [each.column for rule in dependences if rule.derives for each in rule.breaks]
-    records += map(_record, dependences)
-    return TableRules(outcomes, dependences, steps, derived, tuple(records), tuple(patterns))
+    records += map(record_of, dependences)
+    return TableRules(outcomes, dependences, steps, derived, tuple(records), tuple(patterns), set_aside)

@@ -66,7 +66,7 @@ def _numbers(data: Dataset, name: str) -> Array | None:
     return np.asarray(levels[np.nan_to_num(values, nan=-1).astype(np.int64)])
 
 
-def _times(data: Dataset, names: tuple[str, ...]) -> Array:
+def times_of(data: Dataset, names: tuple[str, ...]) -> Array:
     """Return one number for each row's time. Of several columns, each counts within the one before."""
     parts = []
     for name in names:
@@ -194,7 +194,7 @@ class _Choice:
 
     def _best(self, time: tuple[str, ...], choices: list[tuple[str, ...]], is_plain: bool) -> _Scored | None:
         """Return the series along which neighbours are most alike, and how alike, if any names the rows once."""
-        times = _times(self.data, time)
+        times = times_of(self.data, time)
         distinct = math.prod(len(np.unique(each)) for each in (times, *self.groups))
         best = None
         for series in choices:
@@ -211,7 +211,7 @@ class _Choice:
 
     def named(self, time: tuple[str, ...]) -> Followed:
         """Follow the time that the user named. Series that were not named are those that tell its rows apart."""
-        times = _times(self.data, time)
+        times = times_of(self.data, time)
         for choices in () if self.named_series else self._rounds():
             if best := self._best(time, choices, True):
                 return best[1]

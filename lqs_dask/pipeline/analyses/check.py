@@ -12,6 +12,7 @@ from ...core.options import Options
 from ...core.plans import SearchPlan, Sizes
 from ...dataset import Array, Dataset
 from ...documents.check import CheckDocument, Pattern, findings_at
+from ...documents.check_model import CheckModel
 from ...documents.observations import Observations
 from ...documents.plain import Values
 from ...documents.shape import Limits
@@ -24,7 +25,8 @@ from ...outliers.cells.further_columns import with_keys_and_dates
 from ...outliers.cells.learning import learn_cells
 from ...outliers.cells.other_kinds import Recoding, mirror_returns, unwrap_angles, without_limits
 from ...outliers.cells.patterns import duplicates, shared_patterns, without_doubtful_suggestions, without_other_kinds
-from ...outliers.cells.reasons import with_reasons, witnesses_of
+from ...outliers.cells.reasons import with_reasons
+from ...outliers.cells.remembering import cell_model, remembered, with_ends, with_stored_rules
 from ...outliers.cells.roles import roles_of
 from ...outliers.cells.spreads import unlike_spreads
 from ...outliers.cells.start import start_of
@@ -106,12 +108,18 @@ class CheckAnalysis:
         shared = *shared_patterns(verdict.findings, self.ruled), *duplicates(self.data, rules.derived)
         return verdict, (*rules.patterns, *self.recoding.patterns, *kinds, *shared)
 
-    def _findings(self, verdict: CellVerdict, rows: Rows, in_time: ThroughTime | None) -> Observations:
+    def _model(self, rows: Rows, powers: Array) -> CheckModel:
+        """Return what has been learned, in the form in which it can judge new rows."""
+        model = cell_model(rows, self.roles, powers, self.recoding)
+        model = with_stored_rules(model, self.rules, self.ruled) if self.rules else model
+        return with_ends(model, self.followed, self.roles.table, self.ruled) if self.followed else model
+
+    def _findings(self, verdict: CellVerdict, model: CheckModel, in_time: ThroughTime | None) -> Observations:
         """Return the wrong cells, with their neighbours in time and, in a whole table, their reasons."""
         cells = in_time.with_neighbours(verdict.findings, self.ruled.numbers) if in_time else verdict.findings
-        if self.rules:
+        if self.rules and model.witnesses:
             spikes = in_time.spiked_cells(verdict.limit) if in_time else set()
-            cells = with_reasons(cells, witnesses_of(rows, self.roles), self.ruled, spikes)
+            cells = with_reasons(cells, model.witnesses, self.ruled, spikes)
         return findings_at(self.data.rows, self.data.labels, cells)
 
     def _cautions(self, findings: Observations, verdict: CellVerdict, rows: Rows) -> tuple[str, ...]:
@@ -142,7 +150,8 @@ class CheckAnalysis:
         judging = functools.partial(runner.working, "judging the cells")
         verdict = judge_in_time(in_time, rows, false_alarm, slipped_blocks(rows, roles.blocks), powers, judging)
         verdict, patterns = self._by_rules(verdict, rules) if rules else (verdict, None)
-        findings = self._findings(verdict, rows, in_time)
+        model = self._model(rows, powers)
+        findings = self._findings(verdict, model, in_time)
         cautions = self._cautions(findings, verdict, rows)
         return CheckDocument(
             method=mcd.method,
@@ -170,4 +179,5 @@ class CheckAnalysis:
             patterns=patterns,
             own_spreads=roles.own_spreads or None,
             **self._episodes(in_time, findings),
+            **remembered(model, self.ruled, rules, self.followed, findings),
         )

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.group_names import group_name, keys_of
+from ...dataset import CATEGORY
 from ...documents.grouped import (
     IN_PRICE_LIST,
     Counts,
@@ -24,12 +26,15 @@ from ...documents.observations import Observations
 from ...documents.plain import Values, vector
 from ...documents.pooling import Calibration
 from ...errors import InputError, counted, listing
+from ...outliers.cells.remembering import remembered, with_ends
 from ...outliers.groups.discoveries import VarianceInflation, errors_of, for_listing, listed, weighed_errors
+from ...outliers.groups.new_cells import shared_model
 from ...outliers.groups.series import chronicle_of
 from ...outliers.groups.shoulder import Shoulder
 from ...search.engine.memory import release_memory
 from ...search.engine.runner import Runner
 from ...storage.checkpoint import Checkpoints
+from ...tables.new_cells import with_category
 from ...tables.selection import dropped_note
 from ..work import stopped_warning
 from .job import Groups
@@ -133,12 +138,21 @@ def _numbers(tables: GroupTables, record: str) -> Values | None:
     return found or None
 
 
-def _through_time(document: GroupedDocument, groups: Groups) -> GroupedDocument:
-    """Add to a check the episodes of all its groups, and the series that its report draws."""
-    if groups.series is None or (findings := document.findings) is None:
+def _as_check(document: GroupedDocument, groups: Groups) -> GroupedDocument:
+    """Add to a check what it needs to judge new rows, its episodes, and the series that its report draws."""
+    if (findings := document.findings) is None:
         return document
+    model = shared_model(groups.columns, groups.selection)
+    if groups.series is None:
+        return replace(document, model=model)
+    followed = groups.series.in_time.followed
     chronicle = chronicle_of(groups.selection, groups.options, groups.series.in_time)
-    return replace(document, **groups.series.recorded(), traces=chronicle.traces(findings, groups.series.episodes))
+    assert groups.selection.groups is not None
+    data = with_category(chronicle.data, group_name(keys_of(document.group_by)), groups.selection.groups)
+    model = with_ends(model, followed, groups.series.table, data)
+    model = replace(model, read_as=model.read_as | {data.names[-1]: CATEGORY})
+    fields = groups.series.recorded() | remembered(model, data, None, followed, findings)
+    return replace(document, **fields, traces=chronicle.traces(findings, groups.series.episodes))
 
 
 def grouped_document(
@@ -181,7 +195,7 @@ def grouped_document(
         if groups.pools:
             fields |= {"inflation": _numbers(tables, "doubt"), "clouds": _numbers(tables, "cloud")}
             fields["shared_columns"] = groups.columns.columns if groups.columns else None
-        return _through_time(GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations)), groups)
+        return _as_check(GroupedDocument(**fields, groups=rebuild_groups(documents, tables.observations)), groups)
     cautions = (*own_cautions, *cautions_by_kind(remarks.cautions.items()))
     return ManyGroupsDocument(
         **fields,

@@ -117,7 +117,7 @@ class CellBatch(Batch):
                 continue
             inflation = VarianceInflation.of_lists(1) if only_lists[k] else VarianceInflation.none(1)
             listed = {"calibrated_p_value": p_values[k]} | ({IN_PRICE_LIST: by_lists[k]} if has_lists[k] else {})
-            records = {"doubt": np.concatenate(inflation)} | ({} if is_check else {"cloud": packed[k]})
+            records = {"doubt": np.concatenate(inflation), "cloud": packed[k]}
             self.tables.add_document(place, result, listed, records)
 
     def add_stacks(self) -> None:

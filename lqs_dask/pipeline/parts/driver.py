@@ -115,7 +115,7 @@ def fit_in_parts(work: Work, runner: Runner, scratch: Scratch) -> GroupedDocumen
         runner.executor = Threads()
     groups, found = sampled_groups(work, runner)
     pieces: list[Piece | None] = [*data.pieces] if found.gathered else [None] * math.ceil(data.count / PIECE_ROWS)
-    sent = replace(options, out=None, export=None, scheduler=None)
+    sent = options.without_places()
     scratch = replace(
         scratch, parts=len(pieces), stamp=stamp_of(groups.shape), reading="c" if data.is_corrected else ""
     )

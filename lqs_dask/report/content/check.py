@@ -31,6 +31,8 @@ def cells_sentence(result: Document, findings: Observations) -> str:
     if not len(findings):
         return f"No cell of the {n:,} rows is confirmed as wrong."
     rows = len(np.unique(findings["row"]))
+    if result.review:  # The worst that is new has been named.
+        return f"{counted(len(findings), 'wrong cell')}, in {rows:,} of {n:,} rows."
     what = finding_words(result, findings.take(slice(1)))
     if len(findings) == 1:
         return f"1 cell of the {n:,} rows looks wrong: {what}."

@@ -37,6 +37,8 @@ def discoveries_sentence(result: GroupedDocument, shortlist: Observations) -> st
         return f"None of the {counts.rows:,} rows in {counted(counts.groups, 'group')} is a discovery."
     subject = "is a discovery" if counts.discoveries == 1 else "are discoveries"
     where = f"in {counts.groups_with_discoveries:,} of {counted(counts.groups, 'group')}"
+    if result.review:  # The first that is new has been named.
+        return f"{counts.discoveries:,} of {counts.rows:,} rows {subject}, {where}."
     first = "It is" if counts.discoveries == 1 else "First on the list"
     worst = finding_words(result, shortlist.take(worst_rows(result, shortlist, 1)))
     return f"{counts.discoveries:,} of {counts.rows:,} rows {subject}, {where}. {first}: {worst}."

@@ -23,7 +23,9 @@ def rule_sentences(result: CheckDocument, most: int) -> list[str]:
     said = list(map(_rule_sentence, declared + found[:most]))
     if len(found) > most:
         said.append(f"See --json or --out for {counted(len(found) - most, 'more rule')}.")
-    said += [f"Pattern: {each.text}." for each in (result.patterns or ())[:most]]
+    known = result.review.known_patterns if result.review else ()
+    patterns = sorted(enumerate(result.patterns or ()), key=lambda pair: pair[0] in known)
+    said += [f"{'Accepted pattern' if k in known else 'Pattern'}: {each.text}." for k, each in patterns[:most]]
     if (more := len(result.patterns or ()) - most) > 0:
         said.append(f"See --json or --out for {counted(more, 'more pattern')}.")
     return said

@@ -22,7 +22,7 @@ def _times(episode: Values) -> list[str]:
 
 def episode_words(result: Followed, episode: Values) -> str:
     """Say what happened in an episode, and where and when."""
-    has_series = result.series or isinstance(result, GroupedDocument)
+    has_series = result.series or getattr(result, "group_by", None)
     where = f" in series {name}" if (name := series_name(episode)) else " in the whole table" if has_series else ""
     start, end = _times(episode)
     during = f"at {start}" if start == end else f"from {start} to {end}"
@@ -41,25 +41,33 @@ def episodes_verdict(result: Followed) -> str:
     """Return what the first lines of a check say of its episodes, or nothing."""
     if not result.episodes:
         return ""
+    if result.review:
+        return f" {counted(len(result.episodes), 'episode')} through time."
     first = episode_words(result, result.episodes[0])
     if len(result.episodes) == 1:
         return f" There is 1 episode through time: {first}."
     return f" There are {len(result.episodes):,} episodes through time. The first: {first}."
 
 
+def new_first(result: Followed) -> list[tuple[Values, bool]]:
+    """Return each episode with whether it has been accepted. Those that have come last."""
+    known = set(result.review.known_episodes if result.review else ())
+    return sorted(((each, k in known) for k, each in enumerate(result.episodes or ())), key=lambda pair: pair[1])
+
+
 def episodes_table(result: Followed, most: int) -> Table:
     """List at most so many episodes."""
-    episodes = result.episodes or ()
+    episodes = new_first(result)
     lines = [
         (
             each["column"],
-            each["kind"],
+            each["kind"] + " (accepted)" * is_known,
             (series_name(each) or "all") + (f" and {each['others']:,} more" if each["others"] else ""),
             *_times(each),
             str(each["first_row"]),
             amount(each["size"] or 0.0),
         )
-        for each in episodes[:most]
+        for each, is_known in episodes[:most]
     ]
     header = ("column", "kind", "series", "from", "to", "first row", "size")
     return Table("Episodes", header, list(lines), text_columns=3, footer=more(len(episodes), most, "episodes"))
@@ -69,7 +77,7 @@ def episode_sentences(result: Followed, most: int) -> list[str]:
     """State at most so many further episodes, and say which columns were taken for the time and the series."""
     if result.time is None:
         return []
-    further = (result.episodes or ())[1:]
+    further = [each for each, is_known in new_first(result) if not is_known][0 if result.review else 1 :]
     said = [f"Episode: {episode_words(result, each)}." for each in further[:most]]
     if len(further) > most:
         said.append(f"The report and --json have {counted(len(further) - most, 'more episode')}.")

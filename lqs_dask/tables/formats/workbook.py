@@ -1,10 +1,11 @@
 """Read spreadsheets (xlsx, xlsb, xls and ods) into the same table of text as a CSV file."""
 
+import contextlib
 import dataclasses
 import datetime
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -120,19 +121,32 @@ def _sheet(book: Any, content: bytes, options: Options) -> str:
     return str(next(iter(tables + visible + names)))
 
 
-def read_workbook(content: bytes, options: Options) -> Source:
-    """Read one sheet of a workbook."""
+@contextlib.contextmanager
+def _opened(content: bytes) -> Iterator[Any]:
     import python_calamine
 
     try:
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        yield python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except BaseException as error:
+        is_panic = type(error).__name__ == "PanicException"  # Rust's, which no module exports.
+        if not (is_panic or isinstance(error, python_calamine.CalamineError)):
+            raise
+        raise InputError(f"the workbook cannot be read ({reason(error)}); save it again, or as CSV") from None
+
+
+def sheets_of(content: bytes, passed_over: str) -> dict[str, list[list[str]]]:
+    """Return the rows of each sheet as text. One name is `passed_over`, unless it is the only sheet."""
+    with _opened(content) as book:
+        names = [name for name in book.sheet_names if name != passed_over] or book.sheet_names
+        return {name: _rows(book, content, name) for name in names}
+
+
+def read_workbook(content: bytes, options: Options) -> Source:
+    """Read one sheet of a workbook."""
+    with _opened(content) as book:
         name = _sheet(book, content, options)
         count = len(book.sheet_names)
         rows = _rows(book, content, name)
-    except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Rust's, which no module exports.
-            raise
-        raise InputError(f"the workbook cannot be read ({reason(error)}); save it again, or as CSV") from None
     note = f"Read the sheet {name!r} of {count}; --sheet chooses another."
     source = read_rows(rows, options, (note,) if count > 1 and options.sheet is None else ())
 
