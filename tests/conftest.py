@@ -18,7 +18,8 @@ SLOW = """test_registers test_fault_injection test_failures test_s3 test_cluster
     test_claims test_docs test_time_limit test_cache test_concentration test_degenerate test_formats test_deploy
     test_pythons test_places test_predict test_marks test_packages test_dask_internals test_numba_hooks test_types
     test_report test_check test_export test_region test_prebuilt test_stacks test_discoveries
-    test_pinned test_one_model test_same_reading test_same_job test_round_trips test_join test_shards""".split()  # noqa: SIM905
+    test_pinned test_one_model test_same_reading test_same_job test_round_trips test_join test_shards
+    test_decisions test_new_cells""".split()  # noqa: SIM905
 WITH_PLOTS = ["report", "cli", "api", "results", "test_docs", "test_formats", "test_estimates", "series"]
 HOLD = Path(tempfile.gettempdir(), f"lqs-dask-hold-{os.getpid()}")
 PATHS = dict.fromkeys([str(Path(sitecustomize.__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])])

@@ -59,6 +59,16 @@ class StoredRules:
 
 
 @dataclass(frozen=True)
+class OtherKind:
+    """Many values of a column in this range were "higher" or "lower" than expected, and were taken for another kind."""
+
+    column: str
+    side: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class SeriesEnds:
     """The last `rows` of each series are among the reference rows, and these columns were followed."""
 
@@ -81,5 +91,6 @@ class CheckModel:
     limited: tuple[str, ...] = ()  # The columns that had cells such as "<0.05",
     returns: tuple[str, ...] = ()  # that were negative together,
     angles: tuple[str, ...] = ()  # and that were angles.
+    other_kinds: tuple[OtherKind, ...] = ()
     ends: SeriesEnds | None = None
     has_reference: bool = False

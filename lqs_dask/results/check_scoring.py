@@ -16,7 +16,7 @@ from ..documents.check_model import CheckModel
 from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.observations import Observations
 from ..errors import AnalysisWarning, InputError, listing
-from ..outliers.cautions.drift import Drift
+from ..outliers.cautions.drift import LEAST_SHIFT_OF_A_CHECK, Drift
 from ..outliers.cells.effects import new_levels
 from ..outliers.cells.new_rows import NewCells
 from ..outliers.groups.discoveries import are_zeros, for_listing, listed
@@ -86,7 +86,7 @@ class _Scoring:
         self.reader = Reader(source, as_fitted(options, result))
         self.ids = ids_among(source, options.id, result.ids)
         self.labels = row_labels(self.reader, self.ids)
-        self.drift = Drift(result.rows_judged)
+        self.drift = Drift(result.rows_judged, LEAST_SHIFT_OF_A_CHECK)
         self.cautions: list[str | None] = []
         self.made: dict[str, Array] = {}
         if len(result.ids) > 1 and (key := ", ".join(result.ids)) in self.model.read_as:

@@ -18,12 +18,14 @@ _MEDIAN_ERROR = math.sqrt(math.pi / 2)  # From theory: a normal median's standar
 _FEWEST_ROWS = 8
 _LEAST_SHIFT = 0.3  # A median must move by so many spreads,
 _STANDARD_ERRORS = 3.5  # and by so many of its own standard errors.
+LEAST_SHIFT_OF_A_CHECK = 1.0  # A check has many columns, some of them coarse, whose medians move more easily.
 
 
 class Drift:
     """This watcher is given the new rows piece by piece, and keeps a sample of them."""
 
-    def __init__(self, fitted_rows: int) -> None:
+    def __init__(self, fitted_rows: int, least_shift: float = _LEAST_SHIFT) -> None:
+        self._least_shift = least_shift
         self._fitted_rows = fitted_rows
         self._samples: dict[str, list[Array]] = defaultdict(list)  # Each [deviation, value, what was expected].
 
@@ -50,7 +52,7 @@ class Drift:
         error = _MEDIAN_ERROR * math.sqrt(1 / len(deviations) + 1 / self._fitted_rows)
         size = float(np.median(deviations))
         sided = abs(float(np.mean(np.sign(deviations)))) > _STANDARD_ERRORS / _MEDIAN_ERROR * error  # The sign test.
-        if abs(size) < _LEAST_SHIFT or not (sided or abs(size) > 2 * _STANDARD_ERRORS * error):
+        if abs(size) < self._least_shift or not (sided or abs(size) > 2 * _STANDARD_ERRORS * error):
             return None
         positive = (observed > 0) & (expected > 0)
         if positive.mean() > 0.9:

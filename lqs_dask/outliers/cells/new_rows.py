@@ -94,7 +94,7 @@ class NewCells:
         found = Judged(verdict)
         if model.rules:
             verdict = without_doubtful_suggestions(_recoded(new, model).restored(verdict), new)
-            verdict, kinds = without_other_kinds(verdict, new, among=check.patterns or ())
+            verdict, kinds = without_other_kinds(verdict, new, model.other_kinds)
             rules = rules_again(model.rules, ruled, self.count)
             verdict = with_rules(verdict, rules, ruled)
             found = Judged(verdict, rules.records, (*rules.patterns, *kinds, *shared_patterns(verdict.findings, new)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...dataset import Array, Dataset
 from ...documents.check import CELL_KEYS, Pattern
+from ...documents.check_model import OtherKind
 from ...errors import counted
 from .slips import NO_SLIPS
 from .verdict import CellVerdict, Listed
@@ -17,6 +18,7 @@ _IN_ONE_LEVEL = 0.8  # They are said to lie in a level that has this share of th
 _SMALL_LEVEL = 0.25  # and no more than this share of the rows.
 _FEWEST_UNEXPLAINED = 2  # So many findings with no slip, on one side of a column, show a tail or another kind of row.
 _MOST_NEAR_DUPLICATES = 3  # For each duplicate.
+_MOSTLY_GAPS = 0.5
 _COUNTED_ROWS = 5000
 _FAR_FROM_RANGE = 3.0  # As a factor.
 _WEAK_SLIPS = ("digits_exchanged", "cells_exchanged")  # They explain many values by accident.
@@ -90,20 +92,36 @@ def _kinds(findings: Listed, n: int) -> Iterator[tuple[str, str, Array]]:
                     yield name, side, kind & (sizes <= _BEYOND_A_KIND * np.median(sizes[kind]))
 
 
+def _known_kinds(findings: Listed, known: Collection[OtherKind]) -> Iterator[tuple[str, str, Array]]:
+    """Yield the same for the findings that are of a kind that a stored check knows, however few they are."""
+    values = findings["value"]
+    sides = np.where(values > findings["expected"], "higher", "lower")
+    for each in known:
+        own = (findings["column"] == each.column) & (sides == each.side) & (values >= each.low) & (values <= each.high)
+        if (kind := own & ~np.isin(findings["cause"].astype(str), NO_SLIPS)).any():
+            yield each.column, each.side, kind
+
+
+def other_kinds_among(patterns: Collection[Pattern], data: Dataset) -> Iterator[OtherKind]:
+    """Yield the range of each pattern that is another kind of value."""
+    for each in patterns:
+        if each.subject in ("higher", "lower"):
+            values = data.named[each.columns[0]][np.searchsorted(data.rows, each.rows)]
+            yield OtherKind(each.columns[0], each.subject, float(values.min()), float(values.max()))
+
+
 @np.errstate(all="ignore")
 def without_other_kinds(
-    verdict: CellVerdict, data: Dataset, among: Collection[Pattern] | None = None
+    verdict: CellVerdict, data: Dataset, known: Collection[OtherKind] | None = None
 ) -> tuple[CellVerdict, list[Pattern]]:
     """Turn into a pattern each crowd of findings that is another kind of value. Its rows are then only suspects.
 
-    In new rows, that is done only for a kind that is `among` the patterns of the stored check.
+    In new rows that is done only for the `known` kinds, since a new crowd is the very thing to be told of.
     """
     findings = verdict.findings
     kept = np.ones(len(findings["position"]), bool)
     patterns = []
-    for name, side, kind in _kinds(findings, data.n):
-        if among is not None and not any((each.columns, each.subject) == ((name,), side) for each in among):
-            continue
+    for name, side, kind in _kinds(findings, data.n) if known is None else _known_kinds(findings, known):
         kept &= ~kind
         low, high = findings["value"][kind].min(), findings["value"][kind].max()
         text = (
@@ -170,12 +188,13 @@ def _repeats(columns: list[Array], n: int) -> Array:
 def duplicates(data: Dataset, derived: Collection[str]) -> Iterator[Pattern]:
     """Yield the rows that repeat an earlier one in every column that was read, unless chance would do that too.
 
-    It would if far more rows agreed in all but the most varied column.
+    It would if far more rows agreed in all but the most varied column. Rows that are mostly gaps are not counted.
     """
-    if len(rows := data.rows[_repeats(list(data.columns), data.n)]):
+    is_filled = np.isnan(data.columns).mean(axis=0) < _MOSTLY_GAPS
+    if len(rows := data.rows[_repeats(list(data.columns), data.n) & is_filled]):
         sources = [values for name, values in data.named.items() if name not in derived]
         sources.sort(key=lambda values: len(np.unique(values[:_COUNTED_ROWS])))
-        if _repeats(sources[:-1], data.n).sum() <= _MOST_NEAR_DUPLICATES * len(rows) < data.n:
+        if (_repeats(sources[:-1], data.n) & is_filled).sum() <= _MOST_NEAR_DUPLICATES * len(rows) < data.n:
             verb = "is a duplicate" if len(rows) == 1 else "are duplicates"
             text = f"{counted(len(rows), 'row')} {verb} of an earlier one in every column that was read"
             yield Pattern.of(f"{text}, as row {rows[0]} is", data.names, rows, "duplicates")

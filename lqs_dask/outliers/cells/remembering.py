@@ -1,12 +1,13 @@
 """Record what a check has learned, so that it can judge new rows later."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...dataset import Array, Dataset
+from ...documents.check import Pattern
 from ...documents.check_model import CheckModel, SeriesEnds
 from ...documents.observations import Observations
 from ...documents.plain import vector
@@ -18,6 +19,7 @@ from ..series.ends import end_length, last_places
 from .conditionals import Rows
 from .effects import level_effects
 from .other_kinds import Recoding
+from .patterns import other_kinds_among
 from .reasons import witnesses_of
 from .roles import Roles
 from .table import Table
@@ -42,12 +44,13 @@ def cell_model(rows: Rows, roles: Roles, powers: Array, recoding: Recoding) -> C
     return _also_reading(model, recoding.data, [*rows.shape.columns, *roles.categories, *model.returns, *model.angles])
 
 
-def with_stored_rules(model: CheckModel, rules: TableRules, data: Dataset) -> CheckModel:
-    """Add the rules of a table to its model."""
+def with_stored_rules(model: CheckModel, rules: TableRules, patterns: Collection[Pattern], data: Dataset) -> CheckModel:
+    """Add the rules of a table to its model, and the other kinds of value among its patterns."""
     stored = stored_rules(rules, data)
     named = [name for each in rules.records for name in each.columns]
     classes = [one.category for each in stored.formulas for one in each.classes]
-    return _also_reading(replace(model, rules=stored), data, [*named, *classes])
+    kinds = tuple(other_kinds_among(patterns, data))
+    return _also_reading(replace(model, rules=stored, other_kinds=kinds), data, [*named, *classes])
 
 
 def with_ends(model: CheckModel, followed: Followed, table: Table, data: Dataset) -> CheckModel:

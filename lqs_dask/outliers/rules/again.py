@@ -43,8 +43,15 @@ def stored_rules(rules: TableRules, data: Dataset) -> StoredRules:
 
 
 def witness_rows(rules: TableRules, data: Dataset) -> Array:
-    """Return a mask of the rows that new ones must be compared with: some of each key, and some along each function."""
+    """Return a mask of the rows that new ones must be compared with.
+
+    Those are the extremes of each formula's columns, one row of each key, and some rows along each function.
+    """
     kept = np.zeros(data.n, bool)
+    for outcome in (each for each in rules.outcomes if each.held.any()):
+        held = np.flatnonzero(outcome.held)
+        for values in (data.named[name][held] for name in outcome.rule.columns):
+            kept[held[[values.argmin(), values.argmax()]]] = True
     for rule in (each for each in rules.dependences if not each.lag):
         for breaks in (each for each in rule.breaks if each.column != rule.source):
             right = np.isfinite(data.named[rule.source]) & np.isfinite(data.named[breaks.column])

@@ -75,7 +75,9 @@ def _cell(outcome: Outcome, numbers: Numbers, rows: Array, name: str, step: floa
     rule = outcome.rule
     own = {each: numbers[each][rows] for each in rule.columns}
     values = own[name]
-    right = numbers[name][outcome.held] if outcome.held.any() else np.array([-np.inf, np.inf])
+    tested, for_reference = np.split(numbers[name], [len(outcome.held)])
+    right = np.append(tested[outcome.held], for_reference[np.isfinite(for_reference)])
+    right = right if len(right) else np.array([-np.inf, np.inf])
     slack = _RANGE_SLACK * np.ptp(right)
     low, high = max(right.min() - slack, 0.0 if right.min() >= 0 else -np.inf), right.max() + slack
     strange = ~((values >= low) & (values <= high))
@@ -113,7 +115,8 @@ def blame_of(
     """Blame a cell in each of some broken rows.
 
     `votes` say how far the table's equations speak against each cell. `expected` is what the rest of the row leads one
-    to expect of a cell that looks unusual for it, and is otherwise NaN.
+    to expect of a cell that looks unusual for it, and is otherwise NaN. Any `numbers` past the rows that were tested are
+    the reference rows of a stored check.
     """
     rule = outcome.rule
     cells = _Cell(

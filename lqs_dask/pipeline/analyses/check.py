@@ -108,10 +108,10 @@ class CheckAnalysis:
         shared = *shared_patterns(verdict.findings, self.ruled), *duplicates(self.data, rules.derived)
         return verdict, (*rules.patterns, *self.recoding.patterns, *kinds, *shared)
 
-    def _model(self, rows: Rows, powers: Array) -> CheckModel:
+    def _model(self, rows: Rows, powers: Array, patterns: tuple[Pattern, ...]) -> CheckModel:
         """Return what has been learned, in the form in which it can judge new rows."""
         model = cell_model(rows, self.roles, powers, self.recoding)
-        model = with_stored_rules(model, self.rules, self.ruled) if self.rules else model
+        model = with_stored_rules(model, self.rules, patterns, self.ruled) if self.rules else model
         return with_ends(model, self.followed, self.roles.table, self.ruled) if self.followed else model
 
     def _findings(self, verdict: CellVerdict, model: CheckModel, in_time: ThroughTime | None) -> Observations:
@@ -150,7 +150,7 @@ class CheckAnalysis:
         judging = functools.partial(runner.working, "judging the cells")
         verdict = judge_in_time(in_time, rows, false_alarm, slipped_blocks(rows, roles.blocks), powers, judging)
         verdict, patterns = self._by_rules(verdict, rules) if rules else (verdict, None)
-        model = self._model(rows, powers)
+        model = self._model(rows, powers, patterns or ())
         findings = self._findings(verdict, model, in_time)
         cautions = self._cautions(findings, verdict, rows)
         return CheckDocument(
