@@ -13,7 +13,7 @@ import os
 from collections.abc import Iterable
 from typing import Literal, TypedDict
 '''
-NOT_OF_COMPARE = ("export", *OF_GROUPS)
+NOT_OF_COMPARE = ("export", "accepted", *OF_GROUPS)
 # Each class adds to its bases the options of some analyses, less those that its function names itself or does not take.
 CLASSES = {
     "_SharedKeywords": ((), lambda name, spec: spec.analyses == ANALYSES and name not in NOT_COMPARED),

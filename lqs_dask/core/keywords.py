@@ -74,6 +74,7 @@ class _OneFitKeywords(CompareKeywords, total=False):
     discovery_rate: float | None
     rank_by: str | int | None
     export: str | os.PathLike[str] | None
+    accepted: str | os.PathLike[str] | None
 
 
 class FitKeywords(_OneFitKeywords, total=False):
@@ -121,6 +122,7 @@ class CovarianceKeywords(_EstimateKeywords, total=False):
     discovery_rate: float | None
     rank_by: str | int | None
     export: str | os.PathLike[str] | None
+    accepted: str | os.PathLike[str] | None
 
 
 class CheckKeywords(_SharedKeywords, total=False):
@@ -133,6 +135,7 @@ class CheckKeywords(_SharedKeywords, total=False):
     discovery_rate: float | None
     rank_by: str | int | None
     export: str | os.PathLike[str] | None
+    accepted: str | os.PathLike[str] | None
 
 
 class JobKeywords(_OneFitKeywords, total=False):

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.methods import METHODS, Searched
 from ..core.option_values import NAMES
 from ..core.options import NOT_COMPARED, Options, make_options
+from ..dataset import Dataset
 from ..documents.plain import Values
 from ..errors import InputError
 from ..results.comparison import Comparison
@@ -14,11 +15,10 @@ from ..search.engine.progress import Monitor
 from ..storage.documents import COMPARISON, REPORT
 from ..storage.folder import Folder
 from ..storage.index import write_index
-from ..tables.selecting import select
 from .execute import execute
 from .loading import JobResult
 from .reports import write_report
-from .work import Work, analysis_of
+from .work import Work, analysis_of, read_whole
 
 
 def _options_by_method(given: Mapping[str, Any]) -> dict[str, Options]:
@@ -47,9 +47,14 @@ def compare(
     """
     by_method = _options_by_method(given)
     first = next(iter(by_method.values()))
-    data = select(X, y, first, sample_weight).dataset(first)
+    read = read_whole(X, y, first, sample_weight)[0]
+    data = read.data
+    assert isinstance(data, Dataset)
     out = first.out and first.out.rpartition("/")[0]
-    works = {method: Work(data, options) for method, options in by_method.items()}
+    works = {
+        method: Work(data, dataclasses.replace(options, id=read.options.id), unused=read.unused)
+        for method, options in by_method.items()
+    }
     for work in works.values():
         analysis_of(data, work.options)  # Raises, before any directory is claimed.
     if out:

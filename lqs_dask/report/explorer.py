@@ -20,6 +20,7 @@ _LABEL_CHARACTERS = 500_000
 _NOWHERE = 2**16 - 1
 _LARGEST_FIRST = ("robust_distance", "mahalanobis_distance", "resistant_diagnostic", "outlyingness")
 _IN_WORDS = ("cause", "class", "discovery")  # The page has words for these, and the file has codes.
+_OFTEN_BLANK = ("cause", "candidates", "suggested", "why")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -58,11 +59,11 @@ def _columns(view: Document) -> list[Shown]:
     theirs = own_values(view)
     every = row_columns(view, np.arange(len(view.observations)))
     ours = [each for each in every if not (theirs and each.key in THE_USERS)]
+    ours = [each for each in ours if any(each.cells) or each.key not in _OFTEN_BLANK]
     labels = names_beside((each.label for each in ours), theirs)
     ours = [each._replace(label=labels[each.label]) for each in ours]
     keys = [each.key for each in ours]
     split = keys.index("expected") if "expected" in keys and "value" not in keys else len(ours)
-    split = keys.index("suggested") + 1 if "suggested" in keys else split
     own = [_own_column(name, values) for name, values in theirs.items()]
     ids = max(len(view.ids), 1) * ("id" in view.observations)
     named = keys.index("row") + 1

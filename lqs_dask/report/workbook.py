@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import tempfile
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +34,8 @@ _ROWS_AT_ONCE = 10_000
 _MEASURED_LINES = 300  # A column is made as wide as its cells in so many lines,
 _WIDEST = 45  # but no wider than so many characters.
 _NOTE_WIDTH = 30
+_LINE_POINTS = 15
+_TALLEST_POINTS = 400
 _FILLS = {"outlier": "#F8CBAD", "suspect": "#FFF2CC", None: "#E7E6E6"}
 _GREY_TEXT = "#767676"
 TABLE_SHEET = "Table"
@@ -134,12 +137,17 @@ class _Writer:
         """Write one sheet, and return it."""
         sheet = self.book.add_worksheet(title)
         first = list(itertools.islice(lines, _MEASURED_LINES))
+        widths = []
         for k, name in enumerate(names):
-            widths = [len(name) + 3, layout.least_widths.get(k, 0), *(_width(cells[k]) + 1 for cells in first)]
-            sheet.set_column(k, k, min(max(widths), _WIDEST) + 1)
+            longest = max((_width(cells[k]) + 2 for cells in first), default=0)
+            widths.append(min(max(len(name) + 3, layout.least_widths.get(k, 0), longest), _WIDEST))
+            sheet.set_column(k, k, widths[k] + 1)
             self.text(sheet, 0, k, name, self.format(bold=True, bottom=1))
         row = 0
         for row, values in enumerate(itertools.chain(first, lines), 1):
+            texts = ((values[k], widths[k]) for k in layout.wrapped if isinstance(values[k], str))
+            if (height := max((len(textwrap.wrap(*each)) for each in texts), default=1)) > 1:
+                sheet.set_row(row, min(height * _LINE_POINTS, _TALLEST_POINTS))  # Not every program fits it by itself.
             fills = layout.marks.get(row - 1, {})
             shared = {"font_color": _GREY_TEXT} if row > layout.first_grey else {}
             shared |= {"valign": "top"} if layout.wrapped else {}
@@ -149,6 +157,7 @@ class _Writer:
                 sheet.write_number(row, 0, values[0], self.format(font_color="#0563C1", underline=1, valign="top"))
             for k in range(is_link, len(values)):
                 traits = shared | layout.wrapped.get(k, {}) | ({"bg_color": _FILLS[fills[k]]} if k in fills else {})
+                traits |= {"indent": 1, "align": "left"} if layout.wrapped and isinstance(values[k], str) else {}
                 self.cell(sheet, row, k, values[k], traits)
         sheet.freeze_panes(1, layout.frozen_columns)
         sheet.autofilter(0, 0, row, len(names) - 1)
@@ -253,4 +262,5 @@ def write_workbook(sheets: Sheets, stream: Any) -> None:
         notes = book.add_worksheet("Summary")
         notes.set_column(0, 0, 120)
         for row, note in enumerate(sheets.notes):
+            notes.set_row(row, min(_LINE_POINTS * len(textwrap.wrap(note, 120) or [""]), _TALLEST_POINTS))
             writer.text(notes, row, 0, note[:_LONGEST_TEXT], writer.format(text_wrap=True))

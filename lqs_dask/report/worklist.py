@@ -25,6 +25,7 @@ ACCEPT = "accept"
 DECISIONS = (ACCEPT, "fix", "ask")
 UNLISTED = "no longer listed"  # The status of a line that is kept only for its decision or its note.
 REVIEW_KEYS = ("status", "decision", "note", "key")
+_MOST_NAMED = 2  # A pattern in more columns leaves it to its words to name them.
 _OF_A_CELL = (*CELL_KEYS, *TIME_KEYS, "why", *RULE_KEYS)
 _KEYS = ("row", "discovery", "verdict", *_OF_A_CELL, "q_value", "p_value", "reason")
 
@@ -99,7 +100,8 @@ def _of_episodes(result: Any) -> list[dict[str, Any]]:
 
 def _of_patterns(result: Document) -> list[dict[str, Any]]:
     patterns = getattr(result, "patterns", None) or ()
-    return [{"verdict": PATTERN, "column": ", ".join(each.columns), "why": each.text} for each in patterns]
+    names = (", ".join(each.columns) if len(each.columns) <= _MOST_NAMED else None for each in patterns)
+    return [{"verdict": PATTERN, "column": name, "why": each.text} for name, each in zip(names, patterns, strict=True)]
 
 
 def stacked(parts: Sequence[pa.Table]) -> pa.Table:

@@ -122,3 +122,11 @@ def spelt(column: pa.ChunkedArray) -> pa.ChunkedArray:
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass
     return pa.chunked_array([pa.array(_texts(column), pa.large_string())])
+
+
+def spelt_at(column: pa.ChunkedArray, positions: Any) -> pa.ChunkedArray:
+    """Return some cells of a column as text. Arrow cannot take rows from every type, and then all are spelt first."""
+    try:
+        return spelt(decoded(column).take(positions))
+    except pa.ArrowNotImplementedError:
+        return spelt(column).take(positions)

@@ -9,11 +9,10 @@ import pyarrow as pa
 from ..dataset import Array
 from ..documents.observations import arrow_column
 from ..errors import InputError
-from .arrow_types import decoded
 from .new_rows import present
 from .selection import Selection
 from .source import Source
-from .spelling import spelt
+from .spelling import spelt_at
 
 _MOST_CELLS = 10_000_000  # Chosen for memory. A larger file is not read for their sake.
 
@@ -31,7 +30,7 @@ class Unused:
         left = [k for k, name in enumerate(source.schema.names) if name not in used]
         if len(left) * source.rows > _MOST_CELLS:
             return None
-        with contextlib.suppress(InputError, pa.ArrowException):
+        with contextlib.suppress(InputError, OSError, pa.ArrowException):
             names = source.schema.names
             are_unique = len(source.unique_names) == len(names)
             cells = (
@@ -52,4 +51,4 @@ class Unused:
 
 
 def _texts(cells: pa.ChunkedArray, positions: Array) -> Array:
-    return np.asarray(spelt(decoded(cells).take(arrow_column(positions))).to_numpy(), object)
+    return np.asarray(spelt_at(cells, arrow_column(positions)).to_numpy(), object)

@@ -1,5 +1,6 @@
 """A Parquet dataset that is screened in parts gives the bits of the whole table, on threads and on a cluster."""
 
+import dataclasses
 import signal
 
 import distributed
@@ -46,6 +47,8 @@ def scattered(table, tmp_path_factory):
 
 
 def assert_same(result, whole):
+    """A job in parts never reads the columns that it does not use, so its page lacks those."""
+    whole = dataclasses.replace(whole, excerpt=dataclasses.replace(whole.excerpt, texts=None))
     assert (result, result.summary(), result.to_html()) == (whole, whole.summary(), whole.to_html())
     assert result.groups[5, "c3"] == whole.groups["5, c3"]
 

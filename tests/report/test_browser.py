@@ -4,15 +4,18 @@ import getpass
 import gzip
 import io
 import os
+import re
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import samples
+from audits import audit
 from playwright.sync_api import sync_playwright
 
 import lqs_dask
+from lqs_dask.report.characters import shortened_apart
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 HOSTILE = [
@@ -25,6 +28,13 @@ HOSTILE = [
 # The boxes of the rings and of the marks, in one plot.
 RINGS = "figure => [...figure.querySelectorAll('.ring.selected')].map(ring => ring.getBoundingClientRect().toJSON())"
 MARKS = "figure => [...figure.querySelectorAll('svg use')].map(mark => mark.getBoundingClientRect().toJSON())"
+BROKEN_WORDS = """() => [...document.querySelectorAll('td:not(.plot), th')].flatMap(cell => {
+    const text = cell.firstChild, range = document.createRange();
+    return text?.nodeType !== Node.TEXT_NODE ? [] : [...text.data.matchAll(/\\S+/g)].filter(word => {
+        range.setStart(text, word.index), range.setEnd(text, word.index + word[0].length);
+        return range.getClientRects().length > 1;
+    }).map(word => word[0]);
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +106,7 @@ def test_a_row_chosen_in_the_table_is_ringed_in_every_plot_and_tells_its_label(h
         figures[0].scroll_into_view_if_needed()
         page.mouse.move(*middles(figures[0].evaluate(RINGS))[0])
         tip = dict(zip(*(page.locator(f"#tip {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True))
-        assert (tip["row"], tip["id"], tip["verdict"]) == (str(k + 1), label, "outlier")
+        assert (tip["row"], tip["name"], tip["verdict"]) == (str(k + 1), label, "outlier")
         assert float(tip["y"]) == pytest.approx(hostile.observations["response"][k], rel=1e-5)
     assert (page.title().startswith("MM regression"), page.locator("img").count()) == (True, 0)
 
@@ -121,7 +131,7 @@ def test_the_table_sorts_and_the_flagged_rows_download(hostile, opened):
         page.get_by_role("button", name="residual", exact=True).click()
         assert column(page, 1) == [str(k + 1) for k in np.argsort(sign * hostile.observations["residual"])]
     found = downloaded(page).sort_values("row")
-    assert found.id[:5].tolist() == [label if label[0] != "=" else f"'{label}" for label in HOSTILE]
+    assert found["name"][:5].tolist() == [label if label[0] != "=" else f"'{label}" for label in HOSTILE]
     assert found.residual[:5].to_numpy() == pytest.approx(hostile.observations["residual"][:5])
 
 
@@ -199,16 +209,16 @@ def test_rows_come_worst_first_with_the_users_own_columns_and_digits(priced, hou
     table, file = shown(page), downloaded(page)
     assert table["rank"][:8].tolist() == list(map(str, range(1, 9)))
     for listed in (table, file):
-        own = houses.set_index("ref").loc[listed.id]
+        own = houses.set_index("ref").loc[listed.ref]
         assert (listed.town.tolist(), "response" in listed) == (own.town.tolist(), False)
         assert listed[["price", "area", "weight"]].to_numpy(float) == pytest.approx(
             own[["price", "area", "weight"]].to_numpy(), rel=1e-14
         )
     assert set(file.lqs_weight) == {0, 1}
-    for name in ("price", "price", "id", "Worst first"):
+    for name in ("price", "price", "ref", "Worst first"):
         page.get_by_role("button", name=name, exact=True).click()
-        assert downloaded(page).id.tolist() == shown(page).id.tolist()
-    assert shown(page).id.tolist() == table.id.tolist()
+        assert downloaded(page).ref.tolist() == shown(page).ref.tolist()
+    assert shown(page).ref.tolist() == table.ref.tolist()
 
 
 def test_an_id_can_be_selected_for_copying(priced, opened):
@@ -287,3 +297,131 @@ def test_a_million_rows_take_under_5_mb_and_every_outlier_can_be_downloaded(open
     page.locator("#row-table tbody tr").first.click()
     assert page.locator(".ring.selected").count() == page.locator("figure").count()
     assert set(downloaded(page).row) >= set(samples.judged(result))
+
+
+@pytest.fixture(scope="module")
+def parcels():
+    """Rows 1 to 30 have two wrong cells each, and row 41 has a word. The user has a column called id too."""
+    random = np.random.default_rng(0)
+    size = random.normal(0, 1, 900)
+    sizes = {
+        name: (base + 8 * size + random.normal(0, 0.5, 900)).round(2)
+        for name, base in zip("abcd", (50, 90, 130, 170), strict=True)
+    }
+    table = pd.DataFrame(
+        {"ref": [f"INV-2024-{k:05}" for k in range(900)], "id": [f"own {k}" for k in range(900)], **sizes}
+    )
+    table.loc[:29, "a"] *= 10
+    table.loc[:29, "c"] -= 40 + np.arange(30) % 7
+    table = table.astype({"b": str}).assign(site=np.resize(["north", "south", "east"], 900))
+    table.loc[40, "b"] = "tbc"
+    return table.assign(**{f"remark {k}": [f"text {k} {row}" for row in range(900)] for k in range(9)})
+
+
+@pytest.fixture(scope="module", params=[None, "site"])
+def checked(parcels, request):
+    return lqs_dask.check(parcels, id="ref", group_by=request.param)
+
+
+def test_every_wrong_cell_is_on_the_page_and_in_the_download(checked, parcels, opened):
+    page = opened(checked)
+    cells = {(each["row"], each["column"]) for each in checked.findings}
+    assert cells >= {(1, "a"), (1, "c"), (41, "b")}
+    for listed in (shown(page), downloaded(page)):
+        assert set(zip(listed.row.astype(int), listed.column, strict=True)) >= cells
+        assert listed.set_index(listed.row.astype(int)).loc[[41], ["value", "b"]].to_numpy().tolist() == [
+            ["tbc", "tbc"]
+        ]
+        own = parcels.loc[listed.row.astype(int) - 1, ["ref", "id", "remark 8"]]
+        assert listed[list(own)].to_numpy().tolist() == own.to_numpy().tolist()
+    assert "remark 8" in page.inner_text("body")
+
+
+@pytest.mark.parametrize("name", ["p", "value", "expected", "cause", "column", "ref"])
+def test_the_file_has_the_order_of_the_screen(name, parcels, opened):
+    page = opened(lqs_dask.check(parcels, id="ref"))
+    for _ in range(2):
+        page.get_by_role("button", name=name, exact=True).click()
+        table, file = shown(page), downloaded(page)
+        assert (table.row.astype(int).tolist(), table.column.tolist()) == (file.row.tolist(), file.column.tolist())
+
+
+@pytest.mark.parametrize(("width", "media"), [(390, "screen"), (900, "screen"), (1280, "screen"), (700, "print")])
+def test_no_word_breaks_and_the_first_table_is_whole(width, media, checked, opened):
+    page = opened(checked)
+    page.emulate_media(media=media)
+    page.set_viewport_size({"width": width, "height": 800})
+    assert page.evaluate(BROKEN_WORDS) == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    first = page.locator("table:visible").first
+    if media == "print" or "discovery" not in checked.observations or width < 800:
+        assert first.evaluate("table => table.getBoundingClientRect().right") <= width
+
+
+def test_the_download_is_the_first_stop_of_the_tab_key(checked, opened):
+    page = opened(checked)
+    page.keyboard.press("Tab")
+    assert page.evaluate("document.activeElement.download") == "flagged-rows.csv"
+
+
+def test_a_large_grouped_report_lists_and_prints_everything(opened):
+    table = pd.DataFrame(audit(400, 20, 150)[0])
+    tiny = table[:65].assign(group=1000 + np.arange(65))
+    result = lqs_dask.fit(pd.concat([table, tiny]), response="y", predictors="x", group_by="group")
+    page = opened(result)
+    file = downloaded(page)
+    assert file.discovery.sum() == result.counts.discoveries > 100
+    assert f"of which {result.counts.discoveries} are discoveries" in page.inner_text(".download")
+    page.set_viewport_size({"width": 390, "height": 800})
+    line = page.locator("#discoveries tbody tr").first
+    assert (
+        line.bounding_box()["height"] < 400
+        and line.locator("svg").evaluate("svg => svg.getBoundingClientRect().right") <= 390
+    )
+    page.emulate_media(media="print")
+    assert page.locator("#discoveries tbody tr:visible").count() == result.counts.discoveries
+    assert all(f"{1000 + k}\ttoo few rows" in page.inner_text("body") for k in range(65))
+
+
+def test_close_values_and_dates_are_spelt_so_that_they_can_be_read(opened):
+    days = pd.date_range("2024-01-01", periods=150)
+    pressure = (1013 + np.arange(150) / 500 + np.random.default_rng(0).normal(0, 0.02, 150)).round(2)
+    pressure[20] = 1013.43
+    result = lqs_dask.fit(
+        pd.DataFrame({"day": days.date, "pressure": pressure}), response="pressure", predictors="day", method="mm"
+    )
+    page = opened(result)
+    line = shown(page).iloc[0]
+    assert float(line.low) < float(line.expected) < float(line.high) < float(line.pressure) == 1013.43
+    assert line.expected in result.summary() and line.day == "2024-01-21"
+    ticks = page.locator("svg text").all_text_contents()
+    assert any(tick.startswith("2024-") for tick in ticks) and not any(
+        re.fullmatch(r"19[789]\d\d", tick) for tick in ticks
+    )
+    assert set(downloaded(page).fitted_by) == {"S"}
+
+
+def test_a_comparison_draws_the_mm_fit_itself(houses):
+    comparison = lqs_dask.compare(houses, response="price", predictors="area", id="ref", methods="lts,mm")
+    fit = comparison.fits["mm"]
+    known = houses.dropna()
+    residuals = known.price - fit.mm.coefficients["intercept"] - fit.mm.coefficients["area"] * known.area
+    assert fit.observations["mm_residual"] == pytest.approx(residuals.to_numpy(), abs=1e-4)
+    drawn = comparison.plot_rr().ravel()[-1].collections
+    assert np.sort(np.concatenate([each.get_offsets()[:, 1] for each in drawn])) == pytest.approx(
+        np.sort(residuals), abs=1e-4
+    )
+
+
+def test_a_wrong_cell_is_drawn_even_if_its_partner_is_missing(parcels):
+    table = parcels[["a", "d"]].copy()
+    table.loc[:9, "d"] = np.nan
+    result = lqs_dask.check(table)
+    axes = result.plot_cells(column="a")
+    places = np.concatenate([each.get_offsets() for each in axes.collections])
+    assert np.count_nonzero(np.isfinite(places).all(axis=1) & (places[:, 1] > 200)) == 30
+
+
+def test_long_names_are_shortened_apart():
+    names = [f"concentration of dissolved sample {k} in the upper basin, in mg per litre" for k in range(10)]
+    assert len(set(shortened_apart(names, 24))) == 10 and max(map(len, shortened_apart(names, 24))) <= 24

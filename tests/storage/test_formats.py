@@ -237,7 +237,7 @@ def test_a_job_of_few_groups_that_0_3_began_ends_with_the_files_of_0_3(lopsided,
     old, new = (
         {path.relative_to(top): path for path in top.rglob("*.parquet")} for top in (lopsided / "few", lopsided / "new")
     )
-    assert set(old) == set(new)
+    assert {name.name for name in set(old) ^ set(new)} == {"excerpt-texts.parquet"}
     for name in old:
         pd.testing.assert_frame_equal(pd.read_parquet(new[name]), pd.read_parquet(old[name]), rtol=1e-7)
 

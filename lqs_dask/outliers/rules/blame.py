@@ -115,7 +115,7 @@ def blame_of(
     """Blame a cell in each of some broken rows.
 
     `votes` say how far the table's equations speak against each cell. `expected` is what the rest of the row leads one
-    to expect of a cell that looks unusual for it, and is otherwise NaN. Any `numbers` past the rows that were tested are
+    to expect of a cell that looks unusual for it, and is otherwise NaN. Any `numbers` past the tested rows are
     the reference rows of a stored check.
     """
     rule = outcome.rule

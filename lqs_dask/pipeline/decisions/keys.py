@@ -19,15 +19,14 @@ from ...dataset import Array
 from ...documents.common import Document
 from ...documents.observations import arrow_column
 from ...report.worklist import EPISODE, PATTERN, Worklist
-from ...tables.arrow_types import decoded
 from ...tables.cells.text import MISSING_TEXT
 from ...tables.source import fold, is_row_names
-from ...tables.spelling import spelt
+from ...tables.spelling import spelt_at
 
 _KEY = re.compile(r"k([0-9a-f]{12})?-([0-9a-f]{12})?")  # It starts with a letter, so that a sheet keeps it as text.
 _WHOLE = re.compile(r"(-?)0*(\d+)([.,]0*)?")
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d)[ t]00:00(:00(\.0+)?)?")
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[ t](\d\d:\d\d(?::\d\d)?)(?:\.(\d*?)0*)?([-+z].*)?")
 _LINES_AT_ONCE = 10_000
 
 
@@ -55,8 +54,9 @@ def _plain(cell: str | None) -> str:
         return whole[1] + whole[2]
     if _DECIMAL.fullmatch(text):
         return f"{float(text.replace(',', '.')):.12g}"
-    if date := _DATE.fullmatch(text):
-        return date[1]
+    if moment := _MOMENT.fullmatch(text):
+        day, clock, fraction, zone = moment.groups("")
+        return f"{day} {(clock + ':00')[:8]}.{fraction}{zone}".removesuffix(" 00:00:00.")
     return "" if re.fullmatch(MISSING_TEXT, text) else text
 
 
@@ -98,10 +98,9 @@ class Naming:
 def cells_of_rows(table: pa.Table, rows: Array) -> Iterator[dict[str, str | None]]:
     """Yield the cells of the rows with these numbers as text, by their folded names."""
     names = list(map(fold, table.column_names))
-    columns = list(map(decoded, table.columns))
     for start in range(0, len(rows), _LINES_AT_ONCE):
         positions = arrow_column(rows[start : start + _LINES_AT_ONCE] - 1)
-        texts = (spelt(each.take(positions)).to_pylist() for each in columns)
+        texts = (spelt_at(each, positions).to_pylist() for each in table.columns)
         yield from (dict(zip(names, cells, strict=True)) for cells in zip(*texts, strict=True))
 
 

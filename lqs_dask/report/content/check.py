@@ -13,7 +13,7 @@ from ..labels import number
 from ..values import centre, finding_words
 from .analysis import SCREEN_ROWS, Content
 from .findings import ROWS_FOR_EACH, false_alarm_sentence
-from .judging import how_judged
+from .judging import how_judged, scale_name
 from .reading import reading_of
 from .rows import findings_table
 from .rules import rule_sentences
@@ -95,11 +95,24 @@ def _columns_table(result: CheckDocument, most: int) -> Table:
     names = sorted(
         dict.fromkeys([*result.columns, *filter(described.__contains__, counts)]), key=lambda name: -counts[name]
     )
+    scales = {name: scale_name(each.scale) for name, each in result.shape.columns.items()}
     rows = [
-        (name, f"{counts[name]:,}", centre(result, name, described[name].median), number(described[name].mad))
+        (
+            name,
+            scales.get(name, "its rule"),
+            f"{counts[name]:,}",
+            centre(result, name, described[name].median),
+            number(described[name].mad),
+        )
         for name in names[:most]
     ]
-    return Table("Columns", ("", "wrong cells", "median", "MAD"), list(rows), footer=more(len(names), most, "columns"))
+    return Table(
+        "Columns",
+        ("", "judged by", "wrong cells", "median", "MAD"),
+        list(rows),
+        2,
+        footer=more(len(names), most, "columns"),
+    )
 
 
 def _unchecked_table(result: CheckDocument) -> list[Table]:
@@ -120,7 +133,7 @@ def check_content(result: CheckDocument, most: int) -> Content:
         result.cautions,
         [
             *rule_sentences(result, most if on_page else _FEW_RULES),
-            *episode_sentences(result, _FEW_RULES),
+            *episode_sentences(result, _FEW_RULES, on_page),
             *_by_column(result.findings),
             _roles(result, on_page),
             how_judged(result),

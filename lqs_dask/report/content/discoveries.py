@@ -9,6 +9,7 @@ from ...documents.grouped import GroupedDocument
 from ...documents.observations import Observations
 from ...errors import counted
 from ..beside import names_beside
+from ..characters import shortened_apart
 from ..kinds import known_rows
 from ..labels import amount, exact, p_value, percent, response_name
 from ..values import finding_words
@@ -18,6 +19,7 @@ from .tables import Table, more
 _NEAREST = 5
 _MOST_OWN_COLUMNS = 8
 _ON_A_SCREEN = 2
+_LONGEST_CELL = 100
 
 
 def worst_rows(result: GroupedDocument, shortlist: Observations, most: int) -> Array:
@@ -99,6 +101,7 @@ def discoveries_table(result: GroupedDocument, shortlist: Observations, most: in
     columns = [each for each in (first, *keys, *texts, *blamed, *numbers, *last) if any(each.cells)]
     ours = names_beside((each.label for each in columns if each.key), (each.label for each in columns if not each.key))
     columns = [each._replace(label=ours[each.label]) if each.key else each for each in columns]
+    columns = [each._replace(cells=shortened_apart(each.cells, _LONGEST_CELL)) for each in columns]
     title = "Discoveries" if found else "The rows that came nearest to being discoveries"
     return table_of(title, columns, more(found, len(shown), "discoveries"))
 

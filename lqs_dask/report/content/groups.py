@@ -200,7 +200,12 @@ def _led_by_discoveries(result: GroupedDocument, said: Content, most: int) -> Co
         said = dataclasses.replace(
             said,
             finding=discoveries_sentence(result, shortlist) + zeros_sentence(result) + episodes_verdict(result),
-            details=[*episode_sentences(result, FEW_FLAGGED), rate_sentence(result), own, *said.details],
+            details=[
+                *episode_sentences(result, FEW_FLAGGED, most > SCREEN_ROWS),
+                rate_sentence(result),
+                own,
+                *said.details,
+            ],
             tables=[*([discoveries_table(result, shortlist, _ON_A_SCREEN, False)] if listed else []), *said.tables],
         )
     left = f" {counted(len(result.not_reached), 'group')} not reached." if result.not_reached else ""

@@ -8,7 +8,17 @@ from ...core.numerics.student import student_size
 from ...documents.common import AnalysisDocument
 from ...documents.fit import FitDocument
 from ...documents.many_groups import GroupSettings, SharedShape
-from ...documents.shape import FEWEST_ROWS, SPARE_ROWS, ColumnShape, CovarianceShape, Fence, FitShape, Spread, Tails
+from ...documents.shape import (
+    FEWEST_ROWS,
+    SPARE_ROWS,
+    ColumnShape,
+    CovarianceShape,
+    Fence,
+    FitShape,
+    Spread,
+    Tails,
+    Transformation,
+)
 from ...errors import listing
 from ..labels import number
 
@@ -16,6 +26,11 @@ _SCALES = {0.0: "log", 0.5: "square-root", -1.0: "reciprocal", 2.0: "square"}
 _MOST_NAMED = 4
 _NEARLY_ALL = 0.7  # If this share of the values repeat, hardly any group is judged by a fit.
 _PLAIN_FIT = "a straight fit with normal errors of one spread"
+
+
+def scale_name(transformation: Transformation) -> str:
+    """Name the scale on which a column was judged."""
+    return "its own units" if transformation.power == 1 else f"the {_SCALES[transformation.power]} scale"
 
 
 def _joined(parts: Sequence[str]) -> str:

@@ -102,7 +102,6 @@ def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bo
     lines = table.take(shown)
     texts = _names(table, shown)
     blamed, expected = cell_columns(result, lines)
-    blamed += shown_columns(table, shown, {"why": "why"}, exact, True)
     if "class" in table:
         texts.append(
             Shown("class", "class", [CLASS_NAMES.get(each, "") for each in classes_of(result, shown).tolist()], True)
@@ -124,13 +123,22 @@ def row_columns(result: Document, shown: Array, brief: bool = False, on_page: bo
         fitted = {"fitted": f"{robust_name(first_analysis(result))} fitted" if is_mm else "fitted"}
         expected += _in_units(result, lines, fitted, False)
     labels = {key: label for key, label in labels.items() if table.has(key)}
-    return [*texts, *blamed, *numbers, *expected, *shown_columns(table, shown, labels, lambda value: number(value, 4))]
+    diagnostics = shown_columns(table, shown, labels, lambda value: number(value, 4))
+    return [
+        *texts,
+        *blamed,
+        *numbers,
+        *expected,
+        *diagnostics,
+        *shown_columns(table, shown, {"why": "why"}, exact, True),
+    ]
 
 
 def table_of(title: str, columns: list[Shown], footer: str) -> Table:
-    """Make a table of columns, of which those of text must come first."""
+    """Make a table of columns, of which those of text must come first, but for any `why` at the end."""
     rows = list(zip(*(each.cells for each in columns), strict=True))
-    return Table(title, tuple(each.label for each in columns), rows, sum(each.is_text for each in columns), footer)
+    texts = sum(each.is_text and each.key != "why" for each in columns)
+    return Table(title, tuple(each.label for each in columns), rows, texts, footer, columns[-1].key == "why")
 
 
 def flagged_table(result: Document, most: int, on_page: bool = False) -> Table | None:
@@ -165,7 +173,7 @@ def findings_table(
     shown = np.arange(min(most, len(findings)))
     texts, numbers = cell_columns(result, findings.take(shown))
     if with_reasons:
-        texts += shown_columns(findings, shown, {"why": "why"}, exact, True)
+        numbers += shown_columns(findings, shown, {"why": "why"}, exact, True)
     elif "candidates" in findings:  # Their names would push the values out of sight.
         texts = [each for each in texts if each.key != "candidates"]
         blamed = next(each for each in texts if each.key == "column")

@@ -73,11 +73,12 @@ def episodes_table(result: Followed, most: int) -> Table:
     return Table("Episodes", header, list(lines), text_columns=3, footer=more(len(episodes), most, "episodes"))
 
 
-def episode_sentences(result: Followed, most: int) -> list[str]:
-    """State at most so many further episodes, and say which columns were taken for the time and the series."""
+def episode_sentences(result: Followed, most: int, on_page: bool) -> list[str]:
+    """State at most so many further episodes, unless a page lists them all, and name the time and the series."""
     if result.time is None:
         return []
     further = [each for each, is_known in new_first(result) if not is_known][0 if result.review else 1 :]
+    further = [] if on_page else further
     said = [f"Episode: {episode_words(result, each)}." for each in further[:most]]
     if len(further) > most:
         said.append(f"The report and --json have {counted(len(further) - most, 'more episode')}.")

@@ -18,6 +18,7 @@ class Table:
     rows: list[tuple[str, ...]]
     text_columns: int = 1  # Leading columns of text; the rest are numbers.
     footer: str = ""
+    ends_in_text: bool = False  # Whether the last column is a sentence, which would push the numbers out of sight.
 
 
 def more(total: int, shown: int, noun: str) -> str:

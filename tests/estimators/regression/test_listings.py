@@ -22,7 +22,7 @@ def test_medians_and_mads(name, medians, mads):
     result = lqs_dask.fit(*samples.arrays(name))
     assert [each.median for each in result.descriptives.values()] == pytest.approx(medians)
     assert [each.mad for each in result.descriptives.values()] == pytest.approx(mads, rel=1e-8)
-    assert '<th style="text-align:right">MAD</th>' in result.to_html()
+    assert "<th>MAD</th>" in result.to_html()
 
 
 def test_correlations_and_eigenvalues():
