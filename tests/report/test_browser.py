@@ -407,8 +407,8 @@ def test_a_comparison_draws_the_mm_fit_itself(houses):
     known = houses.dropna()
     residuals = known.price - fit.mm.coefficients["intercept"] - fit.mm.coefficients["area"] * known.area
     assert fit.observations["mm_residual"] == pytest.approx(residuals.to_numpy(), abs=1e-4)
-    drawn = comparison.plot_rr().ravel()[-1].collections
-    assert np.sort(np.concatenate([each.get_offsets()[:, 1] for each in drawn])) == pytest.approx(
+    drawn = comparison.plot_rr()[-1, 0].collections
+    assert np.sort(np.concatenate([each.get_offsets().data[:, 1] for each in drawn])) == pytest.approx(
         np.sort(residuals), abs=1e-4
     )
 
@@ -418,7 +418,7 @@ def test_a_wrong_cell_is_drawn_even_if_its_partner_is_missing(parcels):
     table.loc[:9, "d"] = np.nan
     result = lqs_dask.check(table)
     axes = result.plot_cells(column="a")
-    places = np.concatenate([each.get_offsets() for each in axes.collections])
+    places = np.unique(np.concatenate([each.get_offsets().data for each in axes.collections]), axis=0)
     assert np.count_nonzero(np.isfinite(places).all(axis=1) & (places[:, 1] > 200)) == 30
 
 

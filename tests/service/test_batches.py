@@ -142,6 +142,30 @@ def test_submit_takes_data_and_the_jobs_write_their_exports(batch, tmp_path, cli
     assert isinstance(lqs_dask.Handle(one).result(), lqs_dask.CheckResult)
 
 
+def test_a_submitted_job_reads_the_decisions_and_carries_them(tmp_path, cli, scheduler):
+    data, path, out = samples.ROOT / "jobs" / "data" / "parcels.csv", tmp_path / "list.csv", tmp_path / "out"
+    cli("check", data, "--export", path)
+    table = pd.read_csv(path)
+    table.assign(decision=table.key.notna().map({True: "accept", False: ""})).to_csv(path, index=False)
+    cli(
+        "submit",
+        data,
+        "--analysis",
+        "check",
+        "--scheduler",
+        scheduler,
+        "--out",
+        out,
+        "--accepted",
+        path,
+        "--export",
+        path,
+    )
+    review = lqs_dask.Handle(out).result().review
+    assert (review.new, review.known, (pd.read_csv(path).status == "known").sum()) == (0, 4, table.key.count())
+    assert "Nothing is new" in (out / "report.html").read_text()
+
+
 def test_an_export_of_a_file_that_has_changed_is_not_written(tmp_path, cli):
     add(tmp_path, "a.csv")
     data, out = str(tmp_path / "in" / "a.csv"), tmp_path / "out"

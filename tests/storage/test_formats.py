@@ -1,5 +1,6 @@
 """What was stored in each released format still opens. Never regenerate these samples; add new ones."""
 
+import dataclasses
 import json
 import shutil
 
@@ -280,3 +281,29 @@ def test_a_check_through_time_in_format_5_opens():
     assert (result.format, result.time, result.series, result.episodes[0]["kind"]) == (5, "day", (), "shift")
     assert result.findings[0]["previous"] < result.findings[0]["value"]
     assert "level through time" in result.to_html()
+
+
+@pytest.mark.parametrize("name", ["monthly", "monthly-groups"])
+@pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
+def test_a_reviewed_check_in_format_5_opens_and_judges_new_rows(name):
+    result = lqs_dask.load(STORED.with_name("format-5") / name)
+    assert (result.format, result.review.new, result.summary().splitlines()[1][:16]) == (5, 1, "1 finding is new")
+    scores = result.score(samples.ROOT / "jobs" / "data" / "shops-may-only.csv")
+    assert scores["row"][scores["verdict"] == "outlier"].tolist() == [8]
+
+
+@pytest.mark.parametrize("name", ["decisions.xlsx", "decisions.csv"])
+def test_stored_decisions_still_find_their_lines(name):
+    path = STORED.with_name("format-5") / name
+    for ids in ("shop,month", None):
+        review = lqs_dask.check(samples.ROOT / "jobs" / "data" / "shops-april.csv", id=ids, accepted=path).review
+        assert (review.new, review.still_open, review.known, review.unlisted) == (1, 1, 5, 0)
+
+
+def test_a_check_of_0_3_judges_new_rows_unless_it_had_categories():
+    folder = STORED.with_name("format-3")
+    result = lqs_dask.load(folder / "check")
+    scores = result.score(folder / "parcels.csv")
+    assert set(scores["row"][scores["verdict"] == "outlier"]) == set(result.findings["row"]) != set()
+    with pytest.raises(lqs_dask.InputError, match="earlier release"):
+        dataclasses.replace(result, categories={"filling": ("paper", "sand")}).score(folder / "parcels.csv")

@@ -15,7 +15,7 @@ from .conditionals import Conditional, Rows
 from .evidence import Evidence
 from .judging import BLOCK_CELLS, alone_in, at_first
 from .slips import explain, tempered
-from .verdict import CellVerdict, Listed, judge_table
+from .verdict import CellVerdict, Listed, Steady, judge_table
 
 # Judgements.
 _STEADY = 0.5  # A cell is steady if a neighbour misses its own row's expectation by this share as much.
@@ -23,15 +23,17 @@ _OF_CELLS = 0.7  # The cells get this share of the chance of a false alarm, to m
 _NEAR_IN_TIME = 3.0  # A time is in its place if it lies within so many usual gaps of a neighbour's.
 
 
-def _errors_in_rows(rows: Rows) -> Array:
-    """Return how far each cell lies from what the rest of its row leads one to expect, in spreads, or NaN."""
+def _errors_in_rows(rows: Rows, set_aside: Array | bool = False) -> Array:
+    """Return how far each cell lies from what the other cells of its row lead one to expect, in spreads, or NaN."""
     errors = np.full_like(rows.values, np.nan, np.float32)
+    set_aside = np.broadcast_to(set_aside, errors.shape)
     step = max(BLOCK_CELLS // len(rows.values), 1)
     for start in range(0, len(errors[0]), step):
-        some = rows.take(slice(start, start + step))
+        block = slice(start, start + step)
+        some = rows.take(block)
         judged, trusted, _ = at_first(some)
-        for k, column in enumerate(some.by_column(trusted)):
-            errors[k, start : start + step] = np.where(judged[k], column.errors(some.values[k]), np.nan)
+        for k, column in enumerate(some.by_column(trusted & ~set_aside[:, block])):
+            errors[k, block] = np.where(judged[k], column.errors(some.values[k]), np.nan)
     return errors
 
 
@@ -120,9 +122,26 @@ class ThroughTime:
         return np.asarray(np.isfinite(values) & (np.fmax(before / errors, after / errors) >= _STEADY))
 
     @np.errstate(all="ignore")
-    def steady(self, rows: Rows) -> Array:
-        """Return a mask of the steady cells, as ``[column, row]``."""
-        return np.array(list(map(self.steady_in, rows.shape.columns, rows.values, _errors_in_rows(rows))))
+    def steady(self, rows: Rows) -> Steady:
+        """Return what marks the steady cells of a table.
+
+        Where some cells of a row were set aside, its neighbours are judged without the same ones. Several columns that
+        have shifted together would otherwise vouch for each other only in the neighbours.
+        """
+        singly = np.array(list(map(self.steady_in, rows.shape.columns, rows.values, _errors_in_rows(rows))))
+        neighbours = self.followed.timeline.neighbours(np.arange(singly.shape[1], dtype=float))
+
+        @np.errstate(all="ignore")
+        def among(start: int, set_aside: Array) -> Array:
+            steady = singly[:, start : start + set_aside.shape[1]].copy()
+            for side in neighbours:
+                some = np.flatnonzero(set_aside.any(axis=0) & ~np.isnan(side[start : start + set_aside.shape[1]]))
+                own = _errors_in_rows(rows.take(start + some), set_aside[:, some])
+                beside = _errors_in_rows(rows.take(side[start + some].astype(np.int64)), set_aside[:, some])
+                steady[:, some] |= beside / own >= _STEADY
+            return steady
+
+        return among
 
     def spiked_cells(self, limit: float) -> set[tuple[str, int]]:
         """Return the column and the position of each spike whose p-value is under a limit."""
@@ -168,5 +187,5 @@ def judge_in_time(
     if in_time is None:
         return judge_table(judged, false_alarm, further, powers, progress=progress)
     evidence = [*in_time.evidence(rows), *further]
-    steady = in_time.steady(rows)[:, :count]
+    steady = in_time.steady(rows)
     return in_time.described(judge_table(judged, _OF_CELLS * false_alarm, evidence, powers, steady, progress))

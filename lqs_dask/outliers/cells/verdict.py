@@ -19,6 +19,7 @@ from .slips import CAUSE_NAMES, WRONG_SHARE, Cause
 from .tails import raised
 
 Listed = dict[str, Array]  # Some rows or cells, with an array for each thing that is known of them.
+Steady = Callable[[int, Array], Array]  # It marks the steady cells of the rows from a position, given those set aside.
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,17 @@ def _of_any(p_values: Array | float, counts: Array | float) -> Array:
 
 
 def _judge_block(
-    rows: Rows, start: int, evidence: Sequence[Evidence], powers: Array, steady: Array
+    rows: Rows, start: int, evidence: Sequence[Evidence], powers: Array, steady: Steady | None
 ) -> tuple[Listed, Listed]:
     """Return what is known of each row, and of the cells that are most to blame or may turn out to be wrong."""
     cells = judge_cells(rows)
     if (powers < 1).any():  # A slip is evidence of its own, so a heavy tail excuses only cells that have none.
         cells.p_values[:] = raised(cells.p_values, np.where(cells.causes == Cause.UNKNOWN, powers[:, None], 1.0))
-    cells.p_values[steady] = 1.0
-    cells.log_odds[steady] = np.minimum(cells.log_odds[steady], 0.0)
+    if steady:
+        excused = steady(start, cells.judged & ~cells.trusted)
+        cells.p_values[excused] = 1.0
+        cells.errors[excused] = 0.0  # Or they would pass for a group of outliers, and ease the limit.
+        cells.log_odds[excused] = np.minimum(cells.log_odds[excused], 0.0)
     for each in evidence:
         each.add_to(cells, start)
     present = ~np.isnan(rows.values)
@@ -126,7 +130,7 @@ def judge_table(
     false_alarm: float,
     further: Iterable[Evidence] = (),
     powers: Array | None = None,
-    steady: Array | None = None,
+    steady: Steady | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> CellVerdict:
     """Judge every row. The verdict is a test against the clean model, and the rank follows the odds of an error.
@@ -134,7 +138,6 @@ def judge_table(
     The `powers` allow for the tails of each column. A cell that is `steady` along its series is not wrong for being
     unusual in its row.
     """
-    steady = np.zeros(rows.values.shape, bool) if steady is None else steady
     n = rows.values.shape[1]
     powers = np.ones(len(rows.values)) if powers is None else powers
     step = max(BLOCK_CELLS // len(rows.values), 1)
@@ -143,7 +146,7 @@ def judge_table(
     for start in range(0, n, step):
         progress(start / n)
         some = slice(start, start + step)
-        blocks.append(_judge_block(rows.take(some), start, evidence, powers, steady[:, some]))
+        blocks.append(_judge_block(rows.take(some), start, evidence, powers, steady))
     known, cells = map(_joined, zip(*blocks, strict=True))
     del blocks
     tested = ~np.isnan(known["p_value"])

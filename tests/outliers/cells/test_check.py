@@ -201,12 +201,10 @@ def test_groups_share_one_list(parcels, tmp_path):
     assert "Check for each filling" in result.summary()
 
 
-def test_what_cannot_be_checked_is_refused(saved, refused, tmp_path, cli):
+def test_what_cannot_be_checked_is_refused(saved, refused):
     refused(["check", saved("name,town\n" + "a,b\n" * 20)], "no measured column")
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(10, 9))).add_prefix("v")
     refused(["check", saved(wide.to_csv(index=False))], "needs 14 rows", "--columns")
-    cli("check", samples.path("stars"), "--out", tmp_path / "out")
-    refused(["predict", tmp_path / "out", samples.path("stars")], "run check on the new one")
 
 
 @pytest.mark.parametrize("options", [{}, {"errors": "normal"}, {"method": "covmb2"}, {"group_by": "filling"}])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import samples
 from cluster import Processes
 
 import lqs_dask
@@ -205,3 +206,11 @@ def test_a_submitted_job_stores_and_draws_its_episodes(table, tmp_path, cli, sch
     assert result == lqs_dask.check(tmp_path / "t.csv", time="date", series="site")
     assert [each.kind for each in result.traces] == ["finding", "shift"]
     assert "depth through time" in result.to_html()
+
+
+def test_related_columns_that_shift_together_make_episodes_and_no_findings():
+    result = lqs_dask.check(samples.ROOT / "jobs" / "data" / "shops-april.csv", id="shop,month")
+    assert {(each["series"], each["kind"], each["from"]) for each in result.episodes} == {
+        ("Frome", "shift", "2025-03-01")
+    }
+    assert set(result.findings["id"]) == {"Corfe, 2025-10-01", "Ely, 2024-07-01"}
