@@ -83,9 +83,12 @@ def _report(said: list[str], export: Export | None, verdicts: Verdicts | None) -
         tell(line)
 
 
-def _has_findings(tally: Tally, verdicts: Verdicts | None, episodes: int = 0) -> bool:
-    review = verdicts and verdicts.result.review
-    found = review.new if review else tally.get("discoveries", tally["outlier"]) + episodes
+def _has_findings(tally: Tally, verdicts: Verdicts | None, others: int) -> bool:
+    """Say whether there is anything that has not been accepted. The `others` are episodes and rows with no verdict."""
+    if verdicts and verdicts.result.review:
+        found = verdicts.result.review.new or verdicts.worklist.has_new_unjudged_rows
+    else:
+        found = tally.get("discoveries", tally["outlier"]) or others
     return bool(found or tally[None] == tally["rows"])
 
 
@@ -105,11 +108,11 @@ def _by_fit(result: Document, wanted: Wanted, options: Options, asked: _Asked) -
         else:
             _write_scores(scored(scorer, asked.data, tally), asked, options)
     others = dict.fromkeys(str(each.message) for each in caught if each.category is AnalysisWarning)
-    cautions = scorer.warnings(unattended=True)
-    _report([*(f"warning: {each}" for each in (*cautions, *others)), _outcome(tally, scorer.zeros)], export, verdicts)
+    said = [f"warning: {each}" for each in (*scorer.warnings(unattended=True), *others)]
+    _report([*said, _outcome(tally, scorer.zeros)], export, verdicts)
     if asked.exit_code and scorer.unjudged.lacking:
         raise InputError("--exit-code needs verdicts, and there are none without the response")
-    return bool(cautions) or _has_findings(tally, verdicts)
+    return bool(scorer.cautions()) or _has_findings(tally, verdicts, scorer.unjudged.count)
 
 
 def _of_cells(scores: ScoredCheck) -> list[str]:
@@ -134,7 +137,7 @@ def _by_check(result: Any, options: Options, asked: _Asked) -> bool:
     assert isinstance(reviewed, ScoredCheck)
     said = [*(f"warning: {each}" for each in scores.warnings), *_of_cells(reviewed), _outcome(tally, scores.zeros)]
     _report(said, export, verdicts)
-    return bool(scores.cautions) or _has_findings(tally, verdicts, len(scores.episodes or ()))
+    return bool(scores.cautions) or _has_findings(tally, verdicts, len(scores.episodes or ()) + scores.unjudged)
 
 
 def predict(given: dict[str, Any]) -> int:

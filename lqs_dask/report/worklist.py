@@ -12,6 +12,7 @@ from ..dataset import Array
 from ..documents.check import CELL_KEYS, RULE_KEYS, TIME_KEYS
 from ..documents.common import Document
 from ..documents.observations import Observations, arrow_column
+from ..documents.review import KNOWN
 from ..tables.cells.text import matching, present
 from ..tables.unscorable import NO_VALUE
 from .content.series import episode_words
@@ -52,6 +53,11 @@ class Worklist:
     def only_gaps(self) -> Array:
         """Return a mask of the lines whose rows only lack a value."""
         return matching(self.lines["reason"], f"^{NO_VALUE}")
+
+    @property
+    def has_new_unjudged_rows(self) -> bool:
+        """Say whether a row that has not been accepted lacks a verdict, for another reason than a gap."""
+        return bool((present(self.lines["reason"]) & ~self.only_gaps & (self.texts("status") != KNOWN)).any())
 
     def texts(self, key: str) -> Array:
         """Return a column of text, which is all None if the lines have no such column."""

@@ -39,9 +39,10 @@ StoredCheck = CheckDocument | GroupedDocument
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ScoredCheck(CheckDocument):
-    """This is what a stored check says of new rows. Each of its `cautions` needs a person's attention."""
+    """This is what a stored check says of new rows. Its `cautions` are the warnings on the table as a whole."""
 
     group_by: GroupBy = ()
+    unjudged: int = 0  # The rows that lack a verdict for another reason than a gap.
     zeros: int = 0  # The outliers that are counted and not listed.
 
 
@@ -87,7 +88,8 @@ class _Scoring:
         self.ids = ids_among(source, options.id, result.ids)
         self.labels = row_labels(self.reader, self.ids)
         self.drift = Drift(result.rows_judged, LEAST_SHIFT_OF_A_CHECK)
-        self.cautions: list[str | None] = []
+        self.new_prices = NewPrices()
+        self.new_groups = NewGroups(result) if isinstance(result, GroupedDocument) else None
         self.made: dict[str, Array] = {}
         if len(result.ids) > 1 and (key := ", ".join(result.ids)) in self.model.read_as:
             stored_ids = {name: source.find(name) for name in result.ids}
@@ -121,13 +123,11 @@ class _Scoring:
     def _listed(self, result: GroupedDocument, table: Observations) -> tuple[Observations, int]:
         """Add the one list to the rows of some groups. Also count the outliers that are only a zero."""
         table = for_listing(table.with_columns({"calibrated_p_value": table["p_value"]}), result.calibration)
-        prices = NewPrices()
-        prices.add(table)
-        self.cautions.append(prices.warning())
+        self.new_prices.add(table)
         if result.rank_by:
             table = table.with_columns({"ranked_by": ranking_values(self.reader, result.rank_by, table)})
         zeros = int(are_zeros(table).sum()) if result.calibration and result.calibration.zeros else 0
-        return listed(prices.unlisted(table), result.discovery_rate or DISCOVERY_RATE), zeros
+        return listed(self.new_prices.unlisted(table), result.discovery_rate or DISCOVERY_RATE), zeros
 
     def _of_groups(self, result: GroupedDocument) -> tuple[NewCells, dict[str, Any]]:
         keys = keys_of(result.group_by)
@@ -137,11 +137,10 @@ class _Scoring:
         new = self._new_cells()
         in_time = new.through_time(result.series or (), [new.data.named[key]], self._level(new))
         of_rows, cells = judged_by_groups(result, new, key, in_time, self.drift)
-        unseen = NewGroups(result)
-        of_rows |= unseen.columns(groups)
+        assert self.new_groups is not None
+        of_rows |= self.new_groups.columns(groups)
         is_empty = np.isnan(of_rows["p_value"]) & ~of_rows["reason"].astype(bool)
         of_rows["reason"][is_empty] = f"{NO_VALUE} any measured column"
-        self.cautions.append(unseen.warning())
         table, zeros = self._listed(
             result, _with_groups(names, Observations.of(new.data.rows[: new.count], self.labels, of_rows))
         )
@@ -164,7 +163,10 @@ class _Scoring:
         new, found = self._of_groups(result) if isinstance(result, GroupedDocument) else self._of_whole_table(result)
         unjudged = Unjudged()
         unjudged.add(found["observations"]["row"], found["observations"]["reason"])
-        cautions = tuple(filter(None, [self.drift.warning(), *self.cautions, *unjudged.warnings(always=True)]))
+        cautions = tuple(filter(None, [self.drift.warning(), self.new_prices.warning()]))
+        of_rows = filter(
+            None, [self.new_groups.warning() if self.new_groups else None, *unjudged.warnings(always=True)]
+        )
         levels = new_levels(self.model.effects, new.data)
         times = self.model.ends.time if self.model.ends else ()
         loose = _in_words({name: each for name, each in levels.items() if name not in times})
@@ -176,7 +178,8 @@ class _Scoring:
             "id_column": tuple(self.ids) or None,
             "dropped_rows": (),
         }
-        own |= {"cautions": cautions, "warnings": (*cautions, *loose), "excerpt": None, "review": None}
+        own |= {"cautions": cautions, "warnings": (*cautions, *of_rows, *loose), "unjudged": unjudged.count}
+        own |= {"excerpt": None, "review": None}
         return ScoredCheck(**kept | own | found)
 
 

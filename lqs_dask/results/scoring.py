@@ -254,19 +254,14 @@ class Scorer:
         self.new_prices.add(table)
         return table
 
+    def cautions(self) -> list[str]:
+        """Return the warnings on the table as a whole, once every piece is scored."""
+        return list(filter(None, [self.drift.warning(), self.new_prices.warning()]))
+
     def warnings(self, unattended: bool) -> list[str]:
-        """Return the warnings once every piece is scored, the gravest first. Some are only for an `unattended` run."""
-        return list(
-            filter(
-                None,
-                [
-                    self.drift.warning(),
-                    self.new_groups.warning() if self.new_groups else None,
-                    self.new_prices.warning(),
-                    *self.unjudged.warnings(unattended),
-                ],
-            )
-        )
+        """Return those and the warnings on rows with no verdict. Some are only for an `unattended` run."""
+        of_groups = self.new_groups.warning() if self.new_groups else None
+        return [*self.cautions(), *filter(None, [of_groups]), *self.unjudged.warnings(unattended)]
 
     def listed(self, scores: Observations) -> Observations:
         """Add the one list to the whole table's scores, if there are groups and verdicts."""

@@ -88,7 +88,7 @@ class Unjudged:
     def __init__(self) -> None:
         self.lacking: str | None = None  # The response, if the table has none.
         self._near = ""
-        self._count = 0
+        self.count = 0
         self._examples: dict[str, int] = {}
 
     def lacks(self, response: str, others: list[str]) -> None:
@@ -103,7 +103,7 @@ class Unjudged:
         """Count the rows that have a reason. A missing value is usual, and is not counted."""
         for position in np.flatnonzero(reasons).tolist():
             if not reasons[position].startswith(NO_VALUE):
-                self._count += 1
+                self.count += 1
                 if len(self._examples) < _MOST_EXAMPLES:
                     self._examples.setdefault(reasons[position], int(rows[position]))
 
@@ -114,6 +114,6 @@ class Unjudged:
         """
         if self.lacking and (always or self._near):
             yield f"nothing was judged, because the table has no column {self.lacking!r}{self._near}"
-        if self._count:
+        if self.count:
             examples = "; ".join(f"in row {row}, {reason}" for reason, row in self._examples.items())
-            yield f"{counted(self._count, 'row')} could not be scored, and the column 'reason' says why: {examples}"
+            yield f"{counted(self.count, 'row')} could not be scored, and the column 'reason' says why: {examples}"

@@ -147,7 +147,7 @@ def test_groups_are_judged_by_their_own_models(tmp_path, groups, rows):
     result = scored(check, new)
     assert np.flatnonzero(result.observations["discovery"]).tolist() == [2]
     assert (result.findings[0]["group"], result.findings[0]["column"]) == ("g1", "b")
-    assert result.observations["new_group"][0] and "'unheard of'" in result.cautions[0]
+    assert result.observations["new_group"][0] and "'unheard of'" in result.warnings[0]
 
 
 def test_the_command_prints_rows_and_answers_with_its_exit_code(cli, refused, tmp_path):

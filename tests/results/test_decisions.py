@@ -239,6 +239,27 @@ def test_predict_knows_the_decisions_on_the_fitted_table(run, cli, tmp_path, kin
     assert done.code == 0 and done.out.count('"known"') == 4
 
 
+def test_a_row_that_predict_cannot_score_can_be_accepted(run, cli, tmp_path):
+    path, out, new = tmp_path / "list.xlsx", tmp_path / "out", tmp_path / "new.csv"
+    run(april(), *ANALYSES["fit"][1:], "--out", out, analysis="fit")
+    parcels(20, 2).astype({"length": str}).replace({"length": {str(parcels(20, 2).length[3]): "tbc"}}).to_csv(new)
+    command = "predict", out, new, "--accepted", path, "--export", path, "--exit-code"
+    assert cli(*command).code == 3
+    decide(path, lambda line: {"decision": "accept"} if line["reason"] else None)
+    assert cli(*command).code == 0
+
+
+def test_several_ids_name_a_row_unless_one_column_has_that_very_name(tmp_path):
+    table = april()
+    for ids in ("site,parcel", ["site", "parcel"]):
+        result = lqs_dask.fit(table, response="mass", predictors="length", id=ids)
+        assert (result.observations["id"][4], result.to_dict()["id_column"]) == ("a, P0-4", ["site", "parcel"])
+    assert set(result.join(table[::-1]).query("verdict == 'outlier'").index) == set(WRONG)
+    table["site,parcel"] = [f"own {k}" for k in table.index]
+    result = lqs_dask.check(table, id="site,parcel")
+    assert (result.id_column, result.observations["id"][4]) == ("site,parcel", "own 4")
+
+
 def test_python_job_files_and_batches_take_accepted(cli, tmp_path):
     for name in ("north", "south"):
         april().to_csv(tmp_path / f"{name}.csv", index=False)
