@@ -1,5 +1,7 @@
 """Order and pick rows in the same way on every processor. Rows lie along the last axis of an array."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from ...dataset import Array
@@ -39,3 +41,27 @@ def thinned(rows: Array, most: int) -> Array:
     if len(positions) <= most:
         return positions
     return np.sort(np.random.default_rng(0).choice(positions, most, replace=False))
+
+
+def row_hashes(columns: Iterable[Array], n: int) -> Array:
+    """Return a number for each row that depends only on its values, by Knuth's multiplicative hash."""
+    keys = np.zeros(n, np.uint64)
+    for values in columns:
+        bits = np.nan_to_num(values + 0.0, nan=np.pi).view(np.uint64)
+        keys = (keys ^ bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys
+
+
+def lots_by_content(columns: Array, categories: Sequence[Array]) -> Array:
+    """Draw a lot for each row from its values, so that the rows with the least lots make a sample that lasts.
+
+    It is the same in any order of the rows, and nearly the same when some are added. Copies of a row get different
+    lots, in the order of their categories.
+    """
+    n = columns.shape[1]
+    hashes = row_hashes(columns, n)
+    order = np.lexsort([*categories, hashes])
+    copies = np.empty(n)
+    copies[order] = np.arange(n) - np.searchsorted(hashes[order], hashes[order])
+    return row_hashes([*columns, copies], n)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from ...core.numerics.ordering import row_hashes
 from ...dataset import Array, Dataset
 from ...documents.check import CELL_KEYS, Pattern
 from ...documents.check_model import OtherKind
@@ -175,13 +176,8 @@ def shared_patterns(findings: Listed, data: Dataset) -> Iterator[Pattern]:
 
 def _repeats(columns: list[Array], n: int) -> Array:
     """Return a mask of the rows that have the same values as an earlier one."""
-    keys = np.zeros(n, np.uint64)
-    for values in columns:
-        bits = np.nan_to_num(values + 0.0, nan=np.pi).view(np.uint64)
-        keys = (keys ^ bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash.
-        keys ^= keys >> np.uint64(29)
     repeats = np.ones(n, bool)
-    repeats[np.unique(keys, return_index=True)[1]] = False
+    repeats[np.unique(row_hashes(columns, n), return_index=True)[1]] = False
     return repeats
 
 

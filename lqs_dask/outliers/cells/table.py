@@ -33,6 +33,7 @@ class Table:
     own_scales: dict[int, Transformation] = field(default_factory=dict)  # Of columns whose levels have own spreads.
     standards: Standards | None = None  # On those scales. Any other column has 0 and 1.
     least_heaviness: float = 0.0  # Of the tails, since those spreads are only estimated.
+    lots: Array | None = None  # If it has them, a sample takes the rows with the least, and not those in fixed places.
 
     def take(self, rows: Array) -> "Table":
         return replace(
@@ -42,6 +43,7 @@ class Table:
             categories=[each[rows] for each in self.categories],
             clusters=None if self.clusters is None else self.clusters[rows],
             standards=self.standards and self.standards.take(rows),
+            lots=None if self.lots is None else self.lots[rows],
         )
 
     def ranks(self) -> dict[str, Array]:
@@ -59,13 +61,20 @@ class Table:
         errors = (transform_column(column, values) - self.standards.centres[k]) / self.standards.spreads[k]
         return np.nan_to_num(errors, nan=LARGEST_TO_MULTIPLY).clip(-LARGEST_TO_MULTIPLY, LARGEST_TO_MULTIPLY)
 
+    def sample(self, most: int) -> Array:
+        """Return the positions of at most so many rows. With lots they come in their order, whatever the file's."""
+        if self.lots is None:
+            return thinned(np.ones(self.values.shape[1], bool), most)
+        return np.argsort(self.lots, kind="stable")[:most]
+
     def samples(self) -> tuple[Array, Array]:
         """Return the rows that the shape is fitted to, and the positions among those of the rows to choose it from."""
-        q, n = self.values.shape
+        q = len(self.values)
         fitting = max(FITTING_ROWS, 20 * q)
         choosing = max(CHOOSING_ROWS, 20 * q)
         if self.clusters is None:
-            sample = thinned(np.ones(n, bool), fitting)
-            return sample, thinned(np.ones(len(sample), bool), choosing)
-        sample = _whole_levels(self.clusters, fitting)
+            sample = self.sample(fitting)
+            return sample, self.take(sample).sample(choosing)
+        order = self.sample(len(self.clusters))
+        sample = order[_whole_levels(self.clusters[order], fitting)]
         return sample, _whole_levels(self.clusters[sample], choosing)

@@ -7,10 +7,10 @@ from the median, so that wrong cells, which stand apart, do not pass for such a 
 
 import numpy as np
 
-from ...core.numerics.ordering import thinned
 from ...dataset import Array
 from .conditionals import Rows
 from .judging import at_first
+from .table import Table
 
 # Tuned on benchmarks/rules.py and benchmarks/cells.py.
 _TAIL_SHARE = 0.1  # The tail is read from this share of a column's cells,
@@ -28,9 +28,9 @@ def raised(p_values: Array, powers: Array) -> Array:
     )
 
 
-def tail_powers(rows: Rows) -> Array:
+def tail_powers(rows: Rows, table: Table) -> Array:
     """Return the power of each column's p-values that suits its tail. It is 1 unless that is heavier."""
-    rows = rows.take(thinned(np.ones(rows.values.shape[1], bool), _SAMPLE_ROWS))
+    rows = rows.take(table.sample(_SAMPLE_ROWS))
     judged, trusted, _ = at_first(rows)
     powers = np.ones(len(rows.values))
     for k, column in enumerate(rows.by_column(trusted)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.group_names import keys_of
 from ...core.numerics.coverage import default_coverage
+from ...core.numerics.ordering import lots_by_content
 from ...core.options import Options
 from ...core.plans import SearchPlan, Sizes
 from ...dataset import Array, Dataset
@@ -85,6 +86,9 @@ class CheckAnalysis:
         else:
             self.roles = roles_of(data)
         table = self.roles.table
+        if self.followed:  # Such a table comes again with more rows, and its old findings should stay as they were.
+            table = dataclasses.replace(table, lots=lots_by_content(table.values, table.categories))
+            self.roles = dataclasses.replace(self.roles, table=table)
         q, n = table.values.shape
         needed = q + _LEAST_SPARE_ROWS
         if n < needed:
@@ -146,7 +150,7 @@ class CheckAnalysis:
         good = self.start.among_all(mcd.observations["weight"] == 1)
         rows = learn_cells(roles.table, good, functools.partial(runner.working, "learning the shape"))
         in_time = self._through_time(runner)
-        powers = tail_powers(rows) if rules else np.ones(len(rows.values))
+        powers = tail_powers(rows, roles.table) if rules else np.ones(len(rows.values))
         judging = functools.partial(runner.working, "judging the cells")
         verdict = judge_in_time(in_time, rows, false_alarm, slipped_blocks(rows, roles.blocks), powers, judging)
         verdict, patterns = self._by_rules(verdict, rules) if rules else (verdict, None)

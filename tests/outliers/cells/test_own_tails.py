@@ -19,7 +19,7 @@ def related(errors):
 def test_one_heavy_tail_among_normal_columns_gives_fewer_findings(monkeypatch):
     table = related(np.random.default_rng(1).standard_t(3, 3000))
     found = lqs_dask.check(table).findings
-    monkeypatch.setattr(check, "tail_powers", lambda rows: np.ones(8))
+    monkeypatch.setattr(check, "tail_powers", lambda rows, table: np.ones(8))
     assert len(found) < 0.7 * len(lqs_dask.check(table).findings)
     assert ((found["value"] < found["expected_low"]) | (found["value"] > found["expected_high"])).all()
 

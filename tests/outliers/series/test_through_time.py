@@ -214,3 +214,13 @@ def test_related_columns_that_shift_together_make_episodes_and_no_findings():
         ("Frome", "shift", "2025-03-01")
     }
     assert set(result.findings["id"]) == {"Corfe, 2025-10-01", "Ely, 2024-07-01"}
+
+
+def test_the_verdict_on_a_long_table_does_not_depend_on_the_order_of_its_rows():
+    random = np.random.default_rng(0)
+    walks = 500 + random.standard_t(3, (3, 30, 150)).cumsum(axis=2).round()
+    table = pd.DataFrame(dict(zip("abc", walks.reshape(3, -1), strict=True)))
+    table = table.assign(site=np.repeat([f"s{k}" for k in range(30)], 150), day=np.tile(np.arange(150), 30))
+    shuffled = table.sample(frac=1, random_state=0)
+    first, second = (lqs_dask.check(each, time="day", series="site").observations for each in (table, shuffled))
+    assert second["p_value"] == pytest.approx(first["p_value"][shuffled.index], rel=1e-4)
