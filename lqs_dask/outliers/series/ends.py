@@ -14,7 +14,7 @@ from .timeline import Timeline
 
 # Judgements. Short ends serve where there are many series, since those learn from each other.
 _KEPT_ROWS = 50_000
-_SHORTEST_END = 6
+_SHORTEST_END = 16
 _LONGEST_END = 400
 
 
