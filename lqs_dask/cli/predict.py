@@ -102,9 +102,8 @@ def _by_fit(result: Document, wanted: Wanted, options: Options, asked: _Asked) -
         warnings.simplefilter("default", AnalysisWarning)
         if export:
             scores = scorer.listed(scorer.score(export.source, 1, export.source.rows))
-            verdicts = _of_whole_table(
-                dataclasses.replace(result, observations=scores, review=None), export, asked, tally
-            )
+            of_new_rows = dataclasses.replace(result, observations=scores, review=None)
+            verdicts = _of_whole_table(of_new_rows, export, asked, tally)
         else:
             _write_scores(scored(scorer, asked.data, tally), asked, options)
     others = dict.fromkeys(str(each.message) for each in caught if each.category is AnalysisWarning)

@@ -19,6 +19,7 @@ from ..errors import AnalysisWarning, InputError, listing
 from ..outliers.cautions.drift import LEAST_SHIFT_OF_A_CHECK, Drift
 from ..outliers.cells.effects import new_levels
 from ..outliers.cells.new_rows import NewCells
+from ..outliers.cells.verdict import Listed
 from ..outliers.groups.discoveries import are_zeros, for_listing, listed
 from ..outliers.groups.new_cells import judged_by_groups
 from ..outliers.groups.new_prices import NewPrices
@@ -62,24 +63,26 @@ def model_of(result: StoredCheck) -> CheckModel:
         model = result.model or _plain_model(result)
     else:
         model = result.model or CheckModel({})
-        own = (model_of(each) for name, each in result.groups.items() if name not in (result.clouds or ()))
-        model = dataclasses.replace(
-            model, read_as=model.read_as | {k: v for each in own for k, v in each.read_as.items()}
-        )
+        read_as = dict(model.read_as)
+        for name, check in result.groups.items():
+            read_as |= {} if name in (result.clouds or ()) else model_of(check).read_as
+        model = dataclasses.replace(model, read_as=read_as)
     if model.has_reference and result.reference is None:
         raise InputError("the check's reference.parquet is missing or damaged; run the check again with a new --out")
     return model
 
 
-def _in_words(level_names: dict[str, list[str]]) -> list[str]:
-    return [
-        f"{name!r} has levels that the check has not seen, so their rows were judged more loosely: {listing(levels)}"
-        for name, levels in level_names.items()
-    ]
+def _with_groups(names: Array, table: Observations) -> Observations:
+    return Observations({"group": names} | {name: table[name] for name in table.columns})
+
+
+def _no_values(rows: Listed) -> Array:
+    """Return the reason that each row with nothing to judge is given."""
+    return np.where(np.isnan(rows["p_value"]), f"{NO_VALUE} any measured column", np.array(None))
 
 
 class _Scoring:
-    """This is the work on one table of new rows."""
+    """This is the work on one table of new rows. It gathers what there is to say of the table as a whole."""
 
     def __init__(self, result: StoredCheck, source: Source, options: Options) -> None:
         self.result = result
@@ -87,104 +90,92 @@ class _Scoring:
         self.reader = Reader(source, as_fitted(options, result))
         self.ids = ids_among(source, options.id, result.ids)
         self.labels = row_labels(self.reader, self.ids)
+        self.rows = np.arange(1, source.rows + 1)
+        false_alarm = first_analysis(result).false_alarm or Options.false_alarm
+        self.level = false_alarm / max(result.rows_judged, source.rows)  # The chance of a false alarm for each row.
         self.drift = Drift(result.rows_judged, LEAST_SHIFT_OF_A_CHECK)
         self.new_prices = NewPrices()
-        self.new_groups = NewGroups(result) if isinstance(result, GroupedDocument) else None
-        self.made: dict[str, Array] = {}
-        if len(result.ids) > 1 and (key := ", ".join(result.ids)) in self.model.read_as:
-            stored_ids = {name: source.find(name) for name in result.ids}
-            self.made[key] = np.asarray(row_labels(self.reader, stored_ids))
+        self.of_rows: list[str] = []  # The warnings that concern only some rows.
 
-    def _new_cells(self) -> NewCells:
-        read_as = self.model.read_as | dict.fromkeys(self.made, CATEGORY)
-        data = read_cells(self.reader, read_as, self.labels, self.made)
+    def _read(self, made: dict[str, Array]) -> NewCells:
+        """Read the table, beside some categories that are `made` from it. Several ids may have served as one too."""
+        ids = self.result.ids
+        if len(ids) > 1 and (key := ", ".join(ids)) in self.model.read_as:
+            labels = row_labels(self.reader, {name: self.reader.source.find(name) for name in ids})
+            made = made | {key: np.asarray(labels)}
+        data = read_cells(self.reader, self.model.read_as | dict.fromkeys(made, CATEGORY), self.labels, made)
+        times = self.model.ends.time if self.model.ends else ()
+        loosely = ", so their rows were judged more loosely" if isinstance(self.result, CheckDocument) else ""
+        for name, levels in new_levels(self.model.effects, data).items():
+            if name not in times:
+                self.of_rows.append(f"{name!r} has levels that the check has not seen{loosely}: {listing(levels)}")
         return NewCells(with_reference(data, self.result.reference), data.n, self.model)
 
-    def _level(self, new: NewCells) -> float:
-        """Return the chance of a false alarm for each row. It is the check's own, unless the new table is longer."""
-        return (first_analysis(self.result).false_alarm or Options.false_alarm) / max(
-            self.result.rows_judged, new.count
-        )
-
-    def _of_whole_table(self, check: CheckDocument) -> tuple[NewCells, dict[str, Any]]:
-        new = self._new_cells()
-        in_time = new.through_time(check.series or (), (), self._level(new))
-        verdict, rules, patterns = new.judged(check, in_time, self._level(new), self.drift)
-        rows = new.data.rows[: new.count]
-        reasons = np.where(np.isnan(verdict.rows["p_value"]), f"{NO_VALUE} {listing(check.columns, 4)}", np.array(None))
-        return new, {
-            "observations": Observations.of(rows, self.labels, verdict.rows | {"reason": reasons}),
-            "findings": findings_at(rows, self.labels, verdict.findings),
+    def _of_whole_table(self, check: CheckDocument) -> dict[str, Any]:
+        new = self._read({})
+        in_time = new.through_time(check.series or (), (), self.level)
+        verdict, rules, patterns = new.judged(check, in_time, self.level, self.drift)
+        return {
+            "observations": Observations.of(
+                self.rows, self.labels, verdict.rows | {"reason": _no_values(verdict.rows)}
+            ),
+            "findings": findings_at(self.rows, self.labels, verdict.findings),
             "episodes": in_time and new_episodes(Chronicle(new.data, in_time.followed), in_time.courses, new.count),
             "rules": rules,
             "patterns": patterns,
         }
 
-    def _listed(self, result: GroupedDocument, table: Observations) -> tuple[Observations, int]:
-        """Add the one list to the rows of some groups. Also count the outliers that are only a zero."""
+    def _listed(self, result: GroupedDocument, table: Observations) -> Observations:
+        """Add the one list to the rows of some groups."""
         table = for_listing(table.with_columns({"calibrated_p_value": table["p_value"]}), result.calibration)
         self.new_prices.add(table)
         if result.rank_by:
             table = table.with_columns({"ranked_by": ranking_values(self.reader, result.rank_by, table)})
-        zeros = int(are_zeros(table).sum()) if result.calibration and result.calibration.zeros else 0
-        return listed(self.new_prices.unlisted(table), result.discovery_rate or DISCOVERY_RATE), zeros
+        return listed(self.new_prices.unlisted(table), result.discovery_rate or DISCOVERY_RATE)
 
-    def _of_groups(self, result: GroupedDocument) -> tuple[NewCells, dict[str, Any]]:
+    def _of_groups(self, result: GroupedDocument) -> dict[str, Any]:
         keys = keys_of(result.group_by)
         groups = read_groups(self.reader, {key: self.reader.source.find(key) for key in keys})
+        names = of_each_row(groups, np.array(groups.levels, object), None)
         key = group_name(keys)
-        names = self.made[key] = of_each_row(groups, np.array(groups.levels, object), None)
-        new = self._new_cells()
-        in_time = new.through_time(result.series or (), [new.data.named[key]], self._level(new))
-        of_rows, cells = judged_by_groups(result, new, key, in_time, self.drift)
-        assert self.new_groups is not None
-        of_rows |= self.new_groups.columns(groups)
-        is_empty = np.isnan(of_rows["p_value"]) & ~of_rows["reason"].astype(bool)
-        of_rows["reason"][is_empty] = f"{NO_VALUE} any measured column"
-        table, zeros = self._listed(
-            result, _with_groups(names, Observations.of(new.data.rows[: new.count], self.labels, of_rows))
-        )
-        cells = {
-            name: values[np.argsort(table["rank"][cells["position"]], kind="stable")] for name, values in cells.items()
-        }
+        new = self._read({key: names})
+        in_time = new.through_time(result.series or (), [new.data.named[key]], self.level)
+        rows, cells = judged_by_groups(result, new, key, in_time, self.drift)
+        new_groups = NewGroups(result)
+        rows |= new_groups.columns(groups)
+        rows["reason"] = np.where(rows["reason"].astype(bool), rows["reason"], _no_values(rows))
+        self.of_rows += filter(None, [new_groups.warning()])
+        table = self._listed(result, _with_groups(names, Observations.of(self.rows, self.labels, rows)))
+        findings = _with_groups(names[cells["position"]], findings_at(self.rows, self.labels, cells))
         chronicle = in_time and Chronicle(new.data, in_time.followed, texts_of(new.data, key))
-        return new, {
+        return {
             "observations": table,
-            "findings": _with_groups(names[cells["position"]], findings_at(table["row"], self.labels, cells)),
+            "findings": findings.take(np.argsort(table["rank"][cells["position"]], kind="stable")),
             "episodes": in_time and chronicle and new_episodes(chronicle, in_time.courses, new.count),
             "group_by": result.group_by,
             "series": result.series,
-            "zeros": zeros,
+            "zeros": int(are_zeros(table).sum()) if result.calibration and result.calibration.zeros else 0,
         }
 
     def document(self) -> ScoredCheck:
-        """Judge the new rows."""
+        """Judge the new rows. Whatever that does not settle is taken from the stored check."""
         result = self.result
-        new, found = self._of_groups(result) if isinstance(result, GroupedDocument) else self._of_whole_table(result)
+        found = self._of_groups(result) if isinstance(result, GroupedDocument) else self._of_whole_table(result)
         unjudged = Unjudged()
-        unjudged.add(found["observations"]["row"], found["observations"]["reason"])
+        unjudged.add(self.rows, found["observations"]["reason"])
         cautions = tuple(filter(None, [self.drift.warning(), self.new_prices.warning()]))
-        of_rows = filter(
-            None, [self.new_groups.warning() if self.new_groups else None, *unjudged.warnings(always=True)]
+        stored = {part.name: getattr(first_analysis(result), part.name) for part in dataclasses.fields(CheckDocument)}
+        return dataclasses.replace(
+            ScoredCheck(**stored | found),
+            n=len(self.rows),
+            read_as=self.model.read_as,
+            id_column=tuple(self.ids) or None,
+            cautions=cautions,
+            warnings=(*cautions, *self.of_rows, *unjudged.warnings(always=True)),
+            unjudged=unjudged.count,
+            excerpt=None,
+            review=None,
         )
-        levels = new_levels(self.model.effects, new.data)
-        times = self.model.ends.time if self.model.ends else ()
-        loose = _in_words({name: each for name, each in levels.items() if name not in times})
-        first = first_analysis(result)
-        kept = {part.name: getattr(first, part.name) for part in dataclasses.fields(CheckDocument)}
-        own: dict[str, Any] = {
-            "n": new.count,
-            "read_as": new.data.read_as,
-            "id_column": tuple(self.ids) or None,
-            "dropped_rows": (),
-        }
-        own |= {"cautions": cautions, "warnings": (*cautions, *of_rows, *loose), "unjudged": unjudged.count}
-        own |= {"excerpt": None, "review": None}
-        return ScoredCheck(**kept | own | found)
-
-
-def _with_groups(names: Array, table: Observations) -> Observations:
-    return Observations({"group": names} | {name: table[name] for name in table.columns})
 
 
 def scored_check(result: StoredCheck, source: Source, options: Options) -> ScoredCheck:
@@ -197,10 +188,9 @@ def scored_check(result: StoredCheck, source: Source, options: Options) -> Score
 
 def score_cells(result: StoredCheck, data: Any) -> Observations:
     """Return the verdict on each new row. Episodes belong to no one row, so they are warnings."""
-    names = list(model_of(result).read_as)
     source = open_source(data, Options())
-    if not has_names(data) and len(source.schema) != len(result.read_as or names):
-        raise InputError(f"X has {len(source.schema)} columns, but the check has {len(result.read_as or names)}")
+    if not has_names(data) and len(source.schema) != len(result.read_as or ()):
+        raise InputError(f"X has {len(source.schema)} columns, but the check has {len(result.read_as or ())}")
     scored = scored_check(result, source, Options())
     for message in (*scored.warnings, *(f"episode: {episode_words(scored, each)}" for each in scored.episodes or ())):
         warnings.warn(message, AnalysisWarning, stacklevel=3)

@@ -165,3 +165,14 @@ def test_the_command_prints_rows_and_answers_with_its_exit_code(cli, refused, tm
     refused(command, "no column 'flow'")
     (tmp_path / "out" / "reference.parquet").unlink()
     refused(command, "reference.parquet is missing")
+
+
+@pytest.mark.parametrize("days", [1, 2, 15])
+def test_a_whole_delivery_in_another_unit_is_never_passed(tmp_path, days):
+    old, new = stations()
+    check = stored(old, tmp_path, time="day")
+    new = new[new["day"] < new["day"].min() + pd.Timedelta(days=days)]
+    result = scored(check, new.assign(flow=new["flow"] * 1000))
+    assert {each["column"] for each in (*result.findings, *result.episodes)} == {"flow"}
+    assert "has moved" in scored(check, old.assign(flow=old["flow"] * 1000)).cautions[0]
+    assert not scored(check, old).cautions

@@ -73,9 +73,17 @@ class NewCells:
         decimals = [None if each is None else np.array(each) for each in self.model.decimals or rows.decimals]
         return with_effects(replace(rows, decimals=decimals, solve=solve_in_kernel), self.model.effects, judged)
 
-    def _watch(self, rows: Rows, drift: Drift) -> None:
-        new = rows.take(slice(self.count))
+    def _watch(self, rows: Rows, in_time: ThroughTime | None, drift: Drift) -> None:
+        """Show the watcher those new rows that go on from no old series. A series that moves makes an episode."""
+        positions = np.arange(self.count)
+        if in_time is not None:
+            line = in_time.followed.timeline
+            continued = np.isin(line.series, line.series[line.positions >= self.count])
+            positions = np.setdiff1d(positions, line.positions[continued])
+        new = rows.take(positions)
         for k, (name, judged) in enumerate(zip(rows.shape.columns, at_first(new)[0], strict=True)):
+            if in_time and name in in_time.followed.time:
+                continue
             alone = alone_in(new, k).take(judged)
             values = new.values[k, judged]
             drift.add_responses(name, values, alone.expected, alone.p_values(values), self.count)
@@ -85,8 +93,7 @@ class NewCells:
         """Judge the new rows as the check judged its own. `level` is the chance of a false alarm for each row."""
         model = self.model
         rows = self._rows(check)
-        if in_time is None:  # A series is expected to move.
-            self._watch(rows, drift)
+        self._watch(rows, in_time, drift)
         new = rows_at(self.data, np.arange(self.count))
         powers = np.array(model.tail_powers or np.ones(len(rows.values)))
         verdict = judge_in_time(in_time, rows, level * self.count, (), powers, count=self.count)
