@@ -61,9 +61,11 @@ def print_analysis(work: Work, as_json: bool, export: Export | None = None) -> J
         print_result(result, as_json)
         return result
     result, verdicts = export.reviewed(result, work.options.out)
-    print_result(result, as_json)
-    for kept in export.write(verdicts):
-        tell(f"warning: {kept}")
+    try:
+        print_result(result, as_json)
+    finally:  # Whatever reads the summary may stop early, as `head` does.
+        for kept in export.write(verdicts):
+            tell(f"warning: {kept}")
     if export.options.export:
         tell(places_of(verdicts, export.options.export))
     return result

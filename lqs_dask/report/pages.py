@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ..documents.check import FINDING, PLOTTED_ROWS, CheckDocument
+from ..documents.check import FINDING, PLOTTED_ROWS, CheckDocument, Trace
 from ..documents.common import Document
 from ..documents.comparison import ComparisonDocument
 from ..documents.covariance import CovarianceDocument
@@ -13,6 +13,7 @@ from ..documents.fit import FitDocument
 from ..documents.grouped import GroupedDocument, first_analysis
 from ..documents.many_groups import ManyGroupsDocument
 from ..documents.observations import Observations
+from ..documents.review import KNOWN
 from . import cell_plots, comparison_plots, ellipse_plots, group_plots, plots, series_plots
 from .content.analysis import PAGE_ROWS
 from .content.comparison import outliers_table
@@ -144,6 +145,15 @@ def _findings_in_time(result: CheckDocument) -> Iterator[Listing]:
         )
 
 
+def _leading_traces(result: CheckDocument) -> list[Trace]:
+    """Return the traces, with those of what has been accepted last."""
+    if not (result.review and result.traces):
+        return list(result.traces or ())
+    known = {(each["kind"], each["column"], each["first_row"]) for each, is_known in new_first(result) if is_known}
+    known |= {(FINDING, each["column"], each["row"]) for each in result.findings if each.get(KNOWN)}
+    return sorted(result.traces, key=lambda each: (each.kind, each.column, each.row) in known)
+
+
 def check_page(result: CheckDocument) -> Page:
     """Describe the page of a check."""
     against = "against the column that it follows most closely" if result.p > 1 else "in the order of the rows"
@@ -153,7 +163,7 @@ def check_page(result: CheckDocument) -> Page:
         )
         for name in cell_plots.columns_to_plot(result)[:_MOST_COLUMNS]
     ]
-    for trace in (result.traces or ())[:1]:
+    for trace in _leading_traces(result)[:1]:
         drawings.insert(0, Drawing(functools.partial(series_plots.series, trace=trace), series_plots.caption_of(trace)))
     index = "Rows above the line hold a wrong cell. Neighbours in the file often share a cause."
     worst = findings_table(result, result.findings, FIRST_SCREEN_ROWS, at_a_glance=True)

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import lqs_dask
+from lqs_dask.cli import analyses
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 WRONG = [4, 50, 120]
@@ -320,3 +321,14 @@ def test_a_worklist_that_libreoffice_has_saved_is_read(run, tmp_path, kind):
     command = ["soffice", f"-env:UserInstallation=file://{tmp_path}/profile", "--headless", "--convert-to", kind]
     subprocess.run([*command, "--outdir", tmp_path / "saved", path], check=True, capture_output=True)
     assert run(april(), "--accepted", tmp_path / "saved" / f"list.{kind}").code == 0
+
+
+def test_the_export_is_written_even_if_nobody_reads_the_summary(tmp_path, monkeypatch):
+    def closed(*arguments):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("lqs_dask.cli.analyses.print_result", closed)
+    april().to_csv(tmp_path / "table.csv", index=False)
+    with pytest.raises(BrokenPipeError):
+        analyses.check({"data": [str(tmp_path / "table.csv")], "export": str(tmp_path / "list.xlsx")})
+    assert len(lines_of(tmp_path / "list.xlsx")) >= len(WRONG)

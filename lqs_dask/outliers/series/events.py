@@ -31,7 +31,7 @@ _LEARNING_COST = 1.5  # In steps. Spreads are widened, since the scale and the m
 _GROSS = 6.0  # Errors beyond so many spreads tell nothing of the tails.
 _TAIL_QUANTILE = 0.95
 _TAIL_DOUBT = 6.0  # Its ratio to the median is lowered by this over the root of the count: 1.5 standard errors.
-_TAIL_FREEDOMS = np.array([3.0, 4, 5, 7, 10, 15, 30, 1e6])
+_TAIL_FREEDOMS = np.array([1e6, 30, 15, 10, 7, 5, 4, 3])
 _LEAST_DECAY = 0.8  # No tail falls more slowly than an exponential with this rate,
 _SURE_FREEDOM = 10  # once the spread rests on so many steps.
 
@@ -194,7 +194,10 @@ def _learned(line: Timeline, values: Array, roundings: Array) -> tuple[int, floa
 
 
 def _tails(errors: Array, freedom: Array) -> tuple[float, float]:
-    """Return the freedom of a t that describes some errors beyond what their own freedom does, and its scale."""
+    """Return the freedom of a t that describes some errors beyond what their own freedom does, and its scale.
+
+    Both change smoothly with the errors, so that one more month of rows does not change the verdict on the old ones.
+    """
     some = slice(None, None, 1 + len(errors) // _LEARNED_PLACES)
     scores = -scipy.special.ndtri(scipy.special.stdtr(freedom[some], -errors[some]))
     if not len(scores := scores[(errors[some] < _GROSS) & (errors[some] > 0)]):
@@ -202,8 +205,11 @@ def _tails(errors: Array, freedom: Array) -> tuple[float, float]:
     median, tail = np.quantile(scores, [0.5, _TAIL_QUANTILE])
     medians, tails = (scipy.special.stdtrit(_TAIL_FREEDOMS, (1 + each) / 2) for each in (0.5, _TAIL_QUANTILE))
     ratio = tail / max(median, 1e-9) - _TAIL_DOUBT / np.sqrt(len(scores))
-    nearest = int(np.abs(tails / medians - ratio).argmin())
-    return (np.inf, 1.0) if nearest == len(tails) - 1 else (float(_TAIL_FREEDOMS[nearest]), tail / tails[nearest])
+    if ratio <= tails[0] / medians[0]:
+        return np.inf, 1.0
+    own = 1 / np.interp(ratio, tails / medians, 1 / _TAIL_FREEDOMS)
+    scale = tail / scipy.special.stdtrit(own, (1 + _TAIL_QUANTILE) / 2)
+    return float(own), 1 + (scale - 1) * min(1.0, _TAIL_FREEDOMS[1] / own)
 
 
 def events_of(line: Timeline, values: Array, roundings: Array, level: float) -> Events:
