@@ -15,7 +15,9 @@ from audits import audit
 from playwright.sync_api import sync_playwright
 
 import lqs_dask
+from lqs_dask.report import group_plots
 from lqs_dask.report.characters import shortened_apart
+from lqs_dask.report.sheet import Line
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs_dask.AnalysisWarning")
 HOSTILE = [
@@ -425,3 +427,30 @@ def test_a_wrong_cell_is_drawn_even_if_its_partner_is_missing(parcels):
 def test_long_names_are_shortened_apart():
     names = [f"concentration of dissolved sample {k} in the upper basin, in mg per litre" for k in range(10)]
     assert len(set(shortened_apart(names, 24))) == 10 and max(map(len, shortened_apart(names, 24))) <= 24
+
+
+def test_a_warning_on_one_group_is_given_once(opened):
+    X, y = samples.linear(0, 120, 1)
+    y[50:60] += 40
+    result = lqs_dask.fit(
+        {"x": X[:, 0], "y": y, "site": np.repeat(["north", "south"], 60)}, response="y", group_by="site"
+    )
+    (caution,) = result.groups["north"].cautions
+    assert sum(caution in each for each in opened(result).locator("p.warning").all_inner_texts()) == 1
+
+
+@pytest.mark.parametrize("intercept", [0, 500])
+def test_a_straight_expected_line_is_drawn_straight(intercept):
+    random = np.random.default_rng(0)
+    x = np.exp(random.uniform(0, 5, 240))
+    y = intercept + 20 * x + random.normal(0, 2, 240)
+    y[5] += 900
+    result = lqs_dask.fit({"g": np.repeat(list("abcdef"), 40), "x": x, "y": y}, response="y", group_by="g")
+    rows = result.shortlist()
+    sheet = group_plots.listed_row(result, rows, int(rows["rank"].argmin()), "x")
+    line = [each for each in sheet.drawn if isinstance(each, Line)][-1]
+    across, up = (
+        np.log(values) if axis.scale == "log" else values
+        for values, axis in ((line.x, sheet.xaxis), (line.y, sheet.yaxis))
+    )
+    assert np.abs(up - np.polyval(np.polyfit(across, up, 1), across)).max() < 0.02 * np.ptp(up)
