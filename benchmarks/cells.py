@@ -216,8 +216,12 @@ def large():
     with scratch() as directory:
         diamonds.to_csv(directory / "diamonds.csv", index=False)
         pd.DataFrame(X).add_prefix("x").to_parquet(directory / "million.parquet")
-        del X, Z
-        for name in ("diamonds.csv", "million.parquet"):
+        walks = 100 + random.normal(0, 10, (5, 10**4, 1)) + random.normal(size=(5, 10**4, 100)).cumsum(axis=2)
+        series = pd.DataFrame(walks.reshape(5, -1).T.round(2)).add_prefix("x")
+        series["site"] = np.repeat([f"s{k}" for k in range(10**4)], 100)
+        series.assign(day=np.tile(np.arange(100), 10**4)).to_parquet(directory / "series.parquet")
+        del X, Z, walks, series
+        for name in ("diamonds.csv", "million.parquet", "series.parquet"):
             command = [*COMMAND, "check", directory / name, "--out", directory / name[0]]
             row(name, f"{timed(subprocess.run, command, check=True, capture_output=True)[0]:.1f} s")
         print(f"peak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6:.2f} GB")
