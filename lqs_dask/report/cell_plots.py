@@ -11,11 +11,13 @@ from ..documents.common import Document
 from ..documents.excerpt import Excerpt
 from ..errors import InputError, suggestion
 from .canvas import Unavailable, cutoff_lines, mark_dates, points
+from .characters import shortened_apart
 from .range_plots import suits_logs
 from .sheet import Sheet
 from .values import time_unit
 
 _SMALLEST_P = 1e-30  # The axis of the index plot ends here.
+_LONGEST_IN_A_TITLE = 36
 
 
 def _has_numbers(result: CheckDocument, name: str) -> bool:
@@ -89,7 +91,8 @@ def cells(result: CheckDocument, sheet: Sheet, column: str | None = None) -> Non
     seen = _blaming_only(result, column)
     x[np.isnan(x) & (seen.observations["verdict"] != "regular")] = -np.inf
     points(sheet, seen, x, y, at_edge="missing or no number")
-    sheet.describe(f"The cells of {column}", partner or "row", column)
+    title = shortened_apart([column, *result.columns], _LONGEST_IN_A_TITLE)[0]
+    sheet.describe(f"The cells of {title}", partner or "row", column)
 
 
 def index(result: CheckDocument, sheet: Sheet) -> None:

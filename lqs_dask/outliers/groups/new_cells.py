@@ -71,9 +71,8 @@ def _parts(
         assert result.clouds is not None and result.shared_columns is not None
         positions = np.flatnonzero(np.isin(codes, np.flatnonzero(has_cloud)))
         lines = np.array([result.clouds[name] for name in itertools.compress(names, has_cloud)], float)
-        clouds = Clouds.unpacked(
-            lines[(np.cumsum(has_cloud) - 1)[codes[positions].astype(np.int64)]], len(result.shared_columns)
-        )
+        places = (np.cumsum(has_cloud) - 1)[codes[positions].astype(np.int64)]
+        clouds = Clouds.unpacked(lines[places], len(result.shared_columns))
         level = false_alarm / max(result.rows_judged / len(result.groups), counts[has_cloud].mean())
         yield positions[positions < new.count], _by_clouds(result, new, positions, clouds, in_time, level)
     for k in np.flatnonzero(~has_cloud & (counts > 0)).tolist():
@@ -81,10 +80,8 @@ def _parts(
             positions = np.flatnonzero(codes == k)
             own = NewCells(rows_at(new.data, positions), int(counts[k]), check.model or CheckModel({}))
             level = false_alarm / max(check.n, own.count)
-            yield (
-                positions[: own.count],
-                own.judged(check, in_time and in_time.of_rows(positions), level, drift).verdict,
-            )
+            judged = own.judged(check, in_time and in_time.of_rows(positions), level, drift)
+            yield positions[: own.count], judged.verdict
 
 
 @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from ...core.locations import reason, without_credentials
 from ...errors import InputError
 from ...report.beside import PREFIX
-from ...report.workbook import TABLE_SHEET
+from ...report.workbook_writer import TABLE_SHEET
 from ...storage.folder import StorageError
 from ...storage.users_files import read_users_file
 from ...tables.formats.encoding import to_utf8

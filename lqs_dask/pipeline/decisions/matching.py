@@ -21,7 +21,7 @@ from ...tables.source import fold
 from .files import Decision
 from .keys import Key, Naming, keys_in
 
-_MOST_NAMED = 5
+_MOST_NAMED = 20
 
 
 class Keyed(NamedTuple):
@@ -96,11 +96,7 @@ def _with_unlisted(worklist: Worklist, left: Sequence[Keyed]) -> Worklist:
     texts |= {"status": [UNLISTED] * len(left), "key": [str(each.key) or None for each in left]}
     columns = {name: pa.array(cells, pa.string()) for name, cells in texts.items()}
     columns["value"] = pa.array([_number(each.value) for each in made], pa.float64())
-    kept = {
-        name: cells
-        for name, cells in columns.items()
-        if name in worklist.lines.column_names or any(cells.is_valid().to_pylist())
-    }
+    kept = {name: cells for name, cells in columns.items() if cells.null_count < len(cells)}
     old_cells = {len(worklist.lines) + k: each.cells for k, each in enumerate(made)}
     return replace(worklist, lines=stacked([worklist.lines, pa.table(kept)]), old_cells=old_cells)
 
