@@ -68,6 +68,11 @@ TIME_NAME = re.compile(
 )
 
 
+def spelt_time(value: float, unit: str) -> str:
+    """Spell a number of days or of seconds since 1970 as a date or a timestamp."""
+    return str(np.datetime64(round(value), unit)).replace("T", " ")  # type: ignore[call-overload]
+
+
 def meanings(read_as: Mapping[str, Reading] | None, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:
     """Describe the columns for a hash.
 
@@ -161,7 +166,7 @@ class Dataset:
         if name in self.categories:
             return self.categories[name][int(value)]
         if (unit := TIME_UNITS.get(self.read_as.get(name, NUMBER))) and abs(value) < 1e12:
-            return str(np.datetime64(round(value), unit)).replace("T", " ")  # type: ignore[call-overload]
+            return spelt_time(value, unit)
         return f"{value:.12g}"
 
     def rounded(self) -> "Dataset":

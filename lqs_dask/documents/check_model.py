@@ -40,7 +40,10 @@ class StoredRule:
 
 @dataclass(frozen=True)
 class StoredDependence:
-    """By this rule a `source` settles other columns. New rows are compared with the check's reference rows."""
+    """A stored dependence is a rule with no formula, by which the column `source` settles other `columns`.
+
+    A key or a monotone function tests new rows against the check's reference rows.
+    """
 
     kind: str
     text: str
@@ -51,7 +54,7 @@ class StoredDependence:
 
 @dataclass(frozen=True)
 class StoredRules:
-    """These are the rules of a table, with the step to which each of its columns was rounded."""
+    """A check stores the rules of its table for new rows, with the step to which each column was rounded."""
 
     formulas: tuple[StoredRule, ...]
     dependences: tuple[StoredDependence, ...]

@@ -210,11 +210,15 @@ def cautions_by_kind(groups: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
     return said
 
 
+def with_groups(names: Array, table: Observations) -> Observations:
+    """Return a table with the name of each row's group as its first column."""
+    return Observations({"group": names} | {name: table[name] for name in table.columns})
+
+
 def _stacked(tables: Mapping[str, Observations]) -> Observations:
     """Return the groups' tables as one, with a column of their names."""
     names = np.repeat(np.array(list(tables), object), list(map(len, tables.values())))
-    rows = Observations.joined(tables.values())
-    return Observations({"group": names} | {name: rows[name] for name in rows.columns})
+    return with_groups(names, Observations.joined(tables.values()))
 
 
 def own_columns(table: Observations) -> Observations:

@@ -183,3 +183,8 @@ class LazyObservations(Observations):
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
+
+
+def value_key(table: Observations) -> str | None:
+    """Return the key of the user's own value among some observations, or None if they have none."""
+    return next((key for key in ("observed", "response", "value") if key in table), None)

@@ -39,11 +39,12 @@ class Batch:
         if not known or known.error or not known.stamp or known.stamp != self._stamps[str(job.name)]:
             return False
         directory = Folder(str(job.options.out))
-        if job.options.accepted is not None or REVIEW in directory.names():  # The decisions may have changed.
+        names = directory.names()
+        if job.options.accepted is not None or REVIEW in names:  # The decisions may have changed.
             return False
         result = directory.read_json(RESULT, RESULT_FORMAT)
         has_export = job.options.export is None or stamp_of(job.options.export) is not None
-        return bool(result and is_complete(result) and has_export and REPORT in directory.names())
+        return bool(result and is_complete(result) and has_export and REPORT in names)
 
     def note(self, job: RequestedJob, error: str | None = None) -> None:
         """Note that a job has taken its input, or the error for which it could not."""

@@ -114,7 +114,7 @@ class Export:
         return write_export(verdicts, self.source, self.options, target, notes, _replaces_accepted(self.options))
 
 
-def export_for(data: Any, options: Options, out: str | None = None) -> Export | None:
+def export_for(data: Any, options: Options) -> Export | None:
     """Return what the options of an analysis ask to have handed back, if they ask for anything."""
     is_asked = options.export is not None or options.accepted is not None
-    return Export.of(data, options, out or options.out) if is_asked else None
+    return Export.of(data, options, options.out) if is_asked else None

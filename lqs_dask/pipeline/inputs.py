@@ -34,7 +34,7 @@ def _format_of(data: Dataset | Selection, options: Options) -> int:
     A reader of format 1 would take a check for a covariance, and would drop the options of the one list. One
     of format 3 would drop a time zone, the rules or the series, and could not take several ids.
     """
-    of_checks = (
+    is_beyond_format_3 = (
         data.keys_and_dates
         or isinstance(options.id, tuple)
         or options.rules
@@ -42,7 +42,7 @@ def _format_of(data: Dataset | Selection, options: Options) -> int:
         or options.time
         or options.series
     )
-    if of_checks or any(reading.is_local for reading in data.read_as.values()):
+    if is_beyond_format_3 or any(reading.is_local for reading in data.read_as.values()):
         return 4
     listed = options.rank_by or options.discovery_rate != DISCOVERY_RATE or isinstance(options.group_by, tuple)
     return 2 if options.analysis == "check" or listed else 1

@@ -1,13 +1,10 @@
 """Spell the user's values, and what is expected in their place: with enough digits, and a date as a date."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from ..dataset import NUMBER, TIME_UNITS, Array
+from ..dataset import NUMBER, TIME_UNITS, Array, spelt_time
 from ..documents.common import Document
-from ..documents.observations import Observations
+from ..documents.observations import Observations, value_key
 from ..errors import listing
 from .labels import amount, exact, number, response_name
 
@@ -20,21 +17,16 @@ def time_unit(result: Document, name: str | None) -> str | None:
 
 
 def moment(value: float, unit: str) -> str:
-    """Spell a number of days or of seconds since 1970 as a date or a timestamp."""
+    """Spell a number of days or of seconds since 1970 as a date or a timestamp, or as a number if it is too far off."""
     if not abs(value) < _LATEST[unit]:
         return exact(value)
-    return str(np.datetime64(round(value), unit)).replace("T", " ")  # type: ignore[call-overload]
+    return spelt_time(value, unit)
 
 
 def centre(result: Document, name: str, value: float | None) -> str:
     """Spell a column's mean or median, which is a date if the column holds dates."""
     unit = time_unit(result, name)
     return moment(value, unit) if unit and value is not None else number(value)
-
-
-def value_key(table: Observations | Mapping[str, Any]) -> str | None:
-    """Return the key of the user's own value among some observations, or in one of them."""
-    return next((key for key in ("value", "observed", "response") if key in table), None)
 
 
 def column_names(result: Document, table: Observations) -> Array:

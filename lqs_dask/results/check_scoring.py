@@ -13,7 +13,7 @@ from ..core.options import DISCOVERY_RATE, Options
 from ..dataset import CATEGORY, NUMBER, Array
 from ..documents.check import CheckDocument, findings_at
 from ..documents.check_model import CheckModel
-from ..documents.grouped import GroupedDocument, first_analysis
+from ..documents.grouped import GroupedDocument, first_analysis, with_groups
 from ..documents.observations import Observations
 from ..errors import AnalysisWarning, InputError, listing
 from ..outliers.cautions.drift import LEAST_SHIFT_OF_A_CHECK, Drift
@@ -64,16 +64,13 @@ def model_of(result: StoredCheck) -> CheckModel:
     else:
         model = result.model or CheckModel({})
         read_as = dict(model.read_as)
-        for name, check in result.groups.items():
-            read_as |= {} if name in (result.clouds or ()) else model_of(check).read_as
+        for name in result.groups:
+            if name not in (result.clouds or ()):  # Only then is the group's document built.
+                read_as |= model_of(result.groups[name]).read_as
         model = dataclasses.replace(model, read_as=read_as)
     if model.has_reference and result.reference is None:
         raise InputError("the check's reference.parquet is missing or damaged; run the check again with a new --out")
     return model
-
-
-def _with_groups(names: Array, table: Observations) -> Observations:
-    return Observations({"group": names} | {name: table[name] for name in table.columns})
 
 
 def _no_values(rows: Listed) -> Array:
@@ -145,8 +142,8 @@ class _Scoring:
         rows |= new_groups.columns(groups)
         rows["reason"] = np.where(rows["reason"].astype(bool), rows["reason"], _no_values(rows))
         self.of_rows += filter(None, [new_groups.warning()])
-        table = self._listed(result, _with_groups(names, Observations.of(self.rows, self.labels, rows)))
-        findings = _with_groups(names[cells["position"]], findings_at(self.rows, self.labels, cells))
+        table = self._listed(result, with_groups(names, Observations.of(self.rows, self.labels, rows)))
+        findings = with_groups(names[cells["position"]], findings_at(self.rows, self.labels, cells))
         chronicle = in_time and Chronicle(new.data, in_time.followed, texts_of(new.data, key))
         return {
             "observations": table,

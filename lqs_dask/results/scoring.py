@@ -102,8 +102,8 @@ class Scorer:
         self.options = as_fitted(options, result)
         self.keys = keys_of(result.group_by) if isinstance(result, GroupedDocument) else ()
         self.parts: Mapping[str, Any] = result.groups if isinstance(result, GroupedDocument) else {"": result}
-        self.first = first = next(iter(self.parts.values()))
-        self.coding = Coding(first)
+        self.first = next(iter(self.parts.values()))
+        self.coding = Coding(self.first)
         self.fitted_rows = result.rows_judged
         self.rank_by = getattr(result, "rank_by", None)
         self.new_groups = NewGroups(result) if isinstance(result, GroupedDocument) else None

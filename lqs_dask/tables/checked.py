@@ -147,7 +147,9 @@ def ids_for_series(reader: Reader, ids: dict[str, str]) -> Iterator[Column]:
 
     A lone id may be the time if it holds dates, or counts the rows under a name such as year.
     """
-    for name, column in ids.items() if reader.options.columns is None else ():
+    if reader.options.columns is not None:
+        return
+    for name, column in ids.items():
         read = None
         with contextlib.suppress(InputError, pa.ArrowException):
             read = reader.numbers(name, column)

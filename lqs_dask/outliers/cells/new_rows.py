@@ -5,6 +5,7 @@ The new rows come first in their table, and the check's reference rows after the
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from .effects import with_effects
 from .judging import alone_in, at_first
 from .other_kinds import Recoding, mirror_returns, unwrap_angles, without_limits
 from .patterns import shared_patterns, without_doubtful_suggestions, without_other_kinds
-from .reasons import with_reasons
+from .reasons import explained_findings
 from .through_time import ThroughTime, judge_in_time
 from .verdict import CellVerdict
 
@@ -52,6 +53,10 @@ class NewCells:
     count: int
     model: CheckModel
 
+    @cached_property
+    def _recoded_data(self) -> Dataset:
+        return _recoded(self.data, self.model).data
+
     @np.errstate(all="ignore")
     def through_time(self, series: Sequence[str], groups: Sequence[Array], level: float) -> ThroughTime | None:
         """Follow the new rows on from the ends of their series. `level` is the chance of a false alarm for each row."""
@@ -60,7 +65,7 @@ class NewCells:
         followed = followed_on(self.data, ends, series, self.count, groups)
         if not len(followed.timeline.positions):
             return None
-        named = _recoded(self.data, self.model).data.named
+        named = self._recoded_data.named
         usable = np.array([named[name] for name in ends.columns])
         for values, name in zip(usable, ends.columns, strict=True):
             fences = [each for each in ends.fences if each.column == name]
@@ -68,7 +73,7 @@ class NewCells:
         return ThroughTime.of(followed, ends.columns, usable, level * self.data.n)
 
     def _rows(self, check: CheckDocument) -> Rows:
-        judged = _recoded(self.data, self.model).data
+        judged = self._recoded_data
         rows = Rows.unfitted(check.shape, np.array([judged.named[name] for name in check.shape.columns]), False)
         decimals = [None if each is None else np.array(each) for each in self.model.decimals or rows.decimals]
         return with_effects(replace(rows, decimals=decimals, solve=solve_in_kernel), self.model.effects, judged)
@@ -105,7 +110,5 @@ class NewCells:
             rules = rules_again(model.rules, ruled, self.count)
             verdict = with_rules(verdict, rules, ruled)
             found = Judged(verdict, rules.records, (*rules.patterns, *kinds, *shared_patterns(verdict.findings, new)))
-        cells = in_time.with_neighbours(verdict.findings, ruled.numbers) if in_time else verdict.findings
-        if model.rules and model.witnesses:
-            cells = with_reasons(cells, model.witnesses, ruled, in_time.spiked_cells(verdict.limit) if in_time else ())
+        cells = explained_findings(verdict, model, ruled, in_time)
         return found._replace(verdict=replace(verdict, findings=cells))

@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from ...dataset import TIME_UNITS, Array, Dataset
-from ...documents.check_model import Witnesses
+from ...documents.check_model import CheckModel, Witnesses
 from .conditionals import Rows
 from .roles import Roles
-from .verdict import Listed
+from .through_time import ThroughTime
+from .verdict import CellVerdict, Listed
 
 # Judgements.
 _MOST_WITNESSES = 3
@@ -65,9 +66,7 @@ def _between(findings: Listed, line: int) -> str:
     return " and ".join(f"{value:.12g} {side}" for side, value in sides.items() if np.isfinite(value))
 
 
-def with_reasons(
-    findings: Listed, witnesses: Witnesses, data: Dataset, spikes: Collection[tuple[str, int]] = ()
-) -> Listed:
+def _with_reasons(findings: Listed, witnesses: Witnesses, data: Dataset, spikes: Collection[tuple[str, int]]) -> Listed:
     """Give a `why` to each finding that has none, and say how a cell is `written` if it is no plain number."""
     named = data.named
     cells = list(zip(findings["column"].tolist(), findings["position"].tolist(), strict=True))
@@ -98,3 +97,12 @@ def with_reasons(
             where = f"where {cells_in_words(data, shown, position)}" if shown else "from the rest of its column"
             reasons[line] = f"about {_about(data, name, expected, value)} is expected {where}"
     return findings | {"why": reasons, "written": written}
+
+
+def explained_findings(verdict: CellVerdict, model: CheckModel, data: Dataset, in_time: ThroughTime | None) -> Listed:
+    """Return the wrong cells, with their neighbours in time and, in a whole table, their reasons."""
+    findings = in_time.with_neighbours(verdict.findings, data.numbers) if in_time else verdict.findings
+    if not (model.rules and model.witnesses):  # The model of a group has no rules.
+        return findings
+    spikes = in_time.spiked_cells(verdict.limit) if in_time else set()
+    return _with_reasons(findings, model.witnesses, data, spikes)

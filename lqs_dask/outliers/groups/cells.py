@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ...dataset import Array
+from ...documents.check import CELL_KEYS
 from ...documents.plain import matrix, vector
 from ...documents.pooling import SharedColumn
 from ...documents.shape import ColumnShape, CovarianceShape
 from ..cells.conditionals import Conditional
 from ..cells.slips import CAUSE_NAMES, WRONG_SHARE, Cause, explain
 from ..cells.through_time import ThroughTime
-from ..cells.verdict import tidy
+from ..cells.verdict import CellVerdict, tidy
 from ..model.tails import side_freedom
 from ..model.verdicts import ranks_of, verdicts_of
 from .clouds import (
@@ -188,3 +189,13 @@ def check_stack(tested: TestedStack, false_alarm: float) -> tuple[Listed, list[L
         second["suggested"] = tidy(second["suggested"].ravel()).reshape(named.shape)
         findings.append(second)
     return rows, findings
+
+
+def verdict_of(rows: Listed, cells: Sequence[Listed], limit: float) -> CellVerdict:
+    """Return the verdict on some rows, from their columns and from their first and second wrong cells."""
+    n = len(rows["rank"])
+    joined = {key: np.concatenate([each[key] for each in cells]) for key in CELL_KEYS}
+    wrong = np.flatnonzero(joined["column"].astype(bool))
+    wrong = wrong[np.argsort(rows["rank"][wrong % n], kind="stable")]
+    findings = {"position": wrong % n} | {key: values[wrong] for key, values in joined.items()}
+    return CellVerdict(rows, findings, limit)

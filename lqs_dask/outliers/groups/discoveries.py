@@ -10,7 +10,7 @@ import numpy as np
 from ...core.numerics.student import student_p, student_size
 from ...dataset import Array
 from ...documents.grouped import IN_PRICE_LIST
-from ...documents.observations import Observations
+from ...documents.observations import Observations, value_key
 from ...documents.pooling import Calibration
 from .null import corrected
 
@@ -68,7 +68,8 @@ def ranks_by(values: Array) -> Array:
 
 def errors_of(table: Observations) -> Array:
     """Return how far each value is from the expected one, in the user's units."""
-    name = next(name for name in ("observed", "response", "value") if name in table)
+    name = value_key(table)
+    assert name is not None
     return np.asarray(np.abs(table[name] - table["expected"]))
 
 
@@ -79,7 +80,7 @@ def weighed_errors(table: Observations, factors: Array | None) -> Array:
 
 def are_zeros(table: Observations) -> Array:
     """Return a mask of the outliers whose value is only a zero, as on a line that has no price."""
-    name = next((name for name in ("observed", "response", "value") if name in table), None)
+    name = value_key(table)
     return np.asarray((table["verdict"] == "outlier") & (table[name] == 0 if name else False))
 
 

@@ -1,6 +1,5 @@
 """Judge new rows by a grouped check: by what its groups share where a group has a cloud, and else by its own check."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,9 +17,10 @@ from ..cells.effects import summed_effects
 from ..cells.new_rows import NewCells
 from ..cells.through_time import ThroughTime
 from ..cells.verdict import CellVerdict, Listed
-from .cells import TestedStack, check_stack
+from .cells import TestedStack, check_stack, verdict_of
 from .clouds import Clouds
 from .columns import SharedColumns
+from .new_rows import stored_clouds
 
 
 def shared_model(shared: SharedColumns | None, selection: Selection) -> CheckModel:
@@ -47,11 +47,9 @@ def _by_clouds(
     tested = TestedStack(result.shared_columns, values, offsets, clouds, fitted, in_time and in_time.of_rows(positions))
     rows, cells = check_stack(tested, level)
     count = np.count_nonzero(positions < new.count)
-    rows = {key: each[:count, 0] for key, each in (rows | {IN_PRICE_LIST: tested.by_lists}).items()}
-    joined = {key: np.concatenate([each[key][:count, 0] for each in cells]) for key in CELL_KEYS}
-    wrong = np.flatnonzero(joined["column"].astype(bool))
-    findings = {"position": wrong % count} | {key: each[wrong] for key, each in joined.items()}
-    verdict = CellVerdict(rows, findings, level)
+    rows[IN_PRICE_LIST] = tested.by_lists
+    new_rows, *new_cells = ({key: each[:count, 0] for key, each in part.items()} for part in (rows, *cells))
+    verdict = verdict_of(new_rows, new_cells, level)
     if tested.in_time is None:
         return verdict
     verdict = tested.in_time.described(verdict)
@@ -68,11 +66,8 @@ def _parts(
     false_alarm = next(iter(result.groups.values())).false_alarm
     has_cloud = np.array([name in (result.clouds or ()) for name in names], bool) & (counts > 0)
     if has_cloud.any():
-        assert result.clouds is not None and result.shared_columns is not None
         positions = np.flatnonzero(np.isin(codes, np.flatnonzero(has_cloud)))
-        lines = np.array([result.clouds[name] for name in itertools.compress(names, has_cloud)], float)
-        places = (np.cumsum(has_cloud) - 1)[codes[positions].astype(np.int64)]
-        clouds = Clouds.unpacked(lines[places], len(result.shared_columns))
+        clouds = stored_clouds(result, names, codes[positions].astype(np.int64))
         level = false_alarm / max(result.rows_judged / len(result.groups), counts[has_cloud].mean())
         yield positions[positions < new.count], _by_clouds(result, new, positions, clouds, in_time, level)
     for k in np.flatnonzero(~has_cloud & (counts > 0)).tolist():

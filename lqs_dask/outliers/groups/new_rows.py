@@ -1,6 +1,5 @@
 """Score new rows by a grouped result: those of groups that were fitted in stacks, and the one list of them all."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -35,6 +34,14 @@ def inflation_of(result: GroupedDocument, names: Sequence[str]) -> VarianceInfla
     return VarianceInflation(*np.hstack([calibrated_group(result.groups[name])[1] for name in names]))
 
 
+def stored_clouds(result: GroupedDocument, names: Sequence[str], places: Array) -> Clouds:
+    """Return the cloud of each row's group. `places` has the position of that group among the `names`."""
+    assert result.clouds is not None and result.shared_columns is not None
+    distinct, kinds = np.unique(places, return_inverse=True)
+    lines = np.array([result.clouds[names[k]] for k in distinct.tolist()], float)
+    return Clouds.unpacked(lines[kinds], len(result.shared_columns))
+
+
 def by_shared_columns(
     result: GroupedDocument, names: Sequence[str], places: Array, columns: Columns
 ) -> tuple[Array, Array]:
@@ -48,8 +55,7 @@ def by_shared_columns(
     if result.shared_columns and result.clouds:
         known = np.array([*(name in result.clouds for name in names), False])
         if len(rows := np.flatnonzero(known[places])):
-            lines = np.array([result.clouds[name] for name in itertools.compress(names, known)], float)
-            clouds = Clouds.unpacked(lines[(np.cumsum(known) - 1)[places[rows]]], len(result.shared_columns))
+            clouds = stored_clouds(result, names, places[rows])
             values = np.column_stack([columns[name][rows] for name in result.shared_columns])
             found[rows], by_lists[rows] = new_row_p_values(list(result.shared_columns.values()), clouds, values)
     return found, by_lists

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...core.numerics.ordering import thinned
 from ...dataset import Array, Dataset
-from ...documents.check import RuleRecord
 from ...documents.check_model import StoredClass, StoredDependence, StoredRule, StoredRules
 from ...tables.formulas.relations import parse_rule
 from ...tables.new_cells import rows_at, texts_of
@@ -16,7 +15,7 @@ from .dependence import Breaks, Dependence
 from .functions import FEWEST_PLACES, breaks_of_lag
 from .keys import repeated_ids
 from .rule import Outcome, outcome_of
-from .table import TableRules, pattern_of, record_of, rule_among
+from .table import TableRules, pattern_of, record_of_dependence, record_of_formula, rule_among
 
 _FUNCTION_ROWS = 3000  # Chosen for size: so many rows are kept to trace a monotone function.
 
@@ -132,7 +131,7 @@ def _dependences(stored: StoredRules, data: Dataset, new: Dataset) -> Iterator[D
 def rules_again(stored: StoredRules, data: Dataset, count: int) -> TableRules:
     """Test the first `count` rows, which are new, by some stored rules. The other rows are for reference."""
     new = rows_at(data, np.arange(count))
-    outcomes, records, patterns = [], [], []
+    outcomes, patterns = [], []
     for each in stored.formulas:
         rule = rule_among(each.kind, parse_rule(each.text)[0], new)
         outcome = outcome_of(rule, new.numbers, stored.steps, each.allowance)
@@ -140,9 +139,7 @@ def rules_again(stored: StoredRules, data: Dataset, count: int) -> TableRules:
             found = _class_again(stored_class, outcome, new)
             outcome = replace(outcome, broken=outcome.broken & ~found.rows)
             patterns += [pattern_of(new, rule, found)] if found.rows.any() else []
-        tested = int(np.count_nonzero(~np.isnan(outcome.misses)))
         outcomes.append(outcome)
-        records.append(RuleRecord(rule.kind, rule.text, rule.columns, tested, int(outcome.broken.sum())))
     dependences = list(_dependences(stored, data, new))
-    records += map(record_of, dependences)
-    return TableRules(outcomes, dependences, stored.steps, [], tuple(records), tuple(patterns), [])
+    records = (*map(record_of_formula, outcomes), *map(record_of_dependence, dependences))
+    return TableRules(outcomes, dependences, stored.steps, [], records, tuple(patterns), [])

@@ -99,6 +99,10 @@ class Outcome:
     allowance: str  # The name of what is allowed for.
 
     @property
+    def rows_tested(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.misses)))
+
+    @property
     def is_exact(self) -> bool:
         """Say whether nothing but the rule's subject was rounded."""
         return self.allowance in _EXACT

@@ -82,7 +82,13 @@ def _dependences(data: Dataset, sample: Sample, outcomes: list[Outcome], derived
     return found
 
 
-def record_of(rule: Dependence) -> RuleRecord:
+def record_of_formula(outcome: Outcome) -> RuleRecord:
+    """Count the rows that a rule with a formula tested, and those that broke it."""
+    rule = outcome.rule
+    return RuleRecord(rule.kind, rule.text, rule.columns, outcome.rows_tested, int(outcome.broken.sum()))
+
+
+def record_of_dependence(rule: Dependence) -> RuleRecord:
     """Count the rows that a dependence tested, and those that broke it."""
     tested = np.any([each.tested for each in rule.breaks], axis=0)
     broken = np.unique(np.concatenate([each.rows for each in rule.breaks]))
@@ -135,19 +141,18 @@ def rules_of(data: Dataset, options: Options) -> TableRules:
     if sample:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of medians with no values.
             rules += discovered(sample, rules, data.read_as)
-    outcomes, derived, records, patterns, set_aside = [], [], [], [], []
+    outcomes, derived, patterns, set_aside = [], [], [], []
     for rule in rules:
         outcome, classes = set_classes_aside(outcome_of(rule, numbers, steps), numbers, data.named)
-        tested = int(np.count_nonzero(~np.isnan(outcome.misses)))
-        if rule.kind != "declared" and (outcome.broken.sum() > (1 - NEARLY_ALL) * tested or trails_off(outcome)):
+        most_broken = (1 - NEARLY_ALL) * outcome.rows_tested
+        if rule.kind != "declared" and (outcome.broken.sum() > most_broken or trails_off(outcome)):
             continue  # The sample misled.
         outcomes.append(outcome)
         set_aside.append(classes)
         if _is_derived(outcome, classes, data):
             derived += [name for name in rule.columns if name == rule.subject or _is_tariff(numbers[name])]
-        records.append(RuleRecord(rule.kind, rule.text, rule.columns, tested, int(outcome.broken.sum())))
         patterns += [pattern_of(data, rule, each) for each in classes]
     dependences = _dependences(data, sample, outcomes, derived) if sample else []
     derived += [each.column for rule in dependences if rule.derives for each in rule.breaks]
-    records += map(record_of, dependences)
-    return TableRules(outcomes, dependences, steps, derived, tuple(records), tuple(patterns), set_aside)
+    records = (*map(record_of_formula, outcomes), *map(record_of_dependence, dependences))
+    return TableRules(outcomes, dependences, steps, derived, records, tuple(patterns), set_aside)

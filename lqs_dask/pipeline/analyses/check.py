@@ -26,7 +26,7 @@ from ...outliers.cells.further_columns import with_keys_and_dates
 from ...outliers.cells.learning import learn_cells
 from ...outliers.cells.other_kinds import Recoding, mirror_returns, unwrap_angles, without_limits
 from ...outliers.cells.patterns import duplicates, shared_patterns, without_doubtful_suggestions, without_other_kinds
-from ...outliers.cells.reasons import with_reasons
+from ...outliers.cells.reasons import explained_findings
 from ...outliers.cells.remembering import cell_model, remembered, with_ends, with_stored_rules
 from ...outliers.cells.roles import roles_of
 from ...outliers.cells.spreads import unlike_spreads
@@ -118,14 +118,6 @@ class CheckAnalysis:
         model = with_stored_rules(model, self.rules, patterns, self.ruled) if self.rules else model
         return with_ends(model, self.followed, self.roles.table, self.ruled) if self.followed else model
 
-    def _findings(self, verdict: CellVerdict, model: CheckModel, in_time: ThroughTime | None) -> Observations:
-        """Return the wrong cells, with their neighbours in time and, in a whole table, their reasons."""
-        cells = in_time.with_neighbours(verdict.findings, self.ruled.numbers) if in_time else verdict.findings
-        if self.rules and model.witnesses:
-            spikes = in_time.spiked_cells(verdict.limit) if in_time else set()
-            cells = with_reasons(cells, model.witnesses, self.ruled, spikes)
-        return findings_at(self.data.rows, self.data.labels, cells)
-
     def _cautions(self, findings: Observations, verdict: CellVerdict, rows: Rows) -> tuple[str, ...]:
         said = _many_alike(findings, verdict.rows["verdict"] == "outlier", verdict.rows["suggested"])
         if self.rules and not self.followed:  # Each series has a spread of its own.
@@ -155,7 +147,7 @@ class CheckAnalysis:
         verdict = judge_in_time(in_time, rows, false_alarm, slipped_blocks(rows, roles.blocks), powers, judging)
         verdict, patterns = self._by_rules(verdict, rules) if rules else (verdict, None)
         model = self._model(rows, powers, patterns or ())
-        findings = self._findings(verdict, model, in_time)
+        findings = findings_at(data.rows, data.labels, explained_findings(verdict, model, self.ruled, in_time))
         cautions = self._cautions(findings, verdict, rows)
         return CheckDocument(
             method=mcd.method,

@@ -167,8 +167,9 @@ def decided(
     lines = _matches(keyed, keys, worklist.texts("why"))
     written = {name: np.full(len(keys), None) for name in ("decision", "note")}
     for each, line in zip(keyed, lines, strict=True):
-        for name, cells in written.items() if line is not None else ():
-            cells[line] = getattr(each.made, name) or None
+        if line is not None:
+            written["decision"][line] = each.made.decision or None
+            written["note"][line] = each.made.note or None
     accepted = np.array([bool(each) and fold(each) == ACCEPT for each in written["decision"].tolist()], bool)
     known = accepted | (_in_accepted_patterns(result, worklist, accepted) & ~written["decision"].astype(bool))
     worklist = with_keys(worklist, keys, written | {"status": np.where(known, KNOWN, NEW).astype(object)})

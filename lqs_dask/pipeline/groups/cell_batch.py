@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.numerics.coverage import default_coverage
 from ...dataset import Array
-from ...documents.check import CELL_KEYS, CheckDocument, findings_at
+from ...documents.check import CheckDocument, findings_at
 from ...documents.grouped import IN_PRICE_LIST
 from ...documents.observations import Observations
 from ...documents.plain import Values
@@ -18,7 +18,7 @@ from ...documents.search import Proof, Refinement, Trials, search_record
 from ...documents.shape import CovarianceShape, Limits
 from ...outliers.cells.through_time import ThroughTime
 from ...outliers.cells.verdict import CellVerdict
-from ...outliers.groups.cells import Listed, TestedStack, check_stack
+from ...outliers.groups.cells import Listed, TestedStack, check_stack, verdict_of
 from ...outliers.groups.columns import CellStack, cell_stacks
 from ...outliers.groups.discoveries import VarianceInflation
 from ...outliers.groups.stacks import MOST_SHARING_ROWS
@@ -38,12 +38,7 @@ class CellBatch(Batch):
 
     def _verdict_of(self, positions: Array, rows: Listed, cells: list[Listed]) -> CellVerdict:
         """Return the verdict on one group, from its rows and from its first and second wrong cells."""
-        n = len(positions)
-        joined = {key: np.concatenate([each[key] for each in cells]) for key in CELL_KEYS}
-        wrong = np.flatnonzero(joined["column"].astype(bool))
-        wrong = wrong[np.argsort(rows["rank"][wrong % n], kind="stable")]
-        findings = {"position": wrong % n} | {key: values[wrong] for key, values in joined.items()}
-        verdict = CellVerdict(rows, findings, self.options.false_alarm / n)
+        verdict = verdict_of(rows, cells, self.options.false_alarm / len(positions))
         if (in_time := self._in_time(positions)) is None:
             return verdict
         verdict = in_time.described(verdict)

@@ -69,7 +69,7 @@ def _in_units(result: Document, lines: Observations, labels: dict[str, str], is_
     return [Shown(key, labels[key], spelt_values(result, lines, key, is_exact)) for key in known]
 
 
-def status_columns(result: Document, lines: Observations) -> list[Shown]:
+def _status_columns(result: Document, lines: Observations) -> list[Shown]:
     """Return the column that says which lines are new, if the result has been reviewed."""
     return [Shown("status", "status", statuses_of(result, lines).tolist(), True)] if result.review else []
 
@@ -77,7 +77,7 @@ def status_columns(result: Document, lines: Observations) -> list[Shown]:
 def cell_columns(result: Document, lines: Observations) -> tuple[list[Shown], list[Shown]]:
     """Return the texts and the numbers that name the wrong cell of each of some lines."""
     every = np.arange(len(lines))
-    texts = [*status_columns(result, lines), *shown_columns(lines, every, {"column": "column"}, exact, True)]
+    texts = [*_status_columns(result, lines), *shown_columns(lines, every, {"column": "column"}, exact, True)]
     texts += shown_columns(lines, every, {"cause": "cause"}, lambda cause: CAUSE_WORDS.get(cause, ""), True)
     texts += shown_columns(lines, every, {"candidates": "one of"}, _names_in_words, True)
     numbers = _in_units(result, lines, {"value": "value"}, True) + _in_units(result, lines, _RANGE, False)
